@@ -1,0 +1,149 @@
+"""Awkward data are handled, or refused with the view and the samples named."""
+
+import anndata
+import mudata
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn import cluster
+from sklearn.metrics import adjusted_rand_score as ari
+from test_estimators import methods
+
+import klic_nb as kl
+from klic_nb.clusterers import PAM, Hierarchical
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*largest offered")
+
+
+def changed(table, row, value):
+    table = table.copy()
+    table.loc[row] = value
+    return table
+
+
+REFUSED = {
+    "duplicate names": (lambda t: t.rename({"s01": "s00"}), "'s00' appear more than once"),
+    "no overlap": (lambda t: t.add_prefix("other", axis=0), "shares no sample"),
+    "transposed": (lambda t: t.T, "probably transposed"),
+    "infinite": (lambda t: changed(t, "s07", np.inf), "infinite values in samples 's07'"),
+    "no names": (lambda t: t.to_numpy(), "has no sample names"),
+    "all blank": (lambda t: t * np.nan, "holds no values"),
+    "no features": (lambda t: t[[]], "0 feature|at least one"),
+    "text": (lambda t: t.assign(site=list("ab") * 40), "'site' hold text"),
+    "asymmetric": (lambda t: kl.Kernel(changed(t @ t.T, "s03", 0.0)), "symmetric.*'s03'"),
+    "not square": (lambda t: kl.Kernel(t), "square"),
+    "blank in a kernel": (lambda t: kl.Kernel((t @ t.T).mask(np.eye(80, k=79) > 0)), "NaN .* 's00'"),
+}
+
+
+@methods
+@pytest.mark.parametrize(("damage", "message"), REFUSED.values(), ids=REFUSED)
+def test_refused(make, tables, damage, message):
+    views = {"good": tables[0]["view0"], "bad": damage(tables[0]["view1"])}
+    with pytest.raises(ValueError, match=f"View 'bad'.*({message})"):
+        make(4).fit(views)
+
+
+HANDLED = {
+    "missing cells": lambda t: t.mask(np.arange(t.size).reshape(t.shape) % 13 == 0),
+    "blank rows": lambda t: changed(t, ["s03", "s50"], np.nan),
+    "constant feature": lambda t: t.assign(flat=1.0, nearly=[1.0] + [0.0] * 79, blank=np.nan),
+    "one feature": lambda t: t.iloc[:, :1],
+    "huge values": lambda t: t * 1e25,
+    "far from zero": lambda t: t + 1e9,
+    "nullable types": lambda t: t.round().astype("Int64"),
+}
+
+
+@methods
+@pytest.mark.parametrize("change", HANDLED.values(), ids=HANDLED)
+def test_handled(make, tables, change):
+    views, truth = tables
+    assert ari(make(4, random_state=0).fit([views["view1"], change(views["view2"])]).labels_, truth) > 0.85
+
+
+@methods
+def test_one_view_and_ten_samples(make):
+    x = np.repeat([[0.0], [50]], 5, axis=0) + np.random.default_rng(0).normal(size=(10, 3))
+    assert make(2, random_state=0).fit([x]).labels_.tolist() == [0] * 5 + [1] * 5
+    with pytest.warns(UserWarning, match="are not tried"):
+        assert make(range(2, 20), random_state=0).fit([x]).scores_.index.max() <= 10
+
+
+@methods
+def test_a_constant_view_or_a_tiny_one(make, tables):
+    views, truth = tables
+    assert len(set(make(4, random_state=0).fit([views["view2"], views["view1"] * 0]).labels_)) == 4
+    assert ari(make(4, clusterer={"view1": PAM(2)}, random_state=0).fit([views["view2"], views["view1"][:3]]).labels_, truth) > 0.85
+
+
+@methods
+def test_a_sample_with_no_data(make, tables):
+    views = {name: changed(table, "s10", np.nan) for name, table in tables[0].items()}
+    with pytest.warns(UserWarning, match="'s10' have no data"):
+        model = make(4, random_state=0).fit(views)
+    assert np.flatnonzero(model.labels_ < 0).tolist() == [10] and len(model.obs_names_) == 80
+
+
+@methods
+def test_a_constant_sample_under_correlation(make, tables):
+    with pytest.raises(ValueError, match="View 'x'.*samples 's42' are constant"):
+        make(4, clusterer=PAM(metric="correlation")).fit({"x": changed(tables[0]["view0"], "s42", 2.0)[::-1]})
+
+
+@methods
+def test_more_clusters_than_distinct_rows(make):
+    with pytest.raises(ValueError, match="n_clusters=4 is more than the 3 distinct"):
+        make(4).fit([np.repeat(np.eye(3), 10, axis=0)])
+
+
+def test_more_clusters_than_a_resample_holds(tables):
+    with pytest.raises(ValueError, match="n_clusters=9 is more than the 8 samples in a resample"):
+        kl.ConsensusClustering(9).fit(tables[0]["view0"][:10])
+    with pytest.raises(ValueError, match="View 'few': n_clusters=5 is more than the 4 samples"):
+        kl.KLIC(5).fit({"all": tables[0]["view0"], "few": tables[0]["view1"][:5]})
+
+
+def test_one_member_clusters(tables):
+    model = kl.ConsensusClustering(2, clusterer=Hierarchical(), random_state=0).fit(changed(tables[0]["view0"], "s05", 1e3))
+    assert np.flatnonzero(model.labels_).tolist() == [5] and np.isfinite(model.scores_["silhouette"]).all()
+
+
+def test_pairs_that_never_meet(tables):
+    with pytest.warns(UserWarning, match="View 'view0'.*never drawn together"):
+        model = kl.KLIC(4, n_resamples=2, subsample=0.5, random_state=0).fit({"view0": tables[0]["view0"]})
+    assert np.isfinite(model.kernel_).all()
+
+
+def test_missing_cells_with_a_foreign_clusterer(tables):
+    with pytest.raises(ValueError, match="(?s)View 'x'.*NaN"):
+        kl.KLIC(4, clusterer=cluster.KMeans(4)).fit({"x": HANDLED["missing cells"](tables[0]["view0"])})
+
+
+def test_mudata_along_the_other_axis(tables):
+    halves = {name: anndata.AnnData(tables[0]["view0"][rows]) for name, rows in [("a", slice(40)), ("b", slice(40, None))]}
+    with pytest.raises(ValueError, match="axis=1"):
+        kl.tl.klic(mudata.MuData(halves, axis=1))
+
+
+@pytest.mark.parametrize(
+    "argument",
+    [
+        *({"n_clusters": k} for k in (0, [], 2.5, "3")),
+        *({name: "other"} for name in ("recipe", "weighting", "solver", "criterion", "route", "clusterer", "random_state")),
+        *({"subsample": 0}, {"subsample": 1.5}, {"n_resamples": 0}, {"scorers": ["ari"]}, {"clusterer": {"nope": PAM()}}),
+    ],
+    ids=str,
+)
+def test_bad_arguments_are_named(tables, argument):
+    with pytest.raises(ValueError, match=next(iter(argument))):
+        kl.KLIC(**argument).fit(tables[0])
+
+
+def test_inputs_are_left_alone(tables):
+    views = {"x": tables[0]["view0"], "k": kl.Kernel(kl.rbf_kernel(tables[0]["view1"]).matrix - 0.3 * np.eye(80))}
+    before = views["x"].copy(), views["k"].matrix.copy()
+    with pytest.warns(UserWarning, match="View 'k': the kernel is indefinite"):
+        kl.KLIC(4).fit(views)
+    pd.testing.assert_frame_equal(views["x"], before[0])
+    pd.testing.assert_frame_equal(views["k"].matrix, before[1])

@@ -1,0 +1,59 @@
+"""The download path, against a server on loopback."""
+
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pandas as pd
+import pytest
+
+import klic_nb as kl
+from klic_nb.data import download
+
+BODY = b",a,b\ng1,0,1\ng2,1,0\n"
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests += 1
+        body = {"wrong bytes": BODY[::-1], "cut short": BODY[:5]}.get(self.server.fault, BODY)
+        self.send_response({"not found": 404, "server error": 500}.get(self.server.fault, 200))
+        self.send_header("Content-Length", str(len(BODY)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path):
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.fault, server.requests, server.url = None, 0, f"http://127.0.0.1:{server.server_port}/file"
+        sources = {"url": server.url, "sha256": hashlib.sha256(BODY).hexdigest()}
+        monkeypatch.setattr(download, "_sources", lambda: pd.DataFrame(sources, ["yeast/expression.csv", "yeast/chip.csv"]))
+        monkeypatch.setenv("KLIC_DATA_DIR", str(tmp_path))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_files_are_fetched_once_and_mended_if_damaged(server, tmp_path):
+    assert kl.datasets.yeast().obs_names.tolist() == ["g1", "g2"]
+    kl.datasets.yeast()
+    assert server.requests == 2
+    (tmp_path / "yeast/chip.csv").write_text("damaged")
+    kl.datasets.yeast()
+    assert server.requests == 3 and (tmp_path / "yeast/chip.csv").read_bytes() == BODY
+
+
+@pytest.mark.parametrize("fault", ["not found", "server error", "wrong bytes", "cut short", "no server"])
+def test_a_failure_names_the_url_and_the_way_round(server, tmp_path, fault):
+    server.fault = fault
+    if fault == "no server":
+        server.shutdown()
+        server.server_close()
+    with pytest.raises(OSError, match=f"{server.url}.*KLIC_DATA_DIR"):
+        kl.datasets.yeast()
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]

@@ -1,0 +1,71 @@
+"""The paper's results, from its own data."""
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.metrics import adjusted_rand_score as ari
+
+import klic_nb as kl
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*indefinite")
+
+
+@pytest.fixture(scope="module")
+def published(cache):
+    return kl.datasets.yeast_published()
+
+
+def yeast_kernels(published, chip):
+    return {"expression": kl.Kernel(published[0]["expression_pam"]), "chip": kl.Kernel(published[0][chip])}
+
+
+@pytest.mark.parametrize(
+    ("chip", "k", "weight", "labels"),
+    [
+        ("chip_bhc", 4, 0.419, "klic_4clusters_BHC"),
+        ("chip_pam", 3, 0.777, "klic_3clusters_PAMgowers"),
+        ("chip_gbnp", 5, 0.593, "klic_5clusters_GBNP"),
+    ],
+)
+def test_yeast_from_the_authors_kernels(published, chip, k, weight, labels):
+    model = kl.KLIC(k, shift=1.01, random_state=0).fit(yeast_kernels(published, chip))
+    assert model.weights_["chip"].mean() == pytest.approx(weight, abs=0.002)
+    assert ari(model.labels_, published[1][labels]) == 1
+
+
+def test_yeast_chooses_four_clusters(published):
+    assert kl.KLIC(range(2, 21), shift=1.01, random_state=0).fit(yeast_kernels(published, "chip_bhc")).n_clusters_ == 4
+
+
+def test_yeast_cophenetic_correlations(published):
+    expected = {"expression_pam": 0.971, "chip_bhc": 0.103, "chip_pam": 0.996, "chip_gbnp": 0.931}
+    found = {name: kl.cophenetic_correlation(matrix) for name, matrix in published[0].items()}
+    assert found == pytest.approx(expected, abs=0.0005)
+
+
+def test_pam_gives_the_authors_expression_clusters(yeast, published):
+    labels = kl.clusterers.PAM(4, metric="correlation").fit_predict(yeast["expression"])
+    assert ari(labels, published[1]["marina_4clusters_PAMcorrelation"]) == 1
+
+
+def test_goto(published, reference):
+    annotations = kl.datasets.yeast_go()
+    expected = pd.read_csv(reference / "yeast-goto.csv", index_col=0)[["bp", "mf", "cc"]]
+    assert_allclose([kl.evaluate.goto(published[1][name], annotations) for name in expected.index], expected, atol=0.001)
+
+
+def test_coca_reproduces_hoadley(pancancer):
+    model = kl.COCA(13, random_state=0).fit(dict(pancancer.obs.filter(like="published_")))
+    assert model.moc_.shape == (3527, 66)
+    assert kl.evaluate.agreement(model, pancancer.obs["subtype"]) >= 0.95
+
+
+def test_klic_on_the_whole_pancancer_cohort(pancancer):
+    with pytest.warns(UserWarning, match="no data in any view"):
+        result = kl.tl.klic(pancancer, n_clusters=10, random_state=0, copy=True)
+    weights, observed = result.obsm["klic_weights"], result.obsm["klic_observed"]
+    assert result.n_obs == 3527 and observed.sum().tolist() == [2421, 2421, 2421, 2747, 3317]
+    assert result.obs["klic"].notna().equals(observed.any(axis=1)) and result.obs["klic"].count() == 3525
+    assert not weights.to_numpy()[~observed].any()
+    assert_allclose(weights.sum(axis=1), observed.any(axis=1))
+    assert kl.evaluate.agreement(result.obs["klic"], result.obs["tissue"]) > 0.5
