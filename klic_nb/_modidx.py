@@ -362,6 +362,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                     'klic_nb.data.views._settle_names': ('api/data/views.html#_settle_names', 'klic_nb/data/views.py'),
                                     'klic_nb.data.views._warn_of_blanks': ('api/data/views.html#_warn_of_blanks', 'klic_nb/data/views.py')},
             'klic_nb.data.writing': { 'klic_nb.data.writing._check_free': ('api/data/writing.html#_check_free', 'klic_nb/data/writing.py'),
+                                      'klic_nb.data.writing._check_room': ('api/data/writing.html#_check_room', 'klic_nb/data/writing.py'),
                                       'klic_nb.data.writing._hdf5': ('api/data/writing.html#_hdf5', 'klic_nb/data/writing.py'),
                                       'klic_nb.data.writing._move_all': ('api/data/writing.html#_move_all', 'klic_nb/data/writing.py'),
                                       'klic_nb.data.writing._staged': ('api/data/writing.html#_staged', 'klic_nb/data/writing.py'),

@@ -63,7 +63,10 @@ def test_every_kind_of_view_and_step(tables, capsys):
     kl.rbf_kernel(views["view1"]).matrix.to_csv("net.csv")
     views["view2"].assign(site=list("xy") * 40, junk=1, rare=[1] + [None] * 79).to_csv("mixed.csv")
     steps = "--drop junk --min-present 0.5 --impute a=knn --top-features a=2 --binarise a=5 --scale mixed"
-    labels = run(["a.csv", "stage.csv", "net.csv", "mixed.csv"], f"--kernel net --clusters 4 --clusterer pam --metric mixed=gower {steps}")
+    labels = run(
+        ["a.csv", "stage.csv", "net.csv", "mixed.csv"],
+        f"--kernel net --clusters 4 --clusterer pam --metric mixed=gower {steps}",
+    )
     assert kl.evaluate.agreement(labels, truth) > 0.9
     assert "a: top-features 2; 2 features." in capsys.readouterr().out
     stored = kl.Views(mudata.read_h5mu("out/result.h5mu")).summary()
@@ -86,7 +89,9 @@ def test_names_stay_text(tables, browser):
     page.on("request", lambda request: requests.append(request.url))
     page.goto(f"file://{os.path.abspath('out/report.html')}")
     assert odd[1] in page.inner_text("body") and page.locator("script").count() == 0
-    assert page.locator("img").count() >= 6 and page.evaluate("[...document.images].every(image => image.naturalWidth > 100)")
+    assert page.locator("img").count() >= 6 and page.evaluate(
+        "[...document.images].every(image => image.naturalWidth > 100)"
+    )
     assert len([url for url in requests if not url.startswith("data:")]) == 1
 
 
@@ -146,13 +151,24 @@ def test_a_failed_write_leaves_nothing():
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
-    done = subprocess.run([*COMMAND, *"run a.csv b.csv --clusters 4 --out new/out".split()], capture_output=True, text=True, preexec_fn=limit)
+    done = subprocess.run(
+        [*COMMAND, *"run a.csv b.csv --clusters 4 --out new/out".split()],
+        capture_output=True,
+        text=True,
+        preexec_fn=limit,
+    )
     assert done.returncode == 1 and len(done.stderr.splitlines()) == 1 and not os.path.exists("new")
 
 
 def test_ctrl_c_leaves_nothing():
     arguments = "run a.csv b.csv --resamples 200000 --out out".split()
-    with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    with subprocess.Popen(
+        [*COMMAND, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         error = process.communicate(timeout=120)[1]

@@ -31,7 +31,9 @@ def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.fault, server.requests, server.url = None, 0, f"http://127.0.0.1:{server.server_port}/file"
         sources = {"url": server.url, "sha256": hashlib.sha256(BODY).hexdigest()}
-        monkeypatch.setattr(download, "_sources", lambda: pd.DataFrame(sources, ["yeast/expression.csv", "yeast/chip.csv"]))
+        monkeypatch.setattr(
+            download, "_sources", lambda: pd.DataFrame(sources, ["yeast/expression.csv", "yeast/chip.csv"])
+        )
         monkeypatch.setenv("KLIC_DATA_DIR", str(tmp_path))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()

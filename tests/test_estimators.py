@@ -62,7 +62,9 @@ def test_shuffling_rows_changes_nothing(make, tables):
     views = {"a": views["view0"][5:], "b": views["view1"][:-9], "c": truth[::2], "d": kl.rbf_kernel(views["view2"])}
     rng = np.random.default_rng(0)
     shuffled = {name: views[name].sample(frac=1, random_state=rng) for name in "abc"}
-    shuffled["d"] = kl.Kernel(views["d"].matrix.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng))
+    shuffled["d"] = kl.Kernel(
+        views["d"].matrix.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)
+    )
     first, second = (make(range(3, 6), random_state=1).fit(given) for given in (views, shuffled))
     assert by_name(first).equals(by_name(second)) and matrix(first).equals(matrix(second))
     assert second.obs_names_[:75].equals(shuffled["a"].index)
@@ -100,7 +102,9 @@ def test_views_that_agree_perfectly(make, k, route):
     p=st.integers(1, 6),
     n_resamples=st.integers(1, 25),
     shares=st.tuples(st.floats(0.5, 1), st.floats(0.3, 1)),
-    clusterer=st.sampled_from([None, cl.PAM(metric="gower"), cl.Hierarchical(metric="jaccard"), cl.BHC(), cluster.DBSCAN()]),
+    clusterer=st.sampled_from(
+        [None, cl.PAM(metric="gower"), cl.Hierarchical(metric="jaccard"), cl.BHC(), cluster.DBSCAN()]
+    ),
 )
 def test_consensus_is_a_symmetric_share(seed, n, p, n_resamples, shares, clusterer):
     x = np.random.default_rng(seed).integers(3, size=(n, p))
@@ -123,7 +127,9 @@ def test_consensus_is_a_symmetric_share(seed, n, p, n_resamples, shares, cluster
 )
 def test_weights_are_shares_of_the_observed_views(seed, n, n_views, recipe, weighting):
     rng = np.random.default_rng(seed)
-    views = [pd.DataFrame(rng.normal(size=(n, m + 1))).sample(frac=0.7 if m else 1, random_state=rng) for m in range(n_views)]
+    views = [
+        pd.DataFrame(rng.normal(size=(n, m + 1))).sample(frac=0.7 if m else 1, random_state=rng) for m in range(n_views)
+    ]
     model = kl.KLIC(3, recipe=recipe, weighting=weighting, n_resamples=30, n_jobs=1, random_state=seed).fit(views)
     weights = model.weights_.to_numpy()
     assert weights.min() >= 0 and not weights[~model.observed_].any()
@@ -134,7 +140,7 @@ def test_weights_are_shares_of_the_observed_views(seed, n, n_views, recipe, weig
 
 CLUSTERERS = [
     *(cl.PAM(metric="manhattan"), cl.Hierarchical(linkage="ward"), cl.KMeans(metric="gower")),
-    *(cl.SparseKMeans(), cl.SparseHierarchical(linkage="ward"), cl.BHC(), cl.GreedyDP()),
+    *(cl.SparseKMeans(), cl.SparseHierarchical(linkage="ward", l1_bound=4.7), cl.BHC(), cl.GreedyDP()),
     *(cluster.KMeans(3), cluster.AgglomerativeClustering(None), cluster.HDBSCAN(copy=True)),
     mixture.GaussianMixture(3, covariance_type="spherical", reg_covar=0.1),
     pipeline.make_pipeline(decomposition.PCA(2), cluster.KMeans(3)),
@@ -144,7 +150,9 @@ CLUSTERERS = [
 @pytest.mark.parametrize("clusterer", CLUSTERERS, ids=lambda c: type(c).__name__)
 def test_every_clusterer_inside_every_method(clusterer):
     rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], 20)
-    views = [1.0 * (rng.random((60, 24)) < np.where(np.arange(24) // 8 == truth[:, None], 0.92, 0.05)) for _ in range(2)]
+    views = [
+        1.0 * (rng.random((60, 24)) < np.where(np.arange(24) // 8 == truth[:, None], 0.92, 0.05)) for _ in range(2)
+    ]
     arguments = {"clusterer": clusterer, "n_resamples": 20, "random_state": 0}
     assert ari(kl.ConsensusClustering(3, **arguments).fit_predict(views[0]), truth) > 0.9
     for name, make in METHODS.items():
@@ -158,7 +166,12 @@ def test_every_container_gives_the_same_result(make, tables):
     views = {name: table.round(1) for name, table in tables[0].items()}
     expected = make(4, random_state=0).fit(views).labels_
     reordered = {name: anndata.AnnData(table[::step]) for (name, table), step in zip(views.items(), (1, -1, -1))}
-    for given_views in list(views.values()), [t.to_numpy() for t in views.values()], mudata.MuData(reordered), kl.Views(views):
+    for given_views in (
+        list(views.values()),
+        [t.to_numpy() for t in views.values()],
+        mudata.MuData(reordered),
+        kl.Views(views),
+    ):
         assert_array_equal(make(4, random_state=0).fit(given_views).labels_, expected)
     assert ari(make(4, random_state=0).fit([sparse.csr_matrix(t) for t in views.values()]).labels_, expected) > 0.95
 

@@ -16,6 +16,7 @@ from scipy import sparse
 
 import klic_nb as kl
 from klic_nb.data import text
+from klic_nb.data.names import _loose
 from klic_nb.data.writing import _write_csv
 
 
@@ -24,7 +25,9 @@ def cohort():
     """Three views with a few blank cells, under names that give no hint of the orientation."""
     mdata = kl.datasets.acc()
     names = {patient: f"{i}-é{patient[-4:]}" for i, patient in enumerate(mdata.obs_names)}
-    views = {name: mdata[name].to_df().iloc[:, :30].round(4).rename(names) for name in ("mrna", "copy_number", "protein")}
+    views = {
+        name: mdata[name].to_df().iloc[:, :30].round(4).rename(names) for name in ("mrna", "copy_number", "protein")
+    }
     views["mrna"].iloc[[2, 7], [0, 29]] = np.nan
     return views
 
@@ -90,7 +93,9 @@ def test_each_form_gives_the_same_labels(cohort, form, tmp_path):
     assert_array_equal(views["mrna"], cohort["mrna"])
     assert views["mrna"].columns.equals(cohort["mrna"].columns)
     found, expected = labels_of(views), labels_of(cohort)
-    assert found.rename(str.lower).equals(expected.rename(str.lower))
+    assert (
+        found.rename(_loose).to_dict() == expected.rename(_loose).to_dict()
+    )  # a sample in one view keeps its spelling
 
 
 def test_hdf5_forms(cohort, tmp_path):
@@ -121,9 +126,14 @@ ENTREZ = "gene,code,a,b\n" + "".join(f"g{i}x,{7000 + i},0.5,1.25\n" for i in ran
 UNCLEAR = {
     "thousands": ("id\tx\na\t1,234\nb\t2,500\n", "'1,234'.*option 'decimal'", {"decimal": ","}, [[1.234], [2.5]]),
     "no header": ("s1,0.125,3\ns2,0.25,4\n", "option 'header'", {"header": 0}, [[0.125, 3], [0.25, 4]]),
-    "a word": ("id,x\na,1\nb,2\nc,n.d.\n", "Line 4 has 'n.d.'.*option 'missing'", {"missing": ["n.d."]}, [[1], [2], [np.nan]]),
+    "a word": (
+        "id,x\na,1\nb,2\nc,n.d.\n",
+        "Line 4 has 'n.d.'.*option 'missing'",
+        {"missing": ["n.d."]},
+        [[1], [2], [np.nan]],
+    ),
     "an identifier": (ENTREZ, "'code'.*'id_columns' to 2", {"id_columns": 2}, [[0.5] * 6, [1.25] * 6]),
-    "a code page": (b"id,x\n\x81\x40,1\nb,2\n", "option 'encoding'", {"encoding": "shift-jis"}, [[1], [2]]),
+    "a code page": (b"id,x\n\x81\x9a,1\nb,2\n", "option 'encoding'", {"encoding": "shift-jis"}, [[1], [2]]),
 }
 
 
@@ -180,15 +190,22 @@ def test_barcodes_never_pair_a_tumour_with_normal_tissue(tmp_path, capsys):
     assert "'TCGA-AA-0002-01B-21R' were dropped" in capsys.readouterr().out
 
 
-names = st.text(st.sampled_from("ab07=+-@'\",; #é/<$"), min_size=1, max_size=6).filter(lambda name: name == name.strip())
+names = st.text(st.sampled_from("ab07=+-@'\",; #é/<$"), min_size=1, max_size=6).filter(
+    lambda name: name == name.strip()
+)
 numbers = st.floats(-1e9, 1e9) | st.just(np.nan)
 
 
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(samples=st.lists(names, min_size=1, max_size=6, unique=True), width=st.integers(1, 4), data=st.data())
 def test_what_we_write_reads_back(tmp_path_factory, samples, width, data):
-    values = data.draw(st.lists(st.lists(numbers, min_size=width, max_size=width), min_size=len(samples), max_size=len(samples)))
-    table, path = pd.DataFrame(values, samples, [f"={j}" for j in range(width)]), tmp_path_factory.getbasetemp() / "ours.csv"
+    values = data.draw(
+        st.lists(st.lists(numbers, min_size=width, max_size=width), min_size=len(samples), max_size=len(samples))
+    )
+    table, path = (
+        pd.DataFrame(values, samples, [f"={j}" for j in range(width)]),
+        tmp_path_factory.getbasetemp() / "ours.csv",
+    )
     _write_csv(table, path)
     assert not any(row[0][0] in "=+-@" for row in csv.reader(path.read_text(encoding="utf-8").splitlines()))
     pd.testing.assert_frame_equal(kl.read_table(path, verbose=False), table)

@@ -30,7 +30,11 @@ def test_the_demo_runs_after_an_install(source, tmp_path):
         call(sys.executable, "-m", "build", "--no-isolation", copy)  # by way of the source distribution
         (target,) = copy.glob("dist/*.whl")
     else:
-        for step in ["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"]:
+        for step in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"],
+        ):
             call("git", *step, cwd=copy)
         target = f"git+{copy.as_uri()}"
 
@@ -38,7 +42,18 @@ def test_the_demo_runs_after_an_install(source, tmp_path):
     python = tmp_path / "env/bin/python"
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
-    call(python, "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", target, cwd=tmp_path)
+    call(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--no-index",
+        "--no-deps",
+        "--no-build-isolation",
+        "--ignore-installed",
+        target,
+        cwd=tmp_path,
+    )
     shutil.rmtree(copy)
 
     away = {"cwd": tmp_path, "env": {name: value for name, value in os.environ.items() if name != "KLIC_DATA_DIR"}}

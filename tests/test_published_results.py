@@ -51,7 +51,9 @@ def test_pam_gives_the_authors_expression_clusters(yeast, published):
 def test_goto(published, reference):
     annotations = kl.datasets.yeast_go()
     expected = pd.read_csv(reference / "yeast-goto.csv", index_col=0)[["bp", "mf", "cc"]]
-    assert_allclose([kl.evaluate.goto(published[1][name], annotations) for name in expected.index], expected, atol=0.001)
+    assert_allclose(
+        [kl.evaluate.goto(published[1][name], annotations) for name in expected.index], expected, atol=0.001
+    )
 
 
 def test_coca_reproduces_hoadley(pancancer):

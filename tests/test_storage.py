@@ -68,7 +68,10 @@ def test_tl_on_anndata(tables):
     adata = anndata.AnnData(views["view0"], obsm={"X_pca": views["view2"].to_numpy()}, layers={"b": views["view1"]})
     copy = kl.tl.klic(adata, views=["X_pca", "b"], n_clusters=4, key_added="both", copy=True, random_state=0)
     assert "both" not in adata.obs and kl.evaluate.agreement(copy.obs["both"], truth) > 0.9
-    assert kl.tl.consensus(adata, n_clusters=4, random_state=0) is None and adata.obsp["consensus_kernel"].shape == (80, 80)
+    assert kl.tl.consensus(adata, n_clusters=4, random_state=0) is None and adata.obsp["consensus_kernel"].shape == (
+        80,
+        80,
+    )
 
 
 @pytest.mark.parametrize("recipe", ["published", "multiscale"])
@@ -79,7 +82,9 @@ def test_format_1_opens(reference, recipe):
     labels, confidence = model.predict(stored, return_confidence=True)
     assert labels.tolist() == stored.obs[f"{recipe}_predicted"].tolist()
     assert_allclose(confidence, stored.obs[f"{recipe}_confidence"], atol=1e-5)
-    assert_array_equal(kl.pl.kernel(stored, key=recipe).images[0].get_array(), kl.pl.kernel(model).images[0].get_array())
+    assert_array_equal(
+        kl.pl.kernel(stored, key=recipe).images[0].get_array(), kl.pl.kernel(model).images[0].get_array()
+    )
     plt.close("all")
 
 

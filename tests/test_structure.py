@@ -8,7 +8,21 @@ import pytest
 
 import klic_nb as kl
 
-LAYERS = ["runtime", "data", "pp", "datasets", "clusterers", "kernels", "evaluate", "methods", "baselines", "tl", "pl", "report", "cli"]
+LAYERS = [
+    "runtime",
+    "data",
+    "pp",
+    "datasets",
+    "clusterers",
+    "kernels",
+    "evaluate",
+    "methods",
+    "baselines",
+    "tl",
+    "pl",
+    "report",
+    "cli",
+]
 PACKAGE = Path(kl.__file__).parent
 MODULES = sorted(path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py"))
 MODULES = [parts for parts in MODULES if not parts[0].startswith("_")]
@@ -22,7 +36,9 @@ def rank(layer):
 def test_imports_go_downwards(parts):
     for node in ast.walk(ast.parse(PACKAGE.joinpath(*parts).with_suffix(".py").read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            name = importlib.util.resolve_name("." * node.level + (node.module or ""), ".".join(["klic_nb", *parts[:-1]]))
+            name = importlib.util.resolve_name(
+                "." * node.level + (node.module or ""), ".".join(["klic_nb", *parts[:-1]])
+            )
             if name.startswith("klic_nb."):
                 assert rank(name.split(".")[1]) <= rank(parts[0]), name
 
@@ -31,4 +47,9 @@ def test_whatever_a_module_exports_is_public():
     public = {"main", "Array", "Candidates", "Seed", *kl.__all__}  # the command, and type aliases in signatures
     public |= {name for space in kl.__all__ for name in getattr(getattr(kl, space), "__all__", [])}
     for parts in MODULES:
-        assert set(getattr(importlib.import_module(".".join(["klic_nb", *parts]).removesuffix(".__init__")), "__all__", [])) <= public
+        assert (
+            set(
+                getattr(importlib.import_module(".".join(["klic_nb", *parts]).removesuffix(".__init__")), "__all__", [])
+            )
+            <= public
+        )

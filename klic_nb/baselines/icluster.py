@@ -38,7 +38,7 @@ def _latent_fit(x: Array, rank: int, penalty: float, max_iter: int) -> tuple[Arr
             break
     return latent, loadings, noise
 
-# %% ../../nbs/api/baselines/icluster.ipynb #06da7aba
+# %% ../../nbs/api/baselines/icluster.ipynb #8014b8e8
 def _deviance(latent: Array, labels: Array) -> float:
     rows = _pool(len(labels), 0, 2000)
     directions = _unit_rows(latent[rows])
@@ -72,7 +72,7 @@ class ICluster(ClusterMixin, BaseEstimator):
         "Cluster complete feature views."
         joined, tables = _complete_tables(views, "iCluster")
         x, k, seed = np.hstack(tables), _count(self.n_clusters, "n_clusters", least=2), _root_seed(self.random_state)
-        fits = []
+        fits: list[tuple[Any, ...]] = []
         for penalty in np.atleast_1d(np.array(self.penalty, float)):
             latent, *model = _latent_fit(
                 x - x.mean(axis=0), min(k - 1, *x.shape), penalty, _count(self.max_iter, "max_iter")

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/pipeline.ipynb #7f4cf2e1
+# %% ../../nbs/api/cli/pipeline.ipynb #7addb253
 import argparse
 import os
 import sys
@@ -31,7 +31,7 @@ from ..data.simulate import _as_modality, _as_mudata
 from ..data.table import read_table
 from ..data.view import Kernel, _label_text, _unwrap
 from ..data.views import Views
-from ..data.writing import _check_free, _staged, _write_csv
+from ..data.writing import _check_free, _check_room, _staged, _write_csv
 from ..evaluate.labels import _as_labels
 from ..evaluate.survival import _survival_table
 from ..methods.coca import COCA
@@ -180,7 +180,7 @@ def _estimator(options: argparse.Namespace, views: Mapping[str, Any]) -> Any:
         n_clusters=options.clusters, clusterer=clusterer, progress=not options.quiet and sys.stderr.isatty()
     )
 
-# %% ../../nbs/api/cli/pipeline.ipynb #ada051ea
+# %% ../../nbs/api/cli/pipeline.ipynb #dec88052
 def _stored_view(view: Any) -> Any:
     "A view as a modality."
     if isinstance(view, AnnData):
@@ -212,11 +212,13 @@ def _write_outputs(
     )
     mdata = _as_mudata({_escape(name): _stored_view(view) for name, view in views.items()}, obs)
     _write_result(result, mdata, key)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of features that share a name across views
-            mdata.write(folder / "result.h5mu")
-    except RuntimeError as error:  # how HDF5 reports a file that it could not finish
-        raise OSError(f"result.h5mu could not be written; is the disk full? ({error})") from None
+    parts = [mdata, *mdata.mod.values()]
+    arrays = sum(modality.__sizeof__() for modality in mdata.mod.values()) + sum(a.nbytes for a in mdata.obsp.values())
+    cells = sum(np.size(table) for table in mdata.obsm.values()) + sum(part.obs.size + part.var.size for part in parts)
+    names = sum(part.n_obs * (1 + len(part.obsm)) + part.n_vars for part in parts)
+    _check_room(folder, arrays + result.kernel.nbytes * (not mdata.obsp) + 16 * cells + 100 * names + 2**19)
+    with warnings.catch_warnings(action="ignore"):  # of features that share a name across views
+        mdata.write(folder / "result.h5mu")
 
 # %% ../../nbs/api/cli/pipeline.ipynb #6e362c3a
 _OUTPUTS = ("labels.csv", "weights.csv", "result.h5mu", "report.html")

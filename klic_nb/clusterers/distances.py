@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/clusterers/distances.ipynb #99842fb2
+# %% ../../nbs/api/clusterers/distances.ipynb #478db188
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 
 from ..data.features import _Features
 from ..data.view import _check_symmetric
-from ..runtime import Array, _jit, _require_memory, _RowError, _unit_rows
+from ..runtime import Array, _jit, _require_memory, _RowError, _unit_rows, _warn
 
 # %% ../../nbs/api/clusterers/distances.ipynb #f73f6db7
 def _inner(x: Any, y: Any) -> Array:
@@ -43,13 +43,13 @@ def _expand(products: Array, x_squares: Array, y_squares: Array) -> None:
         for j in range(len(y_squares)):
             products[i, j] = max(x_squares[i] + y_squares[j] - 2 * products[i, j], 0.0)
 
-# %% ../../nbs/api/clusterers/distances.ipynb #cb8e5e05
+# %% ../../nbs/api/clusterers/distances.ipynb #eaa9d567
 def _check_varies(x: Any) -> None:
     "Refuse rows that have no correlation."
     if sparse.issparse(x):
         constant = x.max(axis=1).toarray().ravel() == x.min(axis=1).toarray().ravel()
     else:
-        constant = np.nanmax(x, axis=1) == np.nanmin(x, axis=1)
+        constant = np.fmax.reduce(x, axis=1) == np.fmin.reduce(x, axis=1)
     if constant.any():
         raise _RowError(
             'A correlation needs values that vary, and {rows} are constant. Drop them, or use metric="euclidean".',
@@ -182,7 +182,7 @@ def _sparse_distances(x: Any, y: Any, metric: str) -> Array:
         raise ValueError(f"metric={metric!r} needs a dense table, and this one is sparse. Pass X.toarray().")
     return functions[metric](x, y)
 
-# %% ../../nbs/api/clusterers/distances.ipynb #a6961de4
+# %% ../../nbs/api/clusterers/distances.ipynb #473a85f8
 def _distances(x: _Features, metric: str, y: _Features | None = None) -> Array:
     "Distances from the rows of `x` to those of `y`, or among the rows of `x`."
     metric = _ALIASES.get(metric, metric)
@@ -210,9 +210,15 @@ def _distances(x: _Features, metric: str, y: _Features | None = None) -> Array:
     if y is None:
         np.fill_diagonal(result, 0)
     if np.isnan(result.sum()):
-        rows = np.argwhere(np.isnan(result))[0][: 2 if y is None else 1]
-        raise _RowError(
-            f"There is no {metric} distance for {{rows}}: too few features are shared. Drop them, or impute.", rows
+        unknown = np.isnan(result)
+        if unknown.sum() >= result.size - len(x) * (y is None):
+            raise _RowError(
+                f"There is no {metric} distance for {{rows}}: too few features are shared.", np.arange(len(x))
+            )
+        result[unknown] = np.nansum(result) / (result.size - unknown.sum() - len(x) * (y is None))
+        pairs = unknown.sum() // (2 if y is None else 1)
+        _warn(
+            f"{pairs:,} pairs of samples share too few features for a {metric} distance, and were given the mean one."
         )
     return np.maximum(result, 0, out=result)
 

@@ -17,7 +17,7 @@ import numpy as np
 from .categorical import _BayesianClusterer
 from ..runtime import Array, Seed, _by_size, _count, _jit, _root_seed, _stream
 
-# %% ../../nbs/api/clusterers/greedy_dp.ipynb #043f503c
+# %% ../../nbs/api/clusterers/greedy_dp.ipynb #27e083af
 @_jit
 def _greedy_sweeps(rows: Array, table: Array, alpha: float, labels: Array, order: Array, max_iter: int) -> float:
     "Improve `labels` in place, and return the log posterior up to a constant."
@@ -46,10 +46,10 @@ def _greedy_sweeps(rows: Array, table: Array, alpha: float, labels: Array, order
         if not moved:
             break
     total = 0.0
-    for c in np.flatnonzero(size):
-        total += math.log(alpha) + math.lgamma(size[c])
+    for cluster in np.flatnonzero(size):
+        total += math.log(alpha) + math.lgamma(size[cluster])
         for t in range(terms):
-            total += table[t, counts[c, t]]
+            total += table[t, counts[cluster, t]]
     return total
 
 # %% ../../nbs/api/clusterers/greedy_dp.ipynb #3a8e04d6

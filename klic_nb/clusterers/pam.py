@@ -40,7 +40,7 @@ def _build(d: Array, counts: Array, k: int) -> Array:
                     cost[c] += w * (min(row[c], new) - min(row[c], old))
     return medoids
 
-# %% ../../nbs/api/clusterers/pam.ipynb #7102696e
+# %% ../../nbs/api/clusterers/pam.ipynb #712ee8d6
 @_jit
 def _price(shared: Array, own: Array, row: Array, d1: float, d2: float, weight: float) -> None:
     "Add one sample's part in the price of every swap."
@@ -74,7 +74,7 @@ def _swap(d: Array, counts: Array, medoids: Array) -> Array:
         for c in drawn:
             for m in order:
                 if shared[c] + own[m, c] < best - slack:
-                    best, leaving, entering = shared[c] + own[m, c], m, c
+                    best, leaving, entering = shared[c] + own[m, c], int(m), int(c)
         if leaving < 0 or slack == 0:
             labels[medoids] = np.arange(k)
             return labels

@@ -38,10 +38,11 @@ def _short_barcodes(names: Iterable[Any], level: str) -> tuple[pd.Index, pd.Inde
         raise ValueError(f"{_some(strays)} are not TCGA barcodes down to the {level}.")
     return pd.Index(tidy), pd.Index([code[:length] for code in tidy])
 
-# %% ../../nbs/api/data/names.ipynb #b3fc5e51
+# %% ../../nbs/api/data/names.ipynb #854aefef
 def _loose(name: Any) -> str:
     "What is left of a name without its case, its kind of separator, and the X that R puts before a digit."
-    return re.sub(r"[-. ]", ".", re.sub(r"^X(?=[\d_])", "", str(name))).casefold()
+    text = str(name)
+    return text[text[:1] == "X" and text[1:2].isdigit() :].casefold().replace("-", ".").replace(" ", ".")
 
 # %% ../../nbs/api/data/names.ipynb #bd845956
 def _respell(names: Mapping[str, pd.Index]) -> tuple[dict[str, pd.Index], list[str]]:

@@ -93,7 +93,7 @@ def _read_text(path: Any) -> str:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
-# %% ../../nbs/api/data/text.ipynb #2d2f613e
+# %% ../../nbs/api/data/text.ipynb #669337ef
 _Rows: TypeAlias = Callable[[], Iterator[tuple[int, list[str]]]]  # each call yields (line number, trimmed cells) afresh
 
 
@@ -119,15 +119,18 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str
 def _separator(text: str) -> str:
     lines = list(itertools.islice((line for line in _lines(text) if line.strip() and line[0] not in "#!"), 60))
 
-    def evenness(separator: str) -> float:
+    def evenness(separator: str) -> tuple[float, int]:
+        "The share of later lines with one width, and, to settle ties, how many of all the lines have it."
         try:
-            widths = Counter(len(cells) for _, cells in _split(lines[len(lines) // 2 :], separator))
+            widths = [len(cells) for _, cells in _split(lines, separator)]
         except ValueError:
-            return 0
-        return min(0.8, max((count / widths.total() for width, count in widths.items() if width > 1), default=0))
+            return 0, 0
+        later = Counter(widths[len(widths) // 2 :])
+        count, width = max(((count, width) for width, count in later.items() if width > 1), default=(0, 0))
+        return min(0.8, count / max(later.total(), 1)), widths.count(width)
 
     marked = max("\t;,|", key=evenness)
-    return marked if evenness(marked) > 0.3 else " "
+    return marked if evenness(marked)[0] > 0.3 else " "
 
 
 def _text_rows(text: str, separator: str | None) -> tuple[_Rows, str]:

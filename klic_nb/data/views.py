@@ -24,7 +24,7 @@ from .names import _loose, _tidy_barcode
 from .view import _as_pairwise, _as_view, _View
 from ..runtime import Array, _some, _warn
 
-# %% ../../nbs/api/data/views.ipynb #bd52cae3
+# %% ../../nbs/api/data/views.ipynb #ede7fb38
 def _collect(views: Any) -> dict[str, Any]:
     "The views by name, from any container."
     if isinstance(views, MuData):
@@ -36,7 +36,7 @@ def _collect(views: Any) -> dict[str, Any]:
         views = dict(views.mod)
     elif isinstance(views, list | tuple):
         views = {f"view{i}": view for i, view in enumerate(views)}
-    elif not isinstance(views, Mapping):
+    elif not isinstance(views, Mapping) or sparse.issparse(views):  # a DOK matrix is a dict too
         views = {"view0": views}
     named = {str(name): view for name, view in views.items()}
     if not named or len(named) < len(views):
@@ -89,7 +89,7 @@ def _check_overlap(views: list[_View], observed: Array) -> None:
             hints.append(f"{start} It has {_some(view.samples, 2)}; they have {_some(theirs, 2)}.")
     raise ValueError(hints[0])
 
-# %% ../../nbs/api/data/views.ipynb #1afcd573
+# %% ../../nbs/api/data/views.ipynb #554cba12
 class Views:
     "Views of overlapping samples, joined by name over their union."
 
@@ -106,6 +106,8 @@ class Views:
         first = [views.obs_names] if isinstance(views, MuData) else []
         self.obs_names: pd.Index = reduce(lambda a, b: a.union(b, sort=False), first + [v.samples for v in given])
         rank = self.obs_names.argsort()
+        if not pd.api.types.is_integer_dtype(self.obs_names):
+            rank = rank[self.obs_names[rank].map(_loose).argsort(kind="stable")]
         ranked, observed = self.obs_names[rank], np.zeros((len(rank), len(given)), bool)
         places = [ranked.get_indexer(view.samples) for view in given]
         for m, view in enumerate(given):

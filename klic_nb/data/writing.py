@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/data/writing.ipynb #1153074f
+# %% ../../nbs/api/data/writing.ipynb #46a80b74
 import io
+import math
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -70,7 +71,7 @@ def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
                 os.replace(target, source)
         raise
 
-# %% ../../nbs/api/data/writing.ipynb #42a26511
+# %% ../../nbs/api/data/writing.ipynb #f2b00cbe
 @contextmanager
 def _hdf5(path: Path) -> Iterator[h5py.File]:
     "An HDF5 file that reaches `path` when it is closed."
@@ -78,6 +79,13 @@ def _hdf5(path: Path) -> Iterator[h5py.File]:
     with h5py.File(buffer, "w") as file:
         yield file
     path.write_bytes(buffer.getbuffer())
+
+
+def _check_room(folder: Path, n_bytes: int) -> None:
+    "Fail now, in an ordinary way, if `n_bytes` cannot be written in `folder`."
+    with tempfile.TemporaryFile(dir=folder) as trial:
+        for _ in range(math.ceil(n_bytes / 2**18)):
+            trial.write(bytes(2**18))
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:

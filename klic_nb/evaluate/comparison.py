@@ -68,7 +68,7 @@ def association(
     result = pd.DataFrame(rows, columns=["test", "n_samples", "effect", "p_value"])
     return result.assign(q_value=_q_values(result["p_value"])).set_axis(pairs.columns[1:])
 
-# %% ../../nbs/api/evaluate/comparison.ipynb #52e6df9a
+# %% ../../nbs/api/evaluate/comparison.ipynb #fcf89931
 def agreement(labels: Any, other: Any) -> float:
     "The adjusted Rand index of two clusterings, on the samples that both label."
     pairs = _paired(labels, other)
@@ -99,5 +99,5 @@ def compare(
         labels = _as_labels(clustering).dropna()
         sizes = np.bincount(pd.factorize(labels)[0])
         rows[name] = {"n_samples": len(labels), "n_clusters": len(sizes), "smallest": min(sizes, default=0)}
-        rows[name] |= _scorer_columns(scorers or {}, labels)  # type: ignore[arg-type]
+        rows[name] |= _scorer_columns(scorers or {}, labels)
     return pd.DataFrame.from_dict(rows, orient="index")

@@ -8,12 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['COCA']
 
-# %% ../../nbs/api/methods/coca.ipynb #c71eb49f
+# %% ../../nbs/api/methods/coca.ipynb #b5546ab2
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from ..clusterers.hierarchical import Hierarchical
 from ..clusterers.kmeans import KMeans
@@ -27,7 +28,7 @@ from .run import _clusterers, _Run
 from .selection import _Problem, _Solution
 from ..runtime import Candidates, Seed
 
-# %% ../../nbs/api/methods/coca.ipynb #ab62da1d
+# %% ../../nbs/api/methods/coca.ipynb #6dcc7817
 class _COCAProblem(_ConsensusProblem):
     "Consensus clustering of the matrix of clusters."
 
@@ -41,6 +42,8 @@ class _COCAProblem(_ConsensusProblem):
         view = _View("matrix of clusters", "features", _as_features(moc), samples, True, rows=np.arange(len(moc)))
         inner = Hierarchical(metric="correlation") if model.moc_clusterer is None else model.moc_clusterer
         super().__init__(run, view, inner, ks, plan, model.linkage)
+        groups = connected_components(view.data.values.T @ view.data.values)[0]  # of clusters that share samples
+        self.exact_k = groups if groups == labels.nunique().max() else None
 
 # %% ../../nbs/api/methods/coca.ipynb #b0df1fc7
 class COCA(_Estimator):

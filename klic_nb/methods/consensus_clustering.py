@@ -8,13 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['ConsensusClustering']
 
-# %% ../../nbs/api/methods/consensus_clustering.ipynb #ec18c792
+# %% ../../nbs/api/methods/consensus_clustering.ipynb #0643e2e8
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
+from scipy import sparse
 from sklearn.utils import Tags
 
 from ..clusterers.hierarchical import _LINKAGES, _cut, _tree
@@ -30,18 +31,18 @@ from .run import _clusterers, _n_distinct, _possible, _Run
 from .selection import _Problem, _Solution
 from ..runtime import Candidates, Seed, _by_size, _naming, _one_hot, _one_of
 
-# %% ../../nbs/api/methods/consensus_clustering.ipynb #162a2de0
+# %% ../../nbs/api/methods/consensus_clustering.ipynb #f540d358
 class _ConsensusProblem(_Problem):
     "Resample one table for every K, then cut a tree on each consensus."
 
     def __init__(self, run: _Run, view: _View, clusterer: Any, ks: list[int], plan: _Plan, linkage: str):
         self.data, self.pool, self.dense = view.data, run.pool(view), run.dense or view.pairwise
         self.linkage, n = _one_of(linkage, "linkage", _LINKAGES), len(view.samples)
-        size, distinct = _drawn(len(self.pool), plan.subsample), _n_distinct([view], n, ks[-1])
+        size, distinct = _drawn(len(self.pool), plan.subsample), _n_distinct([view], n, ks[-1] + 1)
         reason = (
             f"the {size} samples in a resample" if size < distinct else f"the {distinct} distinct rows of {view.name!r}"
         )
-        self.ks = _possible(ks, min(size, distinct), reason)
+        self.ks, self.exact_k = _possible(ks, min(size, distinct), reason), distinct if distinct <= n / 2 else None
         pooled, tried = view.take(self.pool), self.ks if _k_parameter(clusterer) else [None]
         with _naming(pooled.samples, view.name):
             ensembles = _resample(pooled.data, clusterer, tried, plan, run.workers)
@@ -67,7 +68,7 @@ class _ConsensusProblem(_Problem):
             labels[self.pool] = cut
         return _Solution(k, _by_size(labels), kernel)
 
-# %% ../../nbs/api/methods/consensus_clustering.ipynb #7892f73b
+# %% ../../nbs/api/methods/consensus_clustering.ipynb #12fb7404
 class ConsensusClustering(_Estimator):
     "Consensus clustering. Sets `labels_`, `consensus_`, `n_clusters_`, `scores_` and the shared attributes."
 
@@ -98,7 +99,7 @@ class ConsensusClustering(_Estimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of `X`: a DataFrame, array, sparse matrix or AnnData."
-        return self._fit(X if isinstance(X, Mapping | MuData | Views) else {"X": X})
+        return self._fit(X if isinstance(X, Mapping | MuData | Views) and not sparse.issparse(X) else {"X": X})
 
     def _problem(self, run: _Run, ks: list[int]) -> _Problem:
         view, *others = run.views._views.values()

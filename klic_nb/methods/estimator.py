@@ -57,9 +57,9 @@ from klic_nb.runtime import (
     _Workers,
 )
 
-# %% ../../nbs/api/methods/estimator.ipynb #e8bf4210
+# %% ../../nbs/api/methods/estimator.ipynb #8891ba99
 def _reference_fit(model: _Estimator, run: _Run, ks: list[int], draw: Any, address: tuple[str, int]) -> Array:
-    "For each K, the stretched silhouette and log W, on one reference or, without `draw`, on the data."
+    "For each K, the silhouette and log W, on one reference or, without `draw`, on the data."
     views = list(run.views._views.values())
     tables = real = [np.asarray(_dense(view.data.values), float) for view in views]
     if draw is not None:
@@ -72,7 +72,7 @@ def _reference_fit(model: _Estimator, run: _Run, ks: list[int], draw: Any, addre
         solution = problem.solve(min(k, problem.ks[-1]))
         assert solution.kernel is not None
         within = sum(_within_squares(t, solution.labels[v.rows]) / total for v, t, total in zip(views, tables, totals))
-        result.append((-np.log(1.001 - _mean_scores(solution.kernel, solution.labels)["silhouette"]), np.log(within)))
+        result.append((_mean_scores(solution.kernel, solution.labels)["silhouette"], np.log(within)))
     return np.array(result).T
 
 
@@ -115,7 +115,7 @@ def _check_samples(views: Views) -> None:
         raise ValueError(f"Clustering needs at least 2 samples, not n_samples={len(views._order)}.")
     _warn_of_blanks(views)
 
-# %% ../../nbs/api/methods/estimator.ipynb #314ea2bf
+# %% ../../nbs/api/methods/estimator.ipynb #510b783d
 class _Estimator(ClusterMixin, BaseEstimator):
     "The flow that consensus clustering, COCA and KLIC share."
 
@@ -167,18 +167,20 @@ class _Estimator(ClusterMixin, BaseEstimator):
                     **_reference_scores(self, run, problem.ks, rows, *references)
                 )
             self.criterion_ = problem.criterion if self.criterion == "auto" else self.criterion
-            solution = _chosen(solutions, self.scores_, self.criterion_)
+            solution = _chosen(solutions, self.scores_, self.criterion_, problem.exact_k)
             kernel = problem.kernel(solution) if solution.kernel is None else solution.kernel
             _keep_choice(self, run, solution, kernel)
             self._keep(run, problem, solution, _exposed(kernel, views._order, len(views.obs_names), run.dense))
         return self
 
-# %% ../../nbs/api/methods/estimator.ipynb #244a9f32
-def _chosen(solutions: Sequence[_Solution], scores: pd.DataFrame, criterion: str) -> _Solution:
-    k, by_k = _choose(scores, criterion), dict(zip(scores.index, solutions))
+# %% ../../nbs/api/methods/estimator.ipynb #d9252385
+def _chosen(
+    solutions: Sequence[_Solution], scores: pd.DataFrame, criterion: str, exact_k: int | None = None
+) -> _Solution:
+    k, by_k = _choose(scores, criterion, exact_k), dict(zip(scores.index, solutions))
     if "p_adjusted" in scores and (least := scores["p_adjusted"].min()) > 0.05:
         _warn(f"No K does better than data without clusters (the least adjusted p-value is {least:.2f}).")
-    elif len(scores) > 1 and k == scores.index[-1]:
+    elif len(scores) > 1 and k == scores.index[-1] != exact_k:
         _warn(f"K = {k} was chosen by {criterion}, and is the largest offered. A larger K may do better.")
     return by_k.get(k) or replace(solutions[0], labels=np.zeros_like(solutions[0].labels))
 

@@ -28,7 +28,7 @@ from .run import _possible, _Run, _view_candidates
 from .selection import _mean_scores
 from ..runtime import Array, _by_size, _child_seed, _naming, _stream, _Workers
 
-# %% ../../nbs/api/methods/matrix_of_clusters.ipynb #5c840886
+# %% ../../nbs/api/methods/matrix_of_clusters.ipynb #4375877f
 def _cluster_features(run: _Run, view: _View, clusterer: Any, ks: list[int]) -> Array:
     pool = run.pool(view)
     pooled, plan = view.take(pool), _Plan(1, 1.0, _child_seed(run.seed, view.name))
@@ -71,7 +71,7 @@ def _view_labels(run: _Run, clusterers: Mapping[str, Any], ks: list[int]) -> pd.
         codes = np.full(len(run.views._order), -1)
         codes[view.rows] = labels
         names = view.data.levels[0] if view.kind == "partition" else [str(c) for c in range(labels.max() + 1)]
-        columns[name] = pd.Categorical.from_codes(codes, names)
+        columns[name] = pd.Categorical.from_codes(codes, names).remove_unused_categories()
     return pd.DataFrame(columns)
 
 # %% ../../nbs/api/methods/matrix_of_clusters.ipynb #0243a277

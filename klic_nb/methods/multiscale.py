@@ -113,12 +113,12 @@ def _view_weights(agreements: Array, structure: Array, tie_break: float) -> Arra
     weights = values[-1] * np.abs(vectors[:, -1]) + tie_break * structure + 1e-5
     return weights / weights.sum()
 
-# %% ../../nbs/api/methods/multiscale.ipynb #c704826b
+# %% ../../nbs/api/methods/multiscale.ipynb #1a504eaf
 def _links(total: Array, weights: Array, other_weights: Array, neighbours: Sequence[int]) -> Array:
     "Rows that sum to 1, from the weighted sum of the kernels and each side's weights (0 for a missing view)."
     least = np.minimum.outer(weights.sum(axis=1), other_weights.sum(axis=1)) / 2
     similarity = (total / np.maximum(weights @ (other_weights > 0).T, least)).astype(np.float32)
-    n = similarity.shape[1]
+    n = len(other_weights)
     counts = np.array([min(n, max(1, round(k * min(1, n / 120)))) for k in neighbours])  # fewer in a small cohort
     strongest = np.sort(np.partition(similarity, n - counts.max(), axis=1)[:, n - counts.max() :], axis=1)
     return _keep_strongest(similarity, strongest[:, -counts] * np.float32(1 - 1e-5))  # ties stay together

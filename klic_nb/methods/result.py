@@ -69,7 +69,7 @@ def _plain(value: Any) -> Any:
         else getattr(value, "__name__", type(value).__name__)
     )
 
-# %% ../../nbs/api/methods/result.ipynb #706c5375
+# %% ../../nbs/api/methods/result.ipynb #6414f3bd
 @dataclass(frozen=True)
 class _Result:
     "A fit, whether it came from an estimator or from storage."
@@ -94,7 +94,7 @@ def _from_model(model: Any) -> _Result:
     kernel, rows = model.kernel_ if hasattr(model, "kernel_") else model.consensus_, model.obs_names_
     if isinstance(kernel, _LazyKernel):
         sample = _pool(len(kernel._order), model.seed_, 2000)
-        kernel, rows = kernel._kernel.block(sample).astype(np.float32), rows[kernel._order[sample]]
+        rows, kernel = rows[kernel._order[sample]], kernel._kernel.block(sample).astype(np.float32)
     about = {
         "format_version": _FORMAT_VERSION,
         "method": type(model).__name__,

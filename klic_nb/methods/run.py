@@ -92,7 +92,7 @@ def _n_distinct(views: Iterable[_View], n: int, enough: int) -> int:
             break
     return found
 
-# %% ../../nbs/api/methods/run.ipynb #c8f0921f
+# %% ../../nbs/api/methods/run.ipynb #dccf1d82
 def _clusterers(clusterer: Any, views: Views, default: Any) -> dict[str, Any]:
     "The clusterer of each feature view."
     names = [name for name, view in views._views.items() if view.kind == "features"]
@@ -114,7 +114,9 @@ def _view_candidates(view: _View, clusterer: Any, ks: Sequence[int], subsample: 
     offered = ks if own is None else _candidates(own)
     reason = f"the {size} samples that are clustered at a time, of its {len(view.samples)}"
     kept = _possible(offered, size, reason, quiet=True)
-    distinct = _n_distinct([replace(view, rows=np.arange(len(view.samples)))], len(view.samples), kept[-1])
+    distinct = _n_distinct([replace(view, rows=np.arange(len(view.samples)))], len(view.samples), kept[-1] + 1)
+    if distinct in kept and distinct <= len(view.samples) / 2:  # groups of identical samples, whose silhouette is 1
+        return [distinct]
     return [k for k in kept if k <= distinct] or [distinct]
 
 

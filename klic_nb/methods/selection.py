@@ -22,7 +22,7 @@ from ..evaluate.stability import _cophenetic, _distribution, _eigengap, _kernel_
 from ..kernels.interface import _Operator
 from ..runtime import Array, _one_of
 
-# %% ../../nbs/api/methods/selection.ipynb #737adc07
+# %% ../../nbs/api/methods/selection.ipynb #ef76da8b
 @dataclass(frozen=True)
 class _Solution:
     "The result for one K."
@@ -39,6 +39,7 @@ class _Problem(ABC):
     ks: list[int]
     unit_kernel = True  # whether two samples that always go together have similarity 1
     criterion = "silhouette"
+    exact_k: int | None = None  # the number of groups, if the samples fall into identical ones
 
     @abstractmethod
     def solve(self, k: int) -> _Solution: ...
@@ -83,12 +84,12 @@ def _solve_and_score(problem: _Problem, k: int, rows: Array) -> tuple[_Solution,
         scores["eigengap"] = _eigengap(block, k)
     return solution if len(problem.ks) == 1 else replace(solution, kernel=None), scores, cdf
 
-# %% ../../nbs/api/methods/selection.ipynb #4e8c960b
+# %% ../../nbs/api/methods/selection.ipynb #55feee18
 _CRITERIA = ("silhouette", "widest_gap", "dunn", "dunn2", "cophenetic", "cdf_area", "cdf_gain", "pac", "eigengap")
 _NULL_CRITERIA, _GAP_CRITERIA = ("null_excess", "p_value", "p_adjusted"), ("gap", "gap_se")
 
 
-def _choose(scores: pd.DataFrame, criterion: str) -> int:
+def _choose(scores: pd.DataFrame, criterion: str, exact_k: int | None = None) -> int:
     "The K that `criterion` picks, or 1 if it finds no clusters."
     _one_of(criterion, "criterion", list(scores))
     if criterion in _NULL_CRITERIA:
@@ -101,5 +102,5 @@ def _choose(scores: pd.DataFrame, criterion: str) -> int:
     if len(scores) > 1 and scores[criterion].isna().all():
         raise ValueError(f"{criterion!r} has no value for any K, so it cannot choose one.")
     values = scores[criterion] * (-1 if criterion in ("widest_gap", "pac") else 1)
-    noise = 0 if criterion not in _CRITERIA else 1e-9
-    return int(scores.index[np.argmax(values >= values.max() - noise)])
+    tied = scores.index[values >= values.max() - (1e-9 if criterion in _CRITERIA else 0)]
+    return exact_k if exact_k is not None and exact_k in tied else int(min(tied, default=scores.index[0]))

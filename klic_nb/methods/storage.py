@@ -61,7 +61,7 @@ def _estimator_class(module: str, name: str) -> Any:
         raise ValueError(f"it names {module}.{name}, which is not an estimator")
     return found
 
-# %% ../../nbs/api/methods/storage.ipynb #bee61cd2
+# %% ../../nbs/api/methods/storage.ipynb #dfb77bf1
 def _encode(value: Any, arrays: list[Array]) -> Any:
     "A description of `value` for JSON, with its arrays moved to `arrays`."
 
@@ -109,10 +109,7 @@ def _save(model: Any, path: Path) -> None:
     description = json.dumps(_encode((method, parameters, fitted), arrays))
     with _hdf5(path) as file:
         file.attrs["klic_nb_format"] = _FORMAT_VERSION
-        for name, array in {
-            "description": np.frombuffer(description.encode(), np.uint8),
-            **dict(enumerate(arrays)),
-        }.items():
+        for name, array in [("description", np.frombuffer(description.encode(), np.uint8)), *enumerate(arrays)]:
             file.create_dataset(str(name), data=array, **({"compression": 1} if 100 < array.size < 10**7 else {}))
 
 # %% ../../nbs/api/methods/storage.ipynb #8ca30e4c

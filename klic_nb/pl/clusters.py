@@ -40,7 +40,7 @@ from klic_nb.pl.style import (
 )
 from ..runtime import _one_of, _unit_rows
 
-# %% ../../nbs/api/pl/clusters.ipynb #726b6b7b
+# %% ../../nbs/api/pl/clusters.ipynb #4eccdc64
 def weights(
     source: Any,  # a fitted KLIC, or a MuData or AnnData with its result
     by: str = "view",  # a box per "view"; the mean in each "cluster"; or every "sample"
@@ -54,13 +54,17 @@ def weights(
     _one_of(by, "by", ("view", "cluster", "sample"))
     ax, n_views = _axes(ax, 6.5 if by == "sample" else 5, 1.2 + 0.35 * table.shape[1]), table.shape[1]
     if by == "view":
-        style = {"medianprops": {"color": _COLOURS[5]}, "flierprops": {"ms": 2, "rasterized": True}, "widths": 0.6}
+        style: dict[str, Any] = {
+            "medianprops": {"color": _COLOURS[5]},
+            "flierprops": {"ms": 2, "rasterized": True},
+            "widths": 0.6,
+        }
         ax.boxplot(
             [column.dropna() for _, column in table.items()],
             positions=range(n_views),
             orientation="horizontal",
             **style,
-        )  # type: ignore[arg-type]
+        )
         ax.set(xlabel="weight of a sample that has the view", xlim=(-0.02, 1.02), ylim=(n_views - 0.5, -0.5))
     elif by == "cluster":
         means = table.groupby(result.labels).mean().drop(-1, errors="ignore").T
@@ -88,7 +92,7 @@ def weights(
     ax.set_yticks(range(n_views), map(_label, table))
     return ax
 
-# %% ../../nbs/api/pl/clusters.ipynb #468212b2
+# %% ../../nbs/api/pl/clusters.ipynb #5e449949
 def embedding(
     source: Any,
     *,
@@ -106,14 +110,14 @@ def embedding(
     column = (
         result.labels.iloc[rows] if table is None else _annotations_for(table, result.labels.index[rows]).iloc[:, 0]
     )
-    style = {"s": min(18, 2 + 3000 / len(rows)), "linewidths": 0, "rasterized": True}
+    style: dict[str, Any] = {"s": min(18, 2 + 3000 / len(rows)), "linewidths": 0, "rasterized": True}
     if table is not None and _is_continuous(column):
         shades = mpl.colormaps["cividis"].with_extremes(bad=_GREY)
-        drawn = ax.scatter(x, y, c=column.to_numpy(float, na_value=np.nan), cmap=shades, plotnonfinite=True, **style)  # type: ignore[arg-type]
+        drawn = ax.scatter(x, y, c=column.to_numpy(float, na_value=np.nan), cmap=shades, plotnonfinite=True, **style)
         ax.figure.colorbar(drawn, ax=ax, label=_label(column.name))
     else:
         codes, levels = pd.factorize(column, sort=True)
-        ax.scatter(x, y, c=_colours(codes), **style)  # type: ignore[arg-type]
+        ax.scatter(x, y, c=_colours(codes), **style)
         _legend(ax, [Patch(color=c) for c in _COLOURS[: len(levels)]], levels[: len(_COLOURS)], _label(column.name))
     ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
     return ax

@@ -91,7 +91,7 @@ def _image(ax: Axes, values: Array, n: int, **style: Any) -> Any:
     ax.set_xticks([])
     return ax.imshow(values, **style)
 
-# %% ../../nbs/api/pl/style.ipynb #9539a099
+# %% ../../nbs/api/pl/style.ipynb #beae0a0d
 def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
     "Annotations as a table, from a table, a Series, or names of columns in `obs`."
     if annotations is None or isinstance(annotations, pd.DataFrame | pd.Series):
@@ -136,7 +136,7 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
         names = [_label(level, 20) for level in levels[: len(_COLOURS)]]
         columns = max(1, min(6, 56 // (max(map(len, names), default=0) + 4)))
         patches = [Patch(color=colour) for colour in _COLOURS[: len(names)]]
-        style = {
+        style: dict[str, Any] = {
             "frameon": False,
             "fontsize": "x-small",
             "title_fontsize": "small",
@@ -152,6 +152,6 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
             loc="upper center",
             bbox_to_anchor=(0.5, -below / inches),
             **style,
-        )  # type: ignore[arg-type]
+        )
         ax.add_artist(legend).set_clip_on(False)
         below += 0.26 + 0.15 * math.ceil(len(names) / columns)

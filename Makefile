@@ -1,0 +1,56 @@
+# Every target sets up .venv first, so a fresh clone needs only Python 3.11 or later, make and git.
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+export TQDM_DISABLE := 1
+# Notebooks run in their own folders, where a relative path would be lost.
+ifdef KLIC_DATA_DIR
+export KLIC_DATA_DIR := $(abspath $(KLIC_DATA_DIR))
+endif
+
+.PHONY: demo test data export lint check-export docs studies bench
+
+demo: .venv/.package ## Cluster the adrenocortical cohort
+	$(BIN)/klic demo --overwrite
+
+test: .venv/.dev ## Run every notebook, then the tests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test --skip-folder-re '^([_.]|studies)' --n-workers 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
+
+data: .venv/.package ## Download the case-study data
+	$(BIN)/python -c "import klic_nb as kl; print('The data are in', kl.datasets.download())"
+
+export: .venv/.dev ## Write klic_nb/ and README.md from the notebooks
+	$(BIN)/nbdev-clean
+	$(BIN)/nbdev-export
+	$(BIN)/python tools/build_readme.py
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check-export: .venv/.dev ## Fail if klic_nb/ or README.md is not what the notebooks export
+	$(BIN)/python tools/check_export.py
+
+docs: .venv/.dev ## Build the site in _docs/
+	$(BIN)/python tools/build_docs.py
+
+STUDIES ?= simulations yeast pancancer accuracy speed
+studies: .venv/.dev ## Rerun the studies in full and save their outputs
+	for name in $(STUDIES); do $(BIN)/nbdev-test nbs/studies/$$name.ipynb --save --n-workers 0 || exit 1; done
+	$(BIN)/nbdev-clean
+
+bench: .venv/.dev ## Time us beside the peers; needs R with ConsensusClusterPlus
+	$(BIN)/python benchmarks/speed.py $(ROWS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.package: settings.ini setup.py pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: settings.ini setup.py pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev,dask,studies]'
+	touch $@ .venv/.package

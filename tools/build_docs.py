@@ -1,0 +1,52 @@
+"""Build the site in _docs/ from nbs/ and _quarto.yml. It shows saved outputs, and loads nothing from the web.
+
+nbdev adds the signatures, and smalldocs renders the Quarto project, so Quarto itself is not needed.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from nbdev.serve import proc_nbs
+from smalldocs.layout import KATEX
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def copy_katex(site: Path) -> None:
+    """Take from npm the KaTeX release that smalldocs would load from the web."""
+    package = re.findall(r"katex@[\d.]+", KATEX)[0]
+    with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run(
+            ["npm", "pack", "--silent", "--prefer-offline", package], cwd=scratch, check=True, stdout=subprocess.DEVNULL
+        )
+        with tarfile.open(next(Path(scratch).glob("*.tgz"))) as archive:
+            archive.extractall(scratch, filter="data")
+        shutil.copytree(
+            Path(scratch, "package/dist"), site / "katex", ignore=shutil.ignore_patterns("*.mjs", "*.ttf", "*.md")
+        )
+        shutil.copy(Path(scratch, "package/LICENSE"), site / "katex")
+
+
+def main() -> None:
+    os.chdir(ROOT)
+    staged, site = ROOT / "_proc", ROOT / "_docs"
+    proc_nbs(force=True, n_workers=0)
+    shutil.copy(ROOT / "_quarto.yml", staged)
+    subprocess.run([Path(sys.executable).with_name("smalldocs"), "render", "--strict", "--quiet", staged], check=True)
+    shutil.rmtree(site, ignore_errors=True)
+    shutil.move(staged / "_docs", site)
+    copy_katex(site)
+    for page in site.rglob("*.html"):
+        local = Path(os.path.relpath(site / "katex", page.parent)).as_posix()
+        page.write_text(page.read_text(encoding="utf-8").replace(KATEX, local), encoding="utf-8")
+    print("The site is in _docs. To read it: python3 -m http.server --bind 127.0.0.1 --directory _docs")
+
+
+if __name__ == "__main__":
+    main()
