@@ -181,6 +181,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'klic_nb/clusterers/kmeans.py'),
                                            'klic_nb.clusterers.kmeans._means': ( 'api/clusterers/kmeans.html#_means',
                                                                                  'klic_nb/clusterers/kmeans.py'),
+                                           'klic_nb.clusterers.kmeans._move_row': ( 'api/clusterers/kmeans.html#_move_row',
+                                                                                    'klic_nb/clusterers/kmeans.py'),
                                            'klic_nb.clusterers.kmeans._pool': ( 'api/clusterers/kmeans.html#_pool',
                                                                                 'klic_nb/clusterers/kmeans.py'),
                                            'klic_nb.clusterers.kmeans._single': ( 'api/clusterers/kmeans.html#_single',

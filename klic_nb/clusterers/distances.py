@@ -19,7 +19,7 @@ from ..data.features import _Features
 from ..data.view import _check_symmetric
 from ..runtime import Array, _jit, _require_memory, _RowError, _unit_rows, _warn
 
-# %% ../../nbs/api/clusterers/distances.ipynb #f73f6db7
+# %% ../../nbs/api/clusterers/distances.ipynb #ab2abde0
 def _inner(x: Any, y: Any) -> Array:
     "All inner products of the rows of `x` with those of `y`."
     product = x @ y.T
@@ -31,7 +31,8 @@ def _squared_euclidean(x: Any, y: Any) -> Array:
     if not sparse.issparse(x):  # far from the origin the expansion below would cancel; a median keeps integers whole
         centre = np.median(y[:: max(1, len(y) // 50)], axis=0)
         x, y = (x - centre,) * 2 if x is y else (x - centre, y - centre)
-    squares = _inner(x, y)
+    # NumPy's shortcut for a product with itself mirrors half the result, which is slow for few features.
+    squares = _inner(x, y.copy() if x is y and x.shape[1] < 100 else y)
     _expand(squares, (x * x).sum(axis=1), (y * y).sum(axis=1))
     return squares
 

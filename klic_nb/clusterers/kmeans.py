@@ -36,7 +36,7 @@ def _spread_starts(squares: Array, counts: Array, uniform: Array) -> Array:
                 labels[i], nearest[i] = c, row[i]
     return labels
 
-# %% ../../nbs/api/clusterers/kmeans.ipynb #19c7e453
+# %% ../../nbs/api/clusterers/kmeans.ipynb #20174730
 @_jit
 def _hartigan(squares: Array, counts: Array, labels: Array, max_iter: int) -> float:
     "Improve `labels` in place until no move pays, and return the cost."
@@ -64,7 +64,7 @@ def _hartigan(squares: Array, counts: Array, labels: Array, max_iter: int) -> fl
                     spread[c] += change * sums[c, i]
                     size[c] += change
                     cost[c] = spread[c] / size[c]
-                    _add_row(sums[c], squares[i], change)
+                _move_row(sums[old], sums[new], squares[i], w)
                 labels[i], moved = new, True
         if not moved:
             break
@@ -77,6 +77,14 @@ def _add_row(total: Array, row: Array, weight: float) -> None:
         total[j] += weight * row[j]
 
 
+@_jit
+def _move_row(source: Array, target: Array, row: Array, weight: float) -> None:
+    for j in range(len(row)):
+        amount = weight * row[j]
+        source[j] -= amount
+        target[j] += amount
+
+# %% ../../nbs/api/clusterers/kmeans.ipynb #ac66c2c5
 @_jit
 def _best_start(squares: Array, counts: Array, uniform: Array, max_iter: int) -> Array:
     "The cheapest partition over the starts in `uniform` (clusters x starts)."

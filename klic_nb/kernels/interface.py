@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/interface.ipynb #8b1a1776
+# %% ../../nbs/api/kernels/interface.ipynb #301b429d
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..clusterers.distances import _inner
+from ..clusterers.distances import _dense, _inner
 from ..runtime import Array, _jit
 
 # %% ../../nbs/api/kernels/interface.ipynb #269141ea
@@ -70,7 +70,7 @@ class _Sparse(_Operator):
     def block(self, rows: Array) -> Array:
         return self.matrix[rows][:, rows].toarray()
 
-# %% ../../nbs/api/kernels/interface.ipynb #bc69f04b
+# %% ../../nbs/api/kernels/interface.ipynb #bb9b25ec
 class _Factored(_Operator):
     "The kernel F F' with its diagonal raised to 1."
 
@@ -86,8 +86,10 @@ class _Factored(_Operator):
         return product
 
     def block(self, rows: Array) -> Array:
-        part = self.factor[rows]
-        return _inner(part, part) + np.diag(self.extra[rows])
+        part = _dense(self.factor[rows]) if self.factor.shape[1] < 200 else self.factor[rows]
+        block = _inner(part, part.copy())  # NumPy's shortcut for a product with itself is slow for thin factors
+        np.fill_diagonal(block, self.diagonal[rows])
+        return block
 
 
 def _partition_kernel(labels: Array) -> _Factored:

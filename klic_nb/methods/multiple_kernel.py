@@ -42,7 +42,7 @@ def _global_weights(hessian: _Hessian, observed: Array) -> Array:
     unexplained = hessian(observed.astype(float)).sum(axis=0) / observed.sum(axis=0)
     return _per_sample(1 / np.maximum(unexplained, 1e-12 * hessian.diagonals.max()), observed)
 
-# %% ../../nbs/api/methods/multiple_kernel.ipynb #a027b458
+# %% ../../nbs/api/methods/multiple_kernel.ipynb #9d869bf6
 class _Learned(NamedTuple):
     weights: Array
     vectors: Array  # H
@@ -63,15 +63,16 @@ def _learn(
 ) -> _Learned:
     "Alternate eigenvectors and weights."
     weights, objective = _per_sample(np.ones(len(parts)), observed), []
+    accuracy = 1e-6 if len(observed) < 1000 else 1e-4
     for _ in range(max_iter):
-        values, start = _top_eigen(_Combined(parts, weights, each), k, start)
+        values, start = _top_eigen(_Combined(parts, weights, each), k, start, accuracy)
         vectors = np.ascontiguousarray(start[:, :k])
         hessian = _Hessian(parts, vectors, each)
         if weighting != "localised":
             weights = _global_weights(hessian, observed) if weighting == "global" else weights
             value = float(np.vdot(weights, hessian(weights)))
         elif solver == "native":
-            weights, value = _solve_weights(hessian, observed, weights)
+            weights, value = _solve_weights(hessian, observed, weights, accuracy)
         else:
             weights, value = _solve_with_cvxpy(parts, vectors, observed)
         objective.append(-value)

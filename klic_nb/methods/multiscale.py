@@ -113,7 +113,7 @@ def _view_weights(agreements: Array, structure: Array, tie_break: float) -> Arra
     weights = values[-1] * np.abs(vectors[:, -1]) + tie_break * structure + 1e-5
     return weights / weights.sum()
 
-# %% ../../nbs/api/methods/multiscale.ipynb #1a504eaf
+# %% ../../nbs/api/methods/multiscale.ipynb #ac0dbcce
 def _links(total: Array, weights: Array, other_weights: Array, neighbours: Sequence[int]) -> Array:
     "Rows that sum to 1, from the weighted sum of the kernels and each side's weights (0 for a missing view)."
     least = np.minimum.outer(weights.sum(axis=1), other_weights.sum(axis=1)) / 2
@@ -133,7 +133,7 @@ def _keep_strongest(similarity: Array, thresholds: Array) -> Array:
             for value in similarity[i]:
                 total += value if value >= threshold else 0.0
             scale = np.float32(1 / (total * thresholds.shape[1]))
-            for j in range(links.shape[1]):
+            for j in range(similarity.shape[1]):
                 links[i, j] += scale * similarity[i, j] if similarity[i, j] >= threshold else np.float32(0)
     return links
 

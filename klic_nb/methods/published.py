@@ -86,7 +86,7 @@ def _view_kernel(
     factored /= np.sqrt(1 + size)
     return _Factored(factored), 1 / (1 + size)
 
-# %% ../../nbs/api/methods/published.ipynb #794413e7
+# %% ../../nbs/api/methods/published.ipynb #73fa52d1
 class _PublishedProblem(_Problem):
     "KLIC as Cabassi and Kirk describe it."
 
@@ -109,7 +109,7 @@ class _PublishedProblem(_Problem):
         self.parts = [_Part(kernel, view.rows) for kernel, view in zip(kernels, views.values())]
         with _threads(run.workers.n_jobs, n) as each:
             equal = _Combined(self.parts, _per_sample(np.ones(len(views)), self.observed), each)
-            self.start = _top_eigen(equal, self.ks[-1])[1]
+            self.start = _top_eigen(equal, self.ks[-1], tol=1e-4)[1]
 
     def kernel(self, solution: _Solution) -> _Operator:
         return _Combined(self.parts, solution.learned.weights)
