@@ -21,6 +21,7 @@ data: .venv/.package ## Download the case-study data
 	$(BIN)/python -c "import klic_nb as kl; print('The data are in', kl.datasets.download())"
 
 export: .venv/.dev ## Write klic_nb/ and README.md from the notebooks
+	$(BIN)/python tools/shrink_figures.py
 	$(BIN)/nbdev-clean
 	$(BIN)/nbdev-export
 	$(BIN)/python tools/build_readme.py
@@ -39,6 +40,7 @@ docs: .venv/.dev ## Build the site in _docs/
 STUDIES ?= simulations yeast pancancer accuracy speed
 studies: .venv/.dev ## Rerun the studies in full and save their outputs
 	for name in $(STUDIES); do $(BIN)/nbdev-test nbs/studies/$$name.ipynb --save --n-workers 0 || exit 1; done
+	$(BIN)/python tools/shrink_figures.py
 	$(BIN)/nbdev-clean
 
 bench: .venv/.dev ## Time us beside the peers; needs R with ConsensusClusterPlus

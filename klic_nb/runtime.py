@@ -194,7 +194,11 @@ def _task(function: Callable[..., Any], *arguments: Any) -> Any:
     with _one_thread:
         return function(*arguments)
 
-# %% ../nbs/api/runtime.ipynb #13259363
+# %% ../nbs/api/runtime.ipynb #5faf041f
+def _tracked(steps: Iterator[Any], title: str, total: int | None = None) -> Iterator[Any]:
+    return iter(tqdm(steps, title, total, leave=False, delay=2))
+
+
 @dataclass(frozen=True)
 class _Workers:
     "Where tasks run, and whether they show progress."
@@ -209,7 +213,7 @@ class _Workers:
         else:
             pool = Parallel(n_jobs=self.n_jobs, prefer="threads", return_as="generator")
             results = pool(delayed(_task)(function, *task) for task in tasks)
-        return iter(tqdm(results, title, len(tasks), leave=False, delay=2)) if self.progress else results
+        return _tracked(results, title, len(tasks)) if self.progress and len(tasks) > 1 else results
 
 # %% ../nbs/api/runtime.ipynb #83be6915
 @contextmanager

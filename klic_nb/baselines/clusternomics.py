@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Clusternomics']
 
-# %% ../../nbs/api/baselines/clusternomics.ipynb #850005c7
+# %% ../../nbs/api/baselines/clusternomics.ipynb #6ff119ab
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -18,12 +18,12 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from .icluster import _complete_tables
 from ..clusterers.hierarchical import _cut, _tree
 from ..clusterers.kmeans import KMeans
-from ..data.features import _Features
+from ..data.features import _distinct, _Features
 from ..kernels.consensus import _consensus
 from ..kernels.ensemble import _Ensemble
 from ..runtime import Array, Seed, _by_size, _count, _one_hot, _require_memory, _root_seed, _stream
 
-# %% ../../nbs/api/baselines/clusternomics.ipynb #115b2b05
+# %% ../../nbs/api/baselines/clusternomics.ipynb #2bb23bb3
 def _draw_log_likelihood(x: Array, local: Array, k: int, rng: np.random.Generator) -> Array:
     "Samples x local clusters, under Gaussians drawn from their posterior."
     members = _one_hot(local, k)
@@ -57,7 +57,7 @@ def _gibbs(
             log_odds = log_odds + likelihood[:, pointers[m]]
         labels = _draw(log_odds, rng)
         local = [pointer[labels] for pointer in pointers]
-        chain.append(np.unique(np.column_stack(pointers), axis=0, return_inverse=True)[1][labels])
+        chain.append(_distinct(np.column_stack(pointers))[1][labels])
     return np.array(chain[n_iter // 2 :], np.int16), local
 
 # %% ../../nbs/api/baselines/clusternomics.ipynb #c1da0951

@@ -183,12 +183,14 @@ def _sparse_distances(x: Any, y: Any, metric: str) -> Array:
         raise ValueError(f"metric={metric!r} needs a dense table, and this one is sparse. Pass X.toarray().")
     return functions[metric](x, y)
 
-# %% ../../nbs/api/clusterers/distances.ipynb #473a85f8
+# %% ../../nbs/api/clusterers/distances.ipynb #9c357a83
 def _distances(x: _Features, metric: str, y: _Features | None = None) -> Array:
     "Distances from the rows of `x` to those of `y`, or among the rows of `x`."
     metric = _ALIASES.get(metric, metric)
     if metric != "gower":
         x.require_numbers(f"metric={metric!r}")
+    if metric == "affinity":  # given similarities, as a spectral clusterer may read
+        return x.values.max() - x.values
     if metric == "precomputed":
         if sparse.issparse(x.values) or (x.values < 0).any():
             raise ValueError("Given distances must be dense, and none may be negative.")

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_views']
 
-# %% ../../nbs/api/data/reading.ipynb #1fe113f3
+# %% ../../nbs/api/data/reading.ipynb #4ca8aea2
 import os
 import warnings
 from collections import defaultdict
@@ -24,7 +24,7 @@ from mudata import MuData
 
 from .names import _loose, _respell, _tidy_barcode
 from .table import _about, _is_hdf5, _Options, _oriented, _read_hdf5, _Sheet
-from .view import Kernel, _check_names
+from .view import Kernel, _as_view, _check_names
 from .views import Views, _collect
 from ..pp import shorten_barcodes
 from ..runtime import _naming, _one_of, _some
@@ -152,7 +152,7 @@ def _load(
         notes += [f"{name}: {len(group)} files were stacked."] * (len(group) > 1)
     return tables, sides, notes
 
-# %% ../../nbs/api/data/reading.ipynb #7a179065
+# %% ../../nbs/api/data/reading.ipynb #47273944
 def _as_kinds(tables: Mapping[str, Any], partitions: Iterable[str], kernels: Iterable[str]) -> dict[str, Any]:
     partitions, kernels = ([names] if isinstance(names, str) else list(names) for names in (partitions, kernels))
     if strays := [name for name in partitions + kernels if name not in tables]:
@@ -193,6 +193,10 @@ def _read_views(
         advice = "Check the option 'samples'; files that hold different samples of one view should be stacked."
         raise ValueError(f"{str(error).split(': pass ')[0].rstrip('.')}. {advice}") from None
     summary = joined.summary()
+    for name, view in views.items():
+        given = _as_view(name, view)
+        if len(blank := given.samples[~given.has_data()]):
+            notes.append(f"{name}: samples {_some(blank, 3)} are blank, and count as lacking this view.")
     summary["samples were in"] = [sides.get(name) or sides[name.rpartition(":")[0]] for name in summary.index]
     lines, observed = [summary.to_string(), *notes], joined.observed.astype(int)
     if len(views) > 1:

@@ -53,7 +53,7 @@ class _Plan:
 def _drawn(n: int, share: float) -> int:
     return max(1, math.ceil(round(share * n, 9)))
 
-# %% ../../nbs/api/kernels/resampling.ipynb #ad7f0fa6
+# %% ../../nbs/api/kernels/resampling.ipynb #fa308887
 def _k_parameter(clusterer: Any) -> str | None:
     "The name of the parameter that sets the number of clusters."
     if isinstance(clusterer, type) or not (hasattr(clusterer, "get_params") and hasattr(clusterer, "fit_predict")):
@@ -89,11 +89,11 @@ def _rule(clusterer: Any) -> str:
     "How this clusterer's partitions extend to new samples."
     metric = getattr(clusterer, "metric", "euclidean")
     if _wants_pairs(clusterer):
-        return "precomputed"
+        return "precomputed" if metric == "precomputed" else "affinity"
     if type(clusterer).__name__.endswith(("KMeans", "Mixture")) and metric == "euclidean":
         return "centres"
     if isinstance(metric, str) and (
-        isinstance(clusterer, _Clusterer) or metric in ("cosine", "manhattan", "correlation")
+        isinstance(clusterer, _DistanceClusterer) or metric in ("cosine", "manhattan", "correlation")
     ):
         return metric
     return getattr(clusterer, "_neighbour_metric", "euclidean")

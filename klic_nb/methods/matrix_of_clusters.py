@@ -28,14 +28,13 @@ from .run import _possible, _Run, _view_candidates
 from .selection import _mean_scores
 from ..runtime import Array, _by_size, _child_seed, _naming, _stream, _Workers
 
-# %% ../../nbs/api/methods/matrix_of_clusters.ipynb #4375877f
+# %% ../../nbs/api/methods/matrix_of_clusters.ipynb #7ea9f99d
 def _cluster_features(run: _Run, view: _View, clusterer: Any, ks: list[int]) -> Array:
     pool = run.pool(view)
     pooled, plan = view.take(pool), _Plan(1, 1.0, _child_seed(run.seed, view.name))
+    tried = _view_candidates(view, clusterer, ks, 1.0)
     with _naming(pooled.samples, view.name):
-        fits = list(
-            _resample(pooled.data, clusterer, _view_candidates(pooled, clusterer, ks, 1.0), plan, _Workers()).values()
-        )
+        fits = list(_resample(pooled.data, clusterer, tried, plan, _Workers()).values())
     best = fits[0]
     if len(fits) > 1:
         rows = _pool(len(pool), run.seed, run.criterion_samples)

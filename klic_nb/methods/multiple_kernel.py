@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MultipleKernelKMeans']
 
-# %% ../../nbs/api/methods/multiple_kernel.ipynb #16195a44
+# %% ../../nbs/api/methods/multiple_kernel.ipynb #c9cd1f79
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -24,8 +24,20 @@ from ..data.views import _collect
 from ..kernels.interface import _Combined, _Dense, _Part
 from ..kernels.spectrum import _shift_size, _top_eigen
 from .kernel_kmeans import _embedding_labels
-from .weights import _Hessian, _solve_weights, _solve_with_cvxpy
-from ..runtime import Array, Seed, _count, _naming, _one_of, _positive, _root_seed, _RowError, _threads, _warn
+from .weights import _Hessian, _project, _solve_weights, _solve_with_cvxpy
+from klic_nb.runtime import (
+    Array,
+    Seed,
+    _count,
+    _naming,
+    _one_of,
+    _positive,
+    _root_seed,
+    _RowError,
+    _threads,
+    _tracked,
+    _warn,
+)
 
 # %% ../../nbs/api/methods/multiple_kernel.ipynb #23e18c2d
 _WEIGHTINGS = ("localised", "global", "equal")
@@ -42,7 +54,15 @@ def _global_weights(hessian: _Hessian, observed: Array) -> Array:
     unexplained = hessian(observed.astype(float)).sum(axis=0) / observed.sum(axis=0)
     return _per_sample(1 / np.maximum(unexplained, 1e-12 * hessian.diagonals.max()), observed)
 
-# %% ../../nbs/api/methods/multiple_kernel.ipynb #9d869bf6
+# %% ../../nbs/api/methods/multiple_kernel.ipynb #fcafd6d7
+def _ahead(weights: Array, moves: Sequence[Array], observed: Array) -> Array:
+    "Where the weights will be if their moves keep shrinking at the same rate."
+    if len(moves) < 2 or not moves[0].any():
+        return weights
+    rate = np.clip(np.vdot(*moves) / np.vdot(moves[0], moves[0]), 0, 1)
+    return _project(weights + rate * moves[1], observed, np.ones(weights.shape), 1.0, True)
+
+
 class _Learned(NamedTuple):
     weights: Array
     vectors: Array  # H
@@ -60,11 +80,13 @@ def _learn(
     tol: float = 1e-5,
     each: Callable[..., Iterable[Any]] = map,
     start: Array | None = None,  # near the eigenvectors for equal weights
+    progress: bool = False,
 ) -> _Learned:
     "Alternate eigenvectors and weights."
     weights, objective = _per_sample(np.ones(len(parts)), observed), []
+    moves: list[Array] = []  # of the weights, in the last two rounds
     accuracy = 1e-6 if len(observed) < 1000 else 1e-4
-    for _ in range(max_iter):
+    for _ in _tracked(iter(range(max_iter)), "Rounds of weights") if progress else range(max_iter):
         values, start = _top_eigen(_Combined(parts, weights, each), k, start, accuracy)
         vectors = np.ascontiguousarray(start[:, :k])
         hessian = _Hessian(parts, vectors, each)
@@ -72,7 +94,11 @@ def _learn(
             weights = _global_weights(hessian, observed) if weighting == "global" else weights
             value = float(np.vdot(weights, hessian(weights)))
         elif solver == "native":
-            weights, value = _solve_weights(hessian, observed, weights, accuracy)
+            before, (weights, value) = (
+                weights,
+                _solve_weights(hessian, observed, _ahead(weights, moves, observed), accuracy),
+            )
+            moves = [*moves[-1:], weights - before]
         else:
             weights, value = _solve_with_cvxpy(parts, vectors, observed)
         objective.append(-value)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/methods/multiscale.ipynb #89e093fd
+# %% ../../nbs/api/methods/multiscale.ipynb #f5ed57f9
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from scipy import sparse
 
 from ..clusterers.kmeans import KMeans, _centres, _pool
 from ..data.view import _View
-from ..data.views import Views
+from ..data.views import Views, _describe
 from ..kernels.components import _dimension, _fit_components
 from ..kernels.interface import _Dense, _Factored, _Operator, _Part, _Sparse
 from ..kernels.resampling import _drawn, _k_parameter, _Plan, _resample
@@ -31,7 +31,7 @@ from .multiple_kernel import _Learned, _per_sample
 from .prediction import _Predictor, _Voter
 from .run import _clusterers, _distinct_candidates, _Run
 from .selection import _Problem, _Solution
-from ..runtime import Array, _candidates, _child_seed, _jit, _naming, _one_hot, _unit_rows
+from ..runtime import Array, _candidates, _child_seed, _jit, _naming, _one_hot, _unit_rows, _warn
 
 # %% ../../nbs/api/methods/multiscale.ipynb #f56f4077
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class _Settings:
     neighbours: tuple[int, ...] = (10, 20, 40)
     tie_break: float = 0.02  # how much structure counts beside agreement
 
-# %% ../../nbs/api/methods/multiscale.ipynb #de265441
+# %% ../../nbs/api/methods/multiscale.ipynb #14712682
 def _scales(n: int, dimension: float, clusterer: Any, plan: _Plan, most: int, settings: _Settings) -> tuple[int, ...]:
     "The K of each resample."
     parameter = _k_parameter(clusterer)
@@ -66,8 +66,8 @@ def _multiscale_voter(
     if view.kind == "partition":
         members = sparse.csr_array(_one_hot(view.codes, len(data.levels[0])))
     else:
-        if clusterer is None:
-            data.require_numbers("The default clusterer")
+        if clusterer is None and (blanks := _describe(view)["missing cells"]):
+            _warn(f"View {view.name!r}: its {blanks:,} missing cells count as their features' means.")
         if clusterer is None or not (view.pairwise or data.nominal.any()):
             components, structure = _fit_components(data, view.kind == "kernel", plan.seed, settings.evening)
         components = components if clusterer is None and settings.components else None

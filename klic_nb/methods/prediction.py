@@ -29,7 +29,7 @@ from .selection import _Solution
 from .weights import _project
 from ..runtime import Array, _naming, _one_hot, _RowError, _some, _unit_rows
 
-# %% ../../nbs/api/methods/prediction.ipynb #ae1035c7
+# %% ../../nbs/api/methods/prediction.ipynb #8fd95b44
 @dataclass(frozen=True)
 class _Voter:
     "What one view keeps in order to place new samples."
@@ -44,6 +44,15 @@ class _Voter:
         "The new data, checked against the fit."
         if view.kind != self.kind:
             raise ValueError(f"It was fitted as {self.kind}, and is now given as {view.kind}.")
+        square = self.kind == "kernel" or (
+            self.ensemble is not None and self.ensemble.rule in ("precomputed", "affinity")
+        )
+        if (
+            square
+            and view.data.names is None
+            and not pd.RangeIndex(self.columns.values.shape[1]).equals(self.columns.names)
+        ):
+            raise ValueError("Its columns must be named after the fitted samples. Pass a DataFrame.")
         data = _line_up(view.data, self.columns)
         if self.kind == "partition" and len(unseen := np.flatnonzero(data.values[:, 0] < 0)):
             raise _RowError("The labels of {rows} were not in the fit. Blank them.", unseen)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/methods/published.ipynb #94d05ed1
+# %% ../../nbs/api/methods/published.ipynb #c76e5746
 from typing import Any
 
 import numpy as np
@@ -27,9 +27,9 @@ from .multiple_kernel import _learn, _per_sample, _working_precision
 from .prediction import _Predictor, _published_predictor
 from .run import _clusterers, _distinct_candidates, _Run, _view_candidates
 from .selection import _Problem, _Solution
-from ..runtime import _child_seed, _naming, _threads, _warn
+from ..runtime import _child_seed, _naming, _threads, _warn, _Workers
 
-# %% ../../nbs/api/methods/published.ipynb #42ce9c82
+# %% ../../nbs/api/methods/published.ipynb #cc93e526
 def _shifted_consensus(ensemble: _Ensemble, factor: float) -> tuple[_Dense, float]:
     "The kernel, and what the shift added to its diagonal."
     matrix = _consensus(ensemble, np.float32)
@@ -42,12 +42,10 @@ def _view_silhouette(ensemble: _Ensemble, k: int, factor: float, seed: int) -> f
 
 
 def _view_ensemble(
-    run: _Run, view: _View, clusterer: Any, ks: list[int], plan: _Plan, factor: float
+    run: _Run, view: _View, clusterer: Any, tried: list[Any], plan: _Plan, factor: float
 ) -> tuple[_Ensemble, pd.Series]:
     "The resamples at the view's K, and the silhouette of each K that was tried."
     pooled = view.take(run.pool(view))
-    with _naming(None, view.name):
-        tried = _view_candidates(pooled, clusterer, ks, plan.subsample)
     sample = pooled.take(_pool(len(pooled.samples), plan.seed, run.criterion_samples)) if len(tried) > 1 else pooled
     with _naming(sample.samples, view.name):
         ensembles = _resample(sample.data, clusterer, tried, plan, run.workers, view.name)
@@ -86,7 +84,7 @@ def _view_kernel(
     factored /= np.sqrt(1 + size)
     return _Factored(factored), 1 / (1 + size)
 
-# %% ../../nbs/api/methods/published.ipynb #73fa52d1
+# %% ../../nbs/api/methods/published.ipynb #a3c16fd3
 class _PublishedProblem(_Problem):
     "KLIC as Cabassi and Kirk describe it."
 
@@ -96,12 +94,14 @@ class _PublishedProblem(_Problem):
         views, n = run.views._views, len(run.views._order)
         self.ks, self.seed, self.observed = _distinct_candidates(run.views, ks), run.seed, run.views._observed
         self.weighting, self.solver = model.weighting, model.solver
-        self.n_jobs = run.workers.n_jobs if len(self.ks) == 1 else 1
+        self.workers = run.workers if len(self.ks) == 1 else _Workers()  # with several K, the workers take one each
         self.ensembles, self.view_scores = {}, {}
-        for name, clusterer in _clusterers(model.clusterer, run.views, KMeans(n_init=1)).items():
+        clusterers = _clusterers(model.clusterer, run.views, KMeans(n_init=1))
+        tried = {name: _view_candidates(views[name], c, self.ks, model.subsample) for name, c in clusterers.items()}
+        for name, clusterer in clusterers.items():
             plan = _Plan(model.n_resamples, model.subsample, _child_seed(run.seed, name))
             self.ensembles[name], self.view_scores[name] = _view_ensemble(
-                run, views[name], clusterer, self.ks, plan, model.shift
+                run, views[name], clusterer, tried[name], plan, model.shift
             )
             _warn_if_unmet(self.ensembles[name], name)
         tasks = [(view, self.ensembles.get(name), run.dense, self.ks[-1], model.shift) for name, view in views.items()]
@@ -124,10 +124,9 @@ class _PublishedProblem(_Problem):
         return _published_predictor(run, self, solution)
 
     def solve(self, k: int) -> _Solution:
-        with _threads(self.n_jobs, len(self.observed)) as each:
-            learned = _learn(
-                self.parts, self.observed, k, self.weighting, self.solver, each=each, start=self.start[:, : k + 3]
-            )
+        with _threads(self.workers.n_jobs, len(self.observed)) as each:
+            how = {"each": each, "start": self.start[:, : k + 3], "progress": self.workers.progress}
+            learned = _learn(self.parts, self.observed, k, self.weighting, self.solver, **how)
         return _Solution(
             k, _embedding_labels(learned.vectors, k, self.seed), _Combined(self.parts, learned.weights), learned
         )

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/methods/run.ipynb #e1dc3a4e
+# %% ../../nbs/api/methods/run.ipynb #daeb29f7
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,16 +17,18 @@ import joblib
 import numpy as np
 import pandas as pd
 
+from ..clusterers.distances import _check_varies
 from ..clusterers.kmeans import _pool
-from ..data.features import _distinct
+from ..data.features import _distinct, _Features
 from ..data.view import _View
 from ..data.views import Views, _collect
-from ..kernels.resampling import _drawn, _k_parameter, _wants_pairs
+from ..kernels.resampling import _drawn, _k_parameter, _rule, _wants_pairs
 from klic_nb.runtime import (
     _DENSE_LIMIT,
     Array,
     _candidates,
     _child_seed,
+    _naming,
     _one_of,
     _require_memory,
     _some,
@@ -92,7 +94,7 @@ def _n_distinct(views: Iterable[_View], n: int, enough: int) -> int:
             break
     return found
 
-# %% ../../nbs/api/methods/run.ipynb #dccf1d82
+# %% ../../nbs/api/methods/run.ipynb #cded290c
 def _clusterers(clusterer: Any, views: Views, default: Any) -> dict[str, Any]:
     "The clusterer of each feature view."
     names = [name for name, view in views._views.items() if view.kind == "features"]
@@ -103,7 +105,19 @@ def _clusterers(clusterer: Any, views: Views, default: Any) -> dict[str, Any]:
     )
     if strays := [name for name in chosen if name not in names]:
         raise ValueError(f"clusterer names {_some(strays)}, but the views with features are {_some(names, 20)}.")
-    return {name: default if chosen.get(name) is None else chosen[name] for name in names}
+    clusterers = {name: default if chosen.get(name) is None else chosen[name] for name in names}
+    for name, model in clusterers.items():  # what a view's clusterer would refuse is refused before any work
+        with _naming(views._views[name].samples, name):
+            _check_suits(views._views[name].data, model)
+    return clusterers
+
+
+def _check_suits(data: _Features, clusterer: Any) -> None:
+    metric = "euclidean" if clusterer is None else _rule(clusterer)
+    if metric != "gower":
+        data.require_numbers("Its clusterer")
+    if metric in ("correlation", "pearson", "spearman"):
+        _check_varies(data.values)
 
 
 def _view_candidates(view: _View, clusterer: Any, ks: Sequence[int], subsample: float) -> list[int | None]:
@@ -113,7 +127,8 @@ def _view_candidates(view: _View, clusterer: Any, ks: Sequence[int], subsample: 
     own, size = clusterer.get_params()[parameter], _drawn(len(view.samples), subsample)
     offered = ks if own is None else _candidates(own)
     reason = f"the {size} samples that are clustered at a time, of its {len(view.samples)}"
-    kept = _possible(offered, size, reason, quiet=True)
+    with _naming(None, view.name):
+        kept = _possible(offered, size, reason, quiet=True)
     distinct = _n_distinct([replace(view, rows=np.arange(len(view.samples)))], len(view.samples), kept[-1] + 1)
     if distinct in kept and distinct <= len(view.samples) / 2:  # groups of identical samples, whose silhouette is 1
         return [distinct]

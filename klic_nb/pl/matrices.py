@@ -37,7 +37,7 @@ from klic_nb.pl.style import (
 )
 from ..runtime import _count, _one_hot, _one_of
 
-# %% ../../nbs/api/pl/matrices.ipynb #16406dc7
+# %% ../../nbs/api/pl/matrices.ipynb #7505c3b3
 def kernel(
     source: Any,  # a fitted estimator, or a MuData or AnnData with a result
     *,
@@ -52,7 +52,7 @@ def kernel(
     np.fill_diagonal(matrix, np.nan)
     matrix = _shrink(_shrink(matrix).T)
     top = float(np.nanpercentile(matrix, 99)) or 1.0
-    ax = _axes(ax, 5.4, 4.6 + (0 if table is None else 0.65 * table.shape[1]))
+    ax = _axes(ax, 5.4 if table is None else 6.2, 4.6 + (0 if table is None else 0.55 * table.shape[1]))
     image = _image(ax, np.nan_to_num(matrix, nan=top), n, cmap="Blues", vmin=0, vmax=top)
     ax.figure.colorbar(
         image, ax=ax, shrink=0.6, label="similarity" if result.about["method"] == "KLIC" else "consensus"

@@ -91,7 +91,7 @@ def _image(ax: Axes, values: Array, n: int, **style: Any) -> Any:
     ax.set_xticks([])
     return ax.imshow(values, **style)
 
-# %% ../../nbs/api/pl/style.ipynb #beae0a0d
+# %% ../../nbs/api/pl/style.ipynb #d018967f
 def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
     "Annotations as a table, from a table, a Series, or names of columns in `obs`."
     if annotations is None or isinstance(annotations, pd.DataFrame | pd.Series):
@@ -117,7 +117,7 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
             shades = mpl.colormaps["cividis"].with_extremes(bad=_GREY)(
                 (column.to_numpy(float, na_value=np.nan) - low) / (high - low)
             )
-            strips[f"{name} ({low:.3g} to {high:.3g})"] = shades
+            strips[f"{name} ({low:.4g} to {high:.4g})"] = shades
         else:
             codes, levels = pd.factorize(column, sort=True)
             strips[f"{name} "] = _colours(codes)

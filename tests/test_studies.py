@@ -1,0 +1,19 @@
+"""Every study reruns from the top, with fewer repetitions."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+STUDIES = sorted((Path(__file__).parent.parent / "nbs/studies").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
+def test_the_study_runs(path, request):
+    if path.stem not in ("simulations", "speed"):
+        request.getfixturevalue("cache")
+    command = [Path(sys.executable).with_name("nbdev-test"), path, "--n-workers", "0"]
+    done = subprocess.run(command, env=os.environ | {"KLIC_QUICK": "1"}, capture_output=True, text=True)
+    assert done.returncode == 0 and "Success" in done.stdout, done.stdout + done.stderr
