@@ -152,11 +152,14 @@ def snf() -> Iterator[Row]:
         )
 
 
-def sweep() -> Iterator[Row]:
+def sweep(recipe: str = "published") -> Iterator[Row]:
     views = dict(cohort().mod)
-    for recipe in "published", "multiscale":
-        one, many = (timed("estimator", kl.KLIC(k, recipe=recipe), views, repeats=2) for k in (11, range(2, 21)))
-        yield row(f"KLIC, {recipe}, whole pan-cancer, K = 2 to 20", "our fit at K = 11", many, one, "", 6, slower=True)
+    one, many = (timed("estimator", kl.KLIC(k, recipe=recipe), views, repeats=2) for k in (11, range(2, 21)))
+    yield row(f"KLIC, {recipe}, whole pan-cancer, K = 2 to 20", "our fit at K = 11", many, one, "", 6, slower=True)
+
+
+def multiscale_sweep() -> Iterator[Row]:
+    return sweep("multiscale")
 
 
 def partitions() -> Iterator[Row]:
@@ -169,15 +172,23 @@ def partitions() -> Iterator[Row]:
     yield row("KLIC on the five pan-cancer label sets, K = 13", "our COCA", ours, theirs, agreement, slower=True)
 
 
+def growth(name: str, model: Any, sizes: tuple[int, ...] = (10**5, 10**6)) -> Iterator[Row]:
+    smaller = timed("simulated", model, 10**4, repeats=2)
+    for n in sizes:
+        larger = timed("simulated", model, n)
+        agreement = f"ARI with the truth {larger['ari']:.3f}, against {smaller['ari']:.3f}"
+        yield row(f"{name}, {n:,} samples", f"our fit at {n // 10:,}", larger, smaller, agreement, 12, slower=True)
+        smaller = larger
+
+
 def scale() -> Iterator[Row]:
-    models = {"KLIC, published": kl.KLIC(6), "KLIC, multiscale": kl.KLIC(6, recipe="multiscale"), "COCA": kl.COCA(6)}
-    for name, model in (models | {"Consensus, one view": kl.ConsensusClustering(6)}).items():
-        smaller = timed("simulated", model, 10**4, repeats=2)
-        for n in 10**5, 10**6:
-            larger = timed("simulated", model, n)
-            agreement = f"ARI with the truth {larger['ari']:.3f}, against {smaller['ari']:.3f}"
-            yield row(f"{name}, {n:,} samples", f"our fit at {n // 10:,}", larger, smaller, agreement, 12, slower=True)
-            smaller = larger
+    yield from growth("KLIC, published", kl.KLIC(6))
+    yield from growth("COCA", kl.COCA(6))
+    yield from growth("Consensus, one view", kl.ConsensusClustering(6))
+
+
+def multiscale_scale() -> Iterator[Row]:
+    return growth("KLIC, multiscale", kl.KLIC(6, recipe="multiscale"), (10**5,))
 
 
 def compiling() -> Iterator[Row]:
@@ -197,7 +208,18 @@ def machine() -> str:
 
 
 def main(chosen: list[str]) -> None:
-    groups = {group.__name__: group for group in (mkl, consensus, snf, sweep, partitions, scale, compiling)}
+    functions: list[Any] = [
+        mkl,
+        consensus,
+        snf,
+        sweep,
+        multiscale_sweep,
+        partitions,
+        scale,
+        multiscale_scale,
+        compiling,
+    ]
+    groups = {group.__name__: group for group in functions}
     if not set(chosen) <= set(groups):
         sys.exit(f"The groups are {', '.join(groups)}.")
     for name in chosen or groups:

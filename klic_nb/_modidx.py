@@ -758,6 +758,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                               'klic_nb/methods/multiscale.py'),
                                             'klic_nb.methods.multiscale._off_diagonal_centred': ( 'api/methods/multiscale.html#_off_diagonal_centred',
                                                                                                   'klic_nb/methods/multiscale.py'),
+                                            'klic_nb.methods.multiscale._own_ks': ( 'api/methods/multiscale.html#_own_ks',
+                                                                                    'klic_nb/methods/multiscale.py'),
                                             'klic_nb.methods.multiscale._scales': ( 'api/methods/multiscale.html#_scales',
                                                                                     'klic_nb/methods/multiscale.py'),
                                             'klic_nb.methods.multiscale._share_of': ( 'api/methods/multiscale.html#_share_of',

@@ -127,3 +127,10 @@ def test_dask_survives_a_lost_worker(client, tmp_path):
     processes = set((tmp_path / "log").read_text().split())
     assert not (tmp_path / "fuse").exists() and len(processes - {str(os.getpid())}) >= 2
     assert matrix(model).equals(expected)
+
+
+@pytest.mark.parametrize("separations", [[3], [2, 3]])
+def test_the_multiscale_graph_holds_together_with_many_samples_per_cluster(separations):
+    data = kl.datasets.simulate(separations, n_samples=2000, random_state=0)
+    model = kl.KLIC(range(2, 11), recipe="multiscale", n_resamples=30, random_state=0).fit(data)
+    assert model.n_clusters_ == 6 and ari(model.labels_, data.obs["truth"]) > 0.9

@@ -46,25 +46,26 @@ class _Settings:
     neighbours: tuple[int, ...] = (10, 20, 40)
     tie_break: float = 0.02  # how much structure counts beside agreement
 
-# %% ../../nbs/api/methods/multiscale.ipynb #14712682
-def _scales(n: int, dimension: float, clusterer: Any, plan: _Plan, most: int, settings: _Settings) -> tuple[int, ...]:
-    "The K of each resample."
+# %% ../../nbs/api/methods/multiscale.ipynb #432e0133
+def _own_ks(clusterer: Any) -> list[int]:
     parameter = _k_parameter(clusterer)
-    if parameter and (own := clusterer.get_params()[parameter]) is not None:
-        ks = np.resize(_candidates(own), plan.n_resamples)
-    else:
-        finest = max(min(60, n / settings.smallest_cluster, settings.per_axis**dimension), min(10, n / 3), most, 2)
-        ks = np.geomspace(finest, 2, plan.n_resamples).round()
+    return _candidates(own) if parameter and (own := clusterer.get_params()[parameter]) is not None else []
+
+
+def _scales(n: int, finest: float, clusterer: Any, plan: _Plan) -> tuple[int, ...]:
+    "The K of each resample."
+    own = _own_ks(clusterer)
+    ks = np.resize(own, plan.n_resamples) if own else np.geomspace(finest, 2, plan.n_resamples).round()
     return tuple(np.minimum(ks, _drawn(n, plan.subsample)).astype(int).tolist())
 
 
 def _multiscale_voter(
     run: _Run, view: _View, clusterer: Any, plan: _Plan, most: int, settings: _Settings
-) -> tuple[_Voter, float]:
-    "What gives any sample its row of this view's kernel, and the view's structure."
+) -> tuple[_Voter, float, float]:
+    "What gives any sample its row of this view's kernel; the view's structure; and its finest K."
     n, data, components, ensemble, structure = len(view.samples), view.data, None, None, 1.0
     if view.kind == "partition":
-        members = sparse.csr_array(_one_hot(view.codes, len(data.levels[0])))
+        members, finest = sparse.csr_array(_one_hot(view.codes, len(data.levels[0]))), float(len(data.levels[0]))
     else:
         if clusterer is None and (blanks := _describe(view)["missing cells"]):
             _warn(f"View {view.name!r}: its {blanks:,} missing cells count as their features' means.")
@@ -73,7 +74,9 @@ def _multiscale_voter(
         components = components if clusterer is None and settings.components else None
         data, clusterer = components(data) if components else data, KMeans(n_init=1) if clusterer is None else clusterer
         dimension = _dimension(data.values.var(axis=0)) if components else 2
-        plan = replace(plan, scales=_scales(n, dimension, clusterer, plan, most, settings))
+        finest = max(min(60, n / settings.smallest_cluster, settings.per_axis**dimension), min(10, n / 3), most, 2)
+        finest = max(_own_ks(clusterer), default=finest)
+        plan = replace(plan, scales=_scales(n, finest, clusterer, plan))
         (ensemble,) = _resample(
             data, clusterer, [min(plan.scales[len(plan.scales) // 2], most)], plan, run.workers, view.name
         ).values()
@@ -83,7 +86,7 @@ def _multiscale_voter(
     b = 1 if ensemble is None else len(ensemble.labels)
     mean_entry = sizes @ table.sum(axis=1) / (b * n**2)  # made the same in every view, however many samples each has
     table /= max(mean_entry, 1e-300) * len(run.views._order) * np.sqrt(len(sizes) / b)
-    return _Voter(view.kind, view.data.rows(np.arange(0)), table, ensemble, components), structure
+    return _Voter(view.kind, view.data.rows(np.arange(0)), table, ensemble, components), structure, finest
 
 # %% ../../nbs/api/methods/multiscale.ipynb #20e8f72f
 def _off_diagonal_centred(matrix: Array) -> Array:
@@ -201,7 +204,7 @@ def _share_of(links: Array, total: Array, kernel: Array, rows: Array, columns: A
                 result[i] += links[a, b] * kernel[i, j] / total[a, b]
     return result
 
-# %% ../../nbs/api/methods/multiscale.ipynb #dcc04027
+# %% ../../nbs/api/methods/multiscale.ipynb #d57bb0a5
 class _MultiscaleProblem(_Problem):
     "KLIC with multiscale kernels and weights from agreement."
 
@@ -214,23 +217,24 @@ class _MultiscaleProblem(_Problem):
             view.rows[_pool(len(view.rows), run.seed, 100)] for view in views._views.values()
         ]  # so that no view is lost
         self.pool = np.arange(n) if run.dense else reduce(np.union1d, few, _pool(n, run.seed))
-        inner, voters, structure = replace(run, views=views._subset(self.pool)), {}, []
+        inner, voters, traits = replace(run, views=views._subset(self.pool)), {}, []
         clusterers = _clusterers(model.clusterer, views, None)
         for name, view in inner.views._views.items():
             plan = _Plan(model.n_resamples, model.subsample, _child_seed(run.seed, name))
             with _naming(view.samples, name):
-                voters[name], amount = _multiscale_voter(
+                voters[name], *trait = _multiscale_voter(
                     inner, view, clusterers.get(name), plan, self.ks[-1], self.settings
                 )
-            structure.append(amount)
-        empty = np.empty((0, 0))
+            traits.append(trait)
+        (structure, finest), empty = np.transpose(traits), np.empty((0, 0))
         predictor = _LinkPredictor(voters, empty, empty, inner.views._observed, empty, self.settings.neighbours)
         kernels = predictor.kernels(inner.views)
         self.agreements = _agreements([_Part(_Dense(kernel), rows) for rows, kernel in kernels.values()], run.seed)
-        learned = _view_weights(self.agreements, np.array(structure), self.settings.tie_break)
-        predictor = replace(
-            predictor, view_weights=np.full(len(voters), 1 / len(voters)) if model.weighting == "equal" else learned
-        )
+        learned = _view_weights(self.agreements, structure, self.settings.tie_break)
+        weights = np.full(len(voters), 1 / len(voters)) if model.weighting == "equal" else learned
+        widening = max(1, len(self.pool) / (weights @ finest) / 40)
+        neighbours = tuple(round(k * widening) for k in self.settings.neighbours)
+        predictor = replace(predictor, view_weights=weights, neighbours=neighbours)
         links, shares = predictor.link(kernels, len(self.pool), are_fitted=True)
         self.values, vectors = _spectrum(links, min(len(links), max(32, 2 * self.ks[-1])))
         self.predictor = replace(predictor, vectors=vectors / np.maximum(self.values, 0.1))

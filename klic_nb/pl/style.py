@@ -91,7 +91,7 @@ def _image(ax: Axes, values: Array, n: int, **style: Any) -> Any:
     ax.set_xticks([])
     return ax.imshow(values, **style)
 
-# %% ../../nbs/api/pl/style.ipynb #d018967f
+# %% ../../nbs/api/pl/style.ipynb #c5e2b0b9
 def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
     "Annotations as a table, from a table, a Series, or names of columns in `obs`."
     if annotations is None or isinstance(annotations, pd.DataFrame | pd.Series):
@@ -126,7 +126,8 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
     strip = ax.inset_axes((0, 1 + 0.04 / inches, 1, 0.16 * len(strips) / inches))
     _image(strip, np.array(list(strips.values()))[:, :: 1 + n // 2000], n)
     sizes = np.bincount(labels)
-    wide = np.flatnonzero(sizes > n / 50)
+    room = sizes / n * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi  # in inches
+    wide = np.flatnonzero(room > np.where(np.arange(len(sizes)) < 10, 0.09, 0.17))
     strip.set_xticks((np.cumsum(sizes) - sizes / 2)[wide], map(str, wide), fontsize="small")
     strip.set_yticks(range(len(strips)), map(_label, strips), fontsize="small")
     strip.tick_params(length=0, labeltop=True, labelbottom=False)
