@@ -6,7 +6,11 @@ format:
   html:
     css: styles.css
     toc: true
-    html-math-method: katex
+    code-overflow: wrap
+    grid:
+      sidebar-width: 240px
+      body-width: 980px
+      margin-width: 170px
 
 website:
   title: klic_nb

@@ -86,7 +86,7 @@ def _table(frame: pd.DataFrame, corner: str = "") -> _Block:
 
     return "table", [[corner, *frame.columns], *([cell(value) for value in row] for row in frame.itertuples(name=None))]
 
-# %% ../nbs/api/report.ipynb #08e3ca85
+# %% ../nbs/api/report.ipynb #25063fa4
 def _choice_section(result: _Result) -> list[_Block]:
     scores, criterion, k = result.scores, result.about["criterion"], result.about["n_clusters"]
     if len(scores) == 1:
@@ -96,7 +96,10 @@ def _choice_section(result: _Result) -> list[_Block]:
     ]
     if k == scores.index[-1]:
         blocks.append(("warning", "That is the largest K offered, so a larger one may do better."))
-    columns = list(dict.fromkeys([criterion, "silhouette", "eigengap", "pac"]))[:3]
+    others = [
+        name for name in ("silhouette", "eigengap", "pac", "dunn2") if name != criterion and scores[name].nunique() > 1
+    ]
+    columns = [criterion, *others[:2]]
     return [
         *blocks,
         (
@@ -147,7 +150,7 @@ def _view_section(result: _Result) -> list[_Block]:
         return [("text", text), _figure("The matrix of clusters", kl.pl.moc, result)]
     return []
 
-# %% ../nbs/api/report.ipynb #ee118f3a
+# %% ../nbs/api/report.ipynb #cfe44c43
 def _marker_section(result: _Result, views: Any) -> list[_Block]:
     fitted = result.tables["observed"].columns
     tables = {
@@ -181,7 +184,7 @@ def _clinical_section(
         return []
     blocks: list[_Block] = []
     if time is not None:
-        data = result.labels, annotations[time], annotations[event]
+        data = result.labels, annotations[time].rename("time"), annotations[event]
         test = logrank(*data, n_permutations=999, random_state=0)
         text = (
             f"Survival of {test['n_samples']:.0f} samples, with {test['n_events']:.0f} events. Log-rank p = "

@@ -238,3 +238,11 @@ def test_any_text_gives_a_table_or_a_value_error(tmp_path_factory, content):
         assert "view.csv: " in str(error) and str(error).endswith(".")
     else:
         assert table.size and table.index.is_unique
+
+
+def test_names_in_a_later_column_and_a_row_of_totals(tmp_path, capsys):
+    table = read(tmp_path, "x,site,patient\n0.5,lung,a\n1.25,skin,b\n1.75,all,Total\n")
+    assert table.to_dict("index") == {"a": {"x": 0.5, "site": "lung"}, "b": {"x": 1.25, "site": "skin"}}
+    assert "'Total', is the sum of the others" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="'x', holds measurements, not names"):
+        read(tmp_path, "x,y\n0.5,1\n1.25,2\n")

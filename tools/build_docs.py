@@ -33,10 +33,18 @@ def copy_katex(site: Path) -> None:
         shutil.copy(Path(scratch, "package/LICENSE"), site / "katex")
 
 
+def tidy(notebook: Path) -> None:
+    """Drop what nbdev adds for Quarto alone, and its links to a hosted copy of the source, which is on the page."""
+    leftovers = r"output-file: [\w.]+\\n|#\| exports: true\\n|\[source\]\([^)]*\)\{[^}]*\}"
+    notebook.write_text(re.sub(leftovers, "", notebook.read_text(encoding="utf-8")), encoding="utf-8")
+
+
 def main() -> None:
     os.chdir(ROOT)
     staged, site = ROOT / "_proc", ROOT / "_docs"
     proc_nbs(force=True, n_workers=0)
+    for notebook in staged.rglob("*.ipynb"):
+        tidy(notebook)
     shutil.copy(ROOT / "_quarto.yml", staged)
     subprocess.run([Path(sys.executable).with_name("smalldocs"), "render", "--strict", "--quiet", staged], check=True)
     shutil.rmtree(site, ignore_errors=True)
@@ -45,6 +53,8 @@ def main() -> None:
     for page in site.rglob("*.html"):
         local = Path(os.path.relpath(site / "katex", page.parent)).as_posix()
         page.write_text(page.read_text(encoding="utf-8").replace(KATEX, local), encoding="utf-8")
+    for sheet in site.rglob("*.css"):  # without its web font, the theme falls back on the system's
+        sheet.write_text(re.sub(r"@import url\(https:[^)]*\);", "", sheet.read_text(encoding="utf-8")), encoding="utf-8")
     print("The site is in _docs. To read it: python3 -m http.server --bind 127.0.0.1 --directory _docs")
 
 

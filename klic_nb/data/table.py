@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/api/data/table.ipynb #ea6d2f44
+# %% ../../nbs/api/data/table.ipynb #a2a5996f
+import itertools
 import math
 import os
 import warnings
@@ -24,7 +25,7 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .cells import _MISSING, _decimal_mark, _restore_name, _row_numbers
+from .cells import _MISSING, _decimal_mark, _number, _restore_name, _row_numbers
 from .layout import _FEATURE_WORDS, _PLACE_WORDS, _SAMPLE_WORDS, _grid, _orientation
 from .text import _decode, _read_bytes, _sheet_rows, _text_rows
 from .view import _check_names
@@ -54,7 +55,7 @@ def _about(path: Any) -> Iterator[None]:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
-# %% ../../nbs/api/data/table.ipynb #c42b3d49
+# %% ../../nbs/api/data/table.ipynb #51f8462d
 class _Sheet:
     "A parsed table whose orientation is still open."
 
@@ -79,6 +80,8 @@ class _Sheet:
             texts.append(np.isin(np.arange(-1, len(numbers)), text) if text else np.zeros(len(cells), bool))
         self.values, self.is_text = np.array(values), np.array(texts)
         self.columns = self._used_columns()
+        if len(self.lines) > 2:
+            _drop_total(self)
         self.header, self.ids = [self.grid.header[j] for j in self.columns], self.text(self.columns[0])
         self.side, self.reason = _orientation(self.header, self.ids)
         if options.samples is not None:
@@ -103,9 +106,57 @@ class _Sheet:
             if counting and len(set(second)) == n and (named or self.is_text[:, columns[1]].all()):
                 self.notes.append(f"the row numbers were passed over, and {heading!r} gives the names")
                 columns = columns[1:]
+        if self.options.id_columns is None and len(columns) > 1:
+            columns = _names_first(self, columns)
         if len(columns) < 2:
             raise ValueError("It has one column, and needs names and values. If it has more, set the option 'sep'.")
         return columns
+
+# %% ../../nbs/api/data/table.ipynb #ea471efe
+def _names_first(sheet: _Sheet, columns: list[int]) -> list[int]:
+    "`columns`, with that of the names moved to the front."
+    header = sheet.grid.header
+    named = [
+        j
+        for j in columns
+        if any(words.fullmatch(header[j]) for words in (_SAMPLE_WORDS, _FEATURE_WORDS))
+        or header[j].lower() in ("id", "sample")
+    ]
+    if not header[columns[0]] or columns[0] in named:
+        return columns
+    first = sheet.text(columns[0])
+    numbers = [_number(cell, sheet.decimal) for cell in first]
+    measured = None not in numbers and any(number and number % 1 > 0 for number in numbers)
+    if (measured or len(set(first)) < len(first)) and (found := [j for j in named if sheet.is_text[:, j].all()]):
+        sheet.notes.append(f"the names were taken from the column {header[found[0]]!r}")
+        sheet.values[:, columns[0]], sheet.is_text[:, columns[0]] = (
+            np.array(numbers, float),
+            [n is None for n in numbers],
+        )
+        return [found[0], *(j for j in columns if j != found[0])]
+    if measured:
+        raise ValueError(
+            f"Its first column, {header[columns[0]]!r}, holds measurements, not names. Add names, or set the "
+            "option 'id_columns' to 1 if these are the names."
+        )
+    return columns
+
+
+def _drop_total(sheet: _Sheet) -> None:
+    last, sums = sheet.values[-1], np.nansum(sheet.values[:-1], axis=0)
+    name, known = sheet.text(sheet.columns[0])[-1], ~np.isnan(last)
+    if name.lower().rstrip(":") in ("total", "totals", "grand total", "sum") and np.allclose(
+        last[known], sums[known], 1e-2, 1e-2
+    ):
+        sheet.notes.append(f"the last row, {name!r}, is the sum of the others and was left out")
+        rows, count = sheet.grid.rows, len(sheet.lines) - 1
+        sheet.grid = sheet.grid._replace(rows=lambda: itertools.islice(rows(), count))
+        sheet.values, sheet.is_text, sheet.lines, sheet.leading = (
+            sheet.values[:-1],
+            sheet.is_text[:-1],
+            sheet.lines[:-1],
+            sheet.leading[:-1],
+        )
 
 # %% ../../nbs/api/data/table.ipynb #2ab0d8e7
 def _annotation_columns(sheet: _Sheet) -> int:

@@ -204,13 +204,17 @@ def _share_of(links: Array, total: Array, kernel: Array, rows: Array, columns: A
                 result[i] += links[a, b] * kernel[i, j] / total[a, b]
     return result
 
-# %% ../../nbs/api/methods/multiscale.ipynb #d57bb0a5
+# %% ../../nbs/api/methods/multiscale.ipynb #b107429c
 class _MultiscaleProblem(_Problem):
     "KLIC with multiscale kernels and weights from agreement."
 
     criterion, settings = "eigengap", _Settings()
 
     def __init__(self, model: Any, run: _Run, ks: list[int]):
+        if model.criterion in ("pac", "cophenetic", "cdf_area", "cdf_gain"):
+            raise ValueError(
+                f"The multiscale kernel is the same for every K, so criterion={model.criterion!r} cannot choose one."
+            )
         views, n = run.views, len(run.views._order)
         self.ks, self.seed = _distinct_candidates(views, ks), run.seed
         few = [
