@@ -1,6 +1,7 @@
 # Every target sets up .venv first, so a fresh clone needs only Python 3.11 or later, make and git.
 PYTHON ?= python3
 BIN := .venv/bin
+KATEX := .venv/node_modules/katex
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export TQDM_DISABLE := 1
 # Notebooks run in their own folders, where a relative path would be lost.
@@ -13,7 +14,7 @@ endif
 demo: .venv/.package ## Cluster the adrenocortical cohort
 	$(BIN)/klic demo --overwrite
 
-test: .venv/.dev ## Run every notebook, then the tests
+test: .venv/.dev $(if $(shell command -v npm),$(KATEX)) ## Run every notebook, then the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test --skip-folder-re '^([_.]|studies)' --n-workers 2
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 
@@ -34,7 +35,7 @@ lint: .venv/.dev
 check-export: .venv/.dev ## Fail if klic_nb/ or README.md is not what the notebooks export
 	$(BIN)/python tools/check_export.py
 
-docs: .venv/.dev ## Build the site in _docs/
+docs: .venv/.dev $(KATEX) ## Build the site in _docs/
 	$(BIN)/python tools/build_docs.py
 
 STUDIES ?= simulations yeast pancancer accuracy speed
@@ -48,6 +49,9 @@ bench: .venv/.dev ## Time us beside the peers; needs R with ConsensusClusterPlus
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+$(KATEX): | $(BIN)/python
+	npm install --silent --no-save --no-audit --prefix .venv katex@0.16.11
 
 .venv/.package: settings.ini setup.py pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import shutil
 import subprocess
 import sys
 import threading
@@ -43,7 +42,7 @@ class Quiet(SimpleHTTPRequestHandler):
 
 @pytest.fixture(scope="module")
 def site(require):
-    require(shutil.which("npm"), "npm is not on the PATH")
+    require(Path(sys.prefix, "node_modules/katex").exists(), "KaTeX is not installed: `make docs` does that with npm")
     subprocess.run([sys.executable, ROOT / "tools/build_docs.py"], check=True)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=ROOT / "_docs")) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()

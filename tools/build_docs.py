@@ -8,8 +8,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tarfile
-import tempfile
 from pathlib import Path
 
 from nbdev.serve import proc_nbs
@@ -19,18 +17,10 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def copy_katex(site: Path) -> None:
-    """Take from npm the KaTeX release that smalldocs would load from the web."""
-    package = re.findall(r"katex@[\d.]+", KATEX)[0]
-    with tempfile.TemporaryDirectory() as scratch:
-        subprocess.run(
-            ["npm", "pack", "--silent", "--prefer-offline", package], cwd=scratch, check=True, stdout=subprocess.DEVNULL
-        )
-        with tarfile.open(next(Path(scratch).glob("*.tgz"))) as archive:
-            archive.extractall(scratch, filter="data")
-        shutil.copytree(
-            Path(scratch, "package/dist"), site / "katex", ignore=shutil.ignore_patterns("*.mjs", "*.ttf", "*.md")
-        )
-        shutil.copy(Path(scratch, "package/LICENSE"), site / "katex")
+    """Copy in the KaTeX that `make docs` installs, in place of the one that smalldocs would load from the web."""
+    package = Path(sys.prefix, "node_modules/katex")
+    shutil.copytree(package / "dist", site / "katex", ignore=shutil.ignore_patterns("*.mjs", "*.ttf", "*.md"))
+    shutil.copy(package / "LICENSE", site / "katex")
 
 
 def tidy(notebook: Path) -> None:
@@ -54,7 +44,9 @@ def main() -> None:
         local = Path(os.path.relpath(site / "katex", page.parent)).as_posix()
         page.write_text(page.read_text(encoding="utf-8").replace(KATEX, local), encoding="utf-8")
     for sheet in site.rglob("*.css"):  # without its web font, the theme falls back on the system's
-        sheet.write_text(re.sub(r"@import url\(https:[^)]*\);", "", sheet.read_text(encoding="utf-8")), encoding="utf-8")
+        sheet.write_text(
+            re.sub(r"@import url\(https:[^)]*\);", "", sheet.read_text(encoding="utf-8")), encoding="utf-8"
+        )
     print("The site is in _docs. To read it: python3 -m http.server --bind 127.0.0.1 --directory _docs")
 
 
