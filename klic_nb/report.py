@@ -150,7 +150,7 @@ def _view_section(result: _Result) -> list[_Block]:
         return [("text", text), _figure("The matrix of clusters", kl.pl.moc, result)]
     return []
 
-# %% ../nbs/api/report.ipynb #cfe44c43
+# %% ../nbs/api/report.ipynb #bd247a93
 def _marker_section(result: _Result, views: Any) -> list[_Block]:
     fitted = result.tables["observed"].columns
     tables = {
@@ -207,7 +207,7 @@ def _clinical_section(
         ]
     return blocks
 
-
+# %% ../nbs/api/report.ipynb #39733ac9
 def _settings_section(result: _Result, command: str | None) -> list[_Block]:
     about = result.about
     settings = {name: _plain(value) for name, value in about["params"].items()} | {

@@ -152,7 +152,7 @@ def _load(
         notes += [f"{name}: {len(group)} files were stacked."] * (len(group) > 1)
     return tables, sides, notes
 
-# %% ../../nbs/api/data/reading.ipynb #47273944
+# %% ../../nbs/api/data/reading.ipynb #d30aa9c6
 def _as_kinds(tables: Mapping[str, Any], partitions: Iterable[str], kernels: Iterable[str]) -> dict[str, Any]:
     partitions, kernels = ([names] if isinstance(names, str) else list(names) for names in (partitions, kernels))
     if strays := [name for name in partitions + kernels if name not in tables]:
@@ -171,7 +171,7 @@ def _as_kinds(tables: Mapping[str, Any], partitions: Iterable[str], kernels: Ite
             views[name] = table
     return views
 
-
+# %% ../../nbs/api/data/reading.ipynb #030932c5
 def _read_views(
     files: Any, barcodes: str, partitions: Iterable[str], kernels: Iterable[str], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], str]:

@@ -204,7 +204,7 @@ def _share_of(links: Array, total: Array, kernel: Array, rows: Array, columns: A
                 result[i] += links[a, b] * kernel[i, j] / total[a, b]
     return result
 
-# %% ../../nbs/api/methods/multiscale.ipynb #b107429c
+# %% ../../nbs/api/methods/multiscale.ipynb #67f9ec88
 class _MultiscaleProblem(_Problem):
     "KLIC with multiscale kernels and weights from agreement."
 
@@ -270,7 +270,7 @@ class _MultiscaleProblem(_Problem):
         model.view_agreement_ = pd.DataFrame(self.agreements, names, names)
         return replace(self.predictor, centres=_centres(_unit_rows(solution.learned.vectors), solution.labels))
 
-
+# %% ../../nbs/api/methods/multiscale.ipynb #fb9213c1
 def _spectrum(links: Array, count: int) -> tuple[Array, Array]:
     "The top eigenvalues and vectors of the symmetric, degree-scaled graph."
     graph = sparse.csr_array(links, dtype=float)

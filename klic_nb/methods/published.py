@@ -84,7 +84,7 @@ def _view_kernel(
     factored /= np.sqrt(1 + size)
     return _Factored(factored), 1 / (1 + size)
 
-# %% ../../nbs/api/methods/published.ipynb #a3c16fd3
+# %% ../../nbs/api/methods/published.ipynb #05bd92e8
 class _PublishedProblem(_Problem):
     "KLIC as Cabassi and Kirk describe it."
 
@@ -125,7 +125,7 @@ class _PublishedProblem(_Problem):
 
     def solve(self, k: int) -> _Solution:
         with _threads(self.workers.n_jobs, len(self.observed)) as each:
-            how = {"each": each, "start": self.start[:, : k + 3], "progress": self.workers.progress}
+            how: dict[str, Any] = {"each": each, "start": self.start[:, : k + 3], "progress": self.workers.progress}
             learned = _learn(self.parts, self.observed, k, self.weighting, self.solver, **how)
         return _Solution(
             k, _embedding_labels(learned.vectors, k, self.seed), _Combined(self.parts, learned.weights), learned

@@ -91,7 +91,7 @@ def _image(ax: Axes, values: Array, n: int, **style: Any) -> Any:
     ax.set_xticks([])
     return ax.imshow(values, **style)
 
-# %% ../../nbs/api/pl/style.ipynb #c5e2b0b9
+# %% ../../nbs/api/pl/style.ipynb #5a649cec
 def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
     "Annotations as a table, from a table, a Series, or names of columns in `obs`."
     if annotations is None or isinstance(annotations, pd.DataFrame | pd.Series):
@@ -105,7 +105,7 @@ def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
 def _is_continuous(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and column.nunique() > 8
 
-
+# %% ../../nbs/api/pl/style.ipynb #baf20c62
 def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) -> None:
     "Draw the clusters and each column of `annotations`, both already in plotting order, above `ax`."
     from matplotlib.legend import Legend
