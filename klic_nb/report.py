@@ -37,7 +37,7 @@ from .methods.result import _as_result, _plain, _Result, _result_keys, _unescape
 from .pl.style import _is_continuous
 from .runtime import _some
 
-# %% ../nbs/api/report.ipynb #8723c911
+# %% ../nbs/api/report.ipynb #ada1ce2e
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
@@ -66,7 +66,7 @@ _Block: TypeAlias = tuple[str, Any]
 
 
 def _figure(alt: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> _Block:
-    with plt.ioff(), mpl.rc_context({"text.usetex": False}), warnings.catch_warnings():
+    with mpl.rc_context({"interactive": False, "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, png = np.ravel(plot(*arguments, **options))[0].figure, io.BytesIO()
         try:
