@@ -7,10 +7,6 @@ format:
     css: styles.css
     toc: true
     code-overflow: wrap
-    grid:
-      sidebar-width: 240px
-      body-width: 980px
-      margin-width: 170px
 
 website:
   title: klic_nb

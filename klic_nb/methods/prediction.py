@@ -111,7 +111,7 @@ def _nearest_centre(points: Array, centres: Array) -> tuple[Array, Array]:
     first, second = np.partition(distances, 1, axis=1)[:, :2].T
     return distances.argmin(axis=1), np.where(points.any(axis=1), 1 - first / np.maximum(second, 1e-300), 0)
 
-# %% ../../nbs/api/methods/prediction.ipynb #dc127a61
+# %% ../../nbs/api/methods/prediction.ipynb #67f096ce
 @dataclass(frozen=True)
 class _NystromPredictor(_Predictor):
     values: Array  # the eigenvalues
@@ -137,9 +137,10 @@ class _NystromPredictor(_Predictor):
 
 def _published_predictor(run: _Run, problem: Any, solution: _Solution) -> _Predictor:
     weights, vectors, values, _ = solution.learned
+    floored = np.maximum(weights, 0.01)  # a view that the fit had no need of may be all that a new sample has
     voters = {
         name: _voter(
-            view, run.pool(view), problem.ensembles.get(name), scale * (weights[:, m, None] * vectors)[view.rows]
+            view, run.pool(view), problem.ensembles.get(name), scale * (floored[:, m, None] * vectors)[view.rows]
         )
         for m, ((name, view), scale) in enumerate(zip(run.views._views.items(), problem.scales))
     }
