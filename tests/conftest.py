@@ -4,6 +4,7 @@ import socket
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
 import klic_nb as kl
@@ -25,6 +26,13 @@ def loopback_only(monkeypatch):
         return resolve(host, *args, **kwargs)
 
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """pyplot keeps every figure, so one test's would be seen by the next."""
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -85,7 +85,6 @@ def test_format_1_opens(reference, recipe):
     assert_array_equal(
         kl.pl.kernel(stored, key=recipe).images[0].get_array(), kl.pl.kernel(model).images[0].get_array()
     )
-    plt.close("all")
 
 
 def test_other_files_are_refused(reference, tmp_path):
