@@ -220,7 +220,7 @@ def _settings_section(result: _Result, command: str | None) -> list[_Block]:
         ("text", "Versions: " + ", ".join(f"{name} {version}" for name, version in about["versions"].items()) + "."),
     ]
 
-# %% ../nbs/api/report.ipynb #e6b5a1ae
+# %% ../nbs/api/report.ipynb #58dd2d17
 def _render(
     result: _Result,
     views: Any,
@@ -256,7 +256,7 @@ def _render(
     template = Environment(autoescape=True).from_string(_PAGE)
     return template.render(title=title, sections={heading: blocks for heading, blocks in sections.items() if blocks})
 
-
+# %% ../nbs/api/report.ipynb #f5b0ef3c
 def write_report(
     source: Any,  # a fitted estimator, or a MuData or AnnData with a result
     path: str | os.PathLike[str],

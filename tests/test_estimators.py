@@ -212,3 +212,34 @@ def test_predict_from_any_kind_of_view(recipe, tables):
         model.predict({"other": views["view1"]})
     with pytest.raises(ValueError, match="labels of samples 's00' were not in the fit"):
         model.predict({"stage": pd.Series({"s00": "unseen"})})
+
+
+def test_multiscale_with_missing_views_comes_close_to_the_best_possible():
+    """Links must not go to a sample for having few views. The limit assigns each sample to its nearest true mean."""
+    shortfalls = []
+    for seed in range(5):
+        data = kl.datasets.simulate([2, 2, 2], random_state=seed)
+        observed = np.random.default_rng(seed).random((300, 3)) < [1, 0.7, 0.55]
+        views = [view.to_df()[rows] for view, rows in zip(data.mod.values(), observed.T)]
+        nearest = (pd.concat(views, axis=1).mean(axis=1) / 2).round().clip(1, 6)
+        model = kl.KLIC(6, recipe="multiscale", random_state=seed).fit(views)
+        shortfalls.append(ari(nearest, data.obs["truth"]) - kl.evaluate.agreement(model, data.obs["truth"]))
+    assert np.mean(shortfalls) < 0.05
+
+
+def test_multiscale_is_not_held_back_by_a_blurred_view():
+    losses = []
+    for seed in range(5):
+        data = kl.datasets.simulate([0, 1, 3], random_state=seed)
+        alone = kl.clusterers.KMeans(6, random_state=seed).fit_predict(data["view2"])
+        together = kl.KLIC(6, recipe="multiscale", random_state=seed).fit_predict(data)
+        losses.append(ari(alone, data.obs["truth"]) - ari(together, data.obs["truth"]))
+    assert np.mean(losses) <= 0.03
+
+
+@pytest.mark.parametrize("k", [2, 4, 15])
+def test_multiscale_keeps_every_cluster_and_numbers_predictions_as_the_fit(k, tables):
+    model = kl.KLIC(k, recipe="multiscale", random_state=0).fit(tables[0])
+    labels, confidence = model.predict(tables[0], return_confidence=True)
+    assert model.n_clusters_ == k and confidence.between(0, 1).all()
+    assert (labels == model.labels_).mean() > (0.95 if k <= 4 else 0.7)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_views']
 
-# %% ../../nbs/api/data/reading.ipynb #4ca8aea2
+# %% ../../nbs/api/data/reading.ipynb #1fe113f3
 import os
 import warnings
 from collections import defaultdict
@@ -24,7 +24,7 @@ from mudata import MuData
 
 from .names import _loose, _respell, _tidy_barcode
 from .table import _about, _is_hdf5, _Options, _oriented, _read_hdf5, _Sheet
-from .view import Kernel, _as_view, _check_names
+from .view import Kernel, _check_names
 from .views import Views, _collect
 from ..pp import shorten_barcodes
 from ..runtime import _naming, _one_of, _some
@@ -171,7 +171,7 @@ def _as_kinds(tables: Mapping[str, Any], partitions: Iterable[str], kernels: Ite
             views[name] = table
     return views
 
-# %% ../../nbs/api/data/reading.ipynb #030932c5
+# %% ../../nbs/api/data/reading.ipynb #aa140c25
 def _read_views(
     files: Any, barcodes: str, partitions: Iterable[str], kernels: Iterable[str], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], str]:
@@ -194,8 +194,8 @@ def _read_views(
         raise ValueError(f"{str(error).split(': pass ')[0].rstrip('.')}. {advice}") from None
     summary = joined.summary()
     for name, view in views.items():
-        given = _as_view(name, view)
-        if len(blank := given.samples[~given.has_data()]):
+        given = _sample_names(view.matrix if isinstance(view, Kernel) else view)
+        if len(blank := given.difference(joined._views[name].samples, sort=False)):
             notes.append(f"{name}: samples {_some(blank, 3)} are blank, and count as lacking this view.")
     summary["samples were in"] = [sides.get(name) or sides[name.rpartition(":")[0]] for name in summary.index]
     lines, observed = [summary.to_string(), *notes], joined.observed.astype(int)

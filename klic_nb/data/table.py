@@ -55,7 +55,7 @@ def _about(path: Any) -> Iterator[None]:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
-# %% ../../nbs/api/data/table.ipynb #51f8462d
+# %% ../../nbs/api/data/table.ipynb #418b2fde
 class _Sheet:
     "A parsed table whose orientation is still open."
 
@@ -99,11 +99,8 @@ class _Sheet:
         if len(columns) > 2 and not self.grid.header[columns[0]] and self.options.id_columns is None:
             first, second, n = self.text(columns[0]), self.text(columns[1]), len(self.lines)
             counting = any(first == [str(i + start) for i in range(n)] for start in (0, 1))
-            named = _SAMPLE_WORDS.fullmatch(heading := self.grid.header[columns[1]]) or heading.lower() in (
-                "id",
-                "sample",
-            )
-            if counting and len(set(second)) == n and (named or self.is_text[:, columns[1]].all()):
+            heading = self.grid.header[columns[1]]
+            if counting and len(set(second)) == n and (_heads_samples(heading) or self.is_text[:, columns[1]].all()):
                 self.notes.append(f"the row numbers were passed over, and {heading!r} gives the names")
                 columns = columns[1:]
         if self.options.id_columns is None and len(columns) > 1:
@@ -112,16 +109,15 @@ class _Sheet:
             raise ValueError("It has one column, and needs names and values. If it has more, set the option 'sep'.")
         return columns
 
-# %% ../../nbs/api/data/table.ipynb #ea471efe
+# %% ../../nbs/api/data/table.ipynb #a5a144c0
+def _heads_samples(heading: str) -> bool:
+    return bool(_SAMPLE_WORDS.fullmatch(heading)) or heading.lower() in ("id", "sample")
+
+
 def _names_first(sheet: _Sheet, columns: list[int]) -> list[int]:
     "`columns`, with that of the names moved to the front."
     header = sheet.grid.header
-    named = [
-        j
-        for j in columns
-        if any(words.fullmatch(header[j]) for words in (_SAMPLE_WORDS, _FEATURE_WORDS))
-        or header[j].lower() in ("id", "sample")
-    ]
+    named = [j for j in columns if _heads_samples(header[j]) or _FEATURE_WORDS.fullmatch(header[j])]
     if not header[columns[0]] or columns[0] in named:
         return columns
     first = sheet.text(columns[0])

@@ -124,7 +124,7 @@ def _check_names(samples: pd.Index) -> pd.Index:
         raise ValueError(f"Samples {repeated} appear more than once. Keep one row of each, or average them.")
     return samples.rename(None)
 
-# %% ../../nbs/api/data/view.ipynb #921d145f
+# %% ../../nbs/api/data/view.ipynb #a66b3976
 def _as_pairwise(view: _View) -> _View:
     "Check a view whose columns are its samples."
     data, what = view.data, "A kernel" if view.kind == "kernel" else "A table of distances"
@@ -154,3 +154,11 @@ def _check_symmetric(matrix: Array, what: str) -> None:
         if difference.max() > 1e-6 * np.abs(matrix).max():
             pair = np.array(np.unravel_index(difference.argmax(), matrix.shape))
             raise _RowError(what + " must be symmetric, and differs for {rows}. Use (K + K.T) / 2 if that suits.", pair)
+
+
+def _as_similarities(kernel: Any) -> Array:
+    "A kernel that stands alone, marked or not, as a checked array."
+    view = _as_view("kernel", kernel if isinstance(kernel, Kernel) else Kernel(kernel))
+    if len(gappy := np.flatnonzero(np.isnan(view.data.values).any(axis=1))):
+        raise ValueError(f"The kernel has NaN entries for samples {_some(view.samples[gappy])}.")
+    return np.ascontiguousarray(_as_pairwise(view).data.values, float)

@@ -89,7 +89,13 @@ def _check_overlap(views: list[_View], observed: Array) -> None:
             hints.append(f"{start} It has {_some(view.samples, 2)}; they have {_some(theirs, 2)}.")
     raise ValueError(hints[0])
 
-# %% ../../nbs/api/data/views.ipynb #554cba12
+# %% ../../nbs/api/data/views.ipynb #a378f9ad
+def _working_order(samples: pd.Index) -> Array:
+    "The positions of the samples, sorted by name in a way that respelling does not change."
+    rank = samples.argsort()
+    return rank if pd.api.types.is_integer_dtype(samples) else rank[samples[rank].map(_loose).argsort(kind="stable")]
+
+# %% ../../nbs/api/data/views.ipynb #d6aca093
 class Views:
     "Views of overlapping samples, joined by name over their union."
 
@@ -105,9 +111,7 @@ class Views:
             given = [_as_pairwise(view) if view.kind == "kernel" or view.name in pairwise else view for view in given]
         first = [views.obs_names] if isinstance(views, MuData) else []
         self.obs_names: pd.Index = reduce(lambda a, b: a.union(b, sort=False), first + [v.samples for v in given])
-        rank = self.obs_names.argsort()
-        if not pd.api.types.is_integer_dtype(self.obs_names):
-            rank = rank[self.obs_names[rank].map(_loose).argsort(kind="stable")]
+        rank = _working_order(self.obs_names)
         ranked, observed = self.obs_names[rank], np.zeros((len(rank), len(given)), bool)
         places = [ranked.get_indexer(view.samples) for view in given]
         for m, view in enumerate(given):

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['cophenetic_correlation', 'consensus_scores']
 
-# %% ../../nbs/api/evaluate/stability.ipynb #bb41909d
+# %% ../../nbs/api/evaluate/stability.ipynb #f52e1411
 import math
 from typing import Any
 
@@ -17,24 +17,17 @@ import pandas as pd
 from scipy.spatial.distance import squareform
 
 from ..clusterers.hierarchical import _tree
-from ..data.view import Kernel, _as_pairwise, _as_view, _check_symmetric
+from ..data.view import _as_similarities
 from ..kernels.interface import _Dense
 from ..kernels.spectrum import _top_eigen
 from ..runtime import Array, _count, _jit
 
-# %% ../../nbs/api/evaluate/stability.ipynb #ad7fc135
+# %% ../../nbs/api/evaluate/stability.ipynb #22744d09
 def cophenetic_correlation(
     matrix: Any,  # a symmetric similarity matrix
 ) -> float:  # NaN if all pairs are alike
     "How faithfully a tree can represent a consensus matrix."
     return _cophenetic(_kernel_distances(_as_similarities(matrix)))
-
-
-def _as_similarities(matrix: Any) -> Array:
-    view = _as_view("matrix", matrix if isinstance(matrix, Kernel) else Kernel(matrix))
-    values = np.asarray(_as_pairwise(view).data.values, float)
-    _check_symmetric(values, "A kernel")
-    return values
 
 
 def _kernel_distances(matrix: Array) -> Array:

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/components.ipynb #bf514977
+# %% ../../nbs/api/kernels/components.ipynb #4f46aa7f
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,15 +20,16 @@ from ..clusterers.kmeans import _pool
 from ..data.features import _centred, _Features
 from ..runtime import Array
 
-# %% ../../nbs/api/kernels/components.ipynb #facc1cb5
-def _component_lengths(singular: Array, aspect: float, evening: float) -> tuple[Array, bool]:
-    "New lengths for the leading components, and whether they were evened out."
+# %% ../../nbs/api/kernels/components.ipynb #6b8a1883
+def _component_lengths(singular: Array, aspect: float, evening: float) -> tuple[Array, float, bool]:
+    "New lengths for the leading components, the noise level, and whether they were evened out."
     if len(singular) <= 10:
-        return np.sqrt(singular**2 - 0.75 * singular[-1] ** 2), False
+        noise = singular[-1] * np.sqrt(0.75)
+        return np.sqrt(singular**2 - noise**2), noise, False
     # Their threshold for unknown noise, times sqrt(3)/2 to bring it down to the edge of a square matrix's noise.
     noise = np.median(singular) * np.polyval([0.56, -0.95, 1.82, 1.43], aspect) * np.sqrt(0.75)
     signal = singular[singular > noise][:50]
-    return ((signal**2 - noise**2) ** (evening / 2), True) if len(signal) else (singular[:50], False)
+    return ((signal**2 - noise**2) ** (evening / 2), noise, True) if len(signal) else (singular[:50], noise, False)
 
 # %% ../../nbs/api/kernels/components.ipynb #6b223d6a
 def _dimension(variances: Array) -> float:
@@ -52,13 +54,20 @@ class _Components:
         scores = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300) ** self.power
         return _Features(scores.round(9))  # so that identical samples stay identical
 
-# %% ../../nbs/api/kernels/components.ipynb #64b116bd
+# %% ../../nbs/api/kernels/components.ipynb #f8b1e4fd
+class _Signal(NamedTuple):
+    "How much a view has to say."
+
+    structure: float  # from 0 to 1
+    clarity: float  # the first singular value over the noise level
+
+
 def _double_centred(matrix: Array) -> Array:
     return matrix - matrix.mean(axis=0) - matrix.mean(axis=1, keepdims=True) + matrix.mean()
 
 
-def _fit_components(data: _Features, is_kernel: bool, seed: int, evening: float = 1 / 3) -> tuple[_Components, float]:
-    "The map, and the view's structure from 0 to 1."
+def _fit_components(data: _Features, is_kernel: bool, seed: int, evening: float = 1 / 3) -> tuple[_Components, _Signal]:
+    "The map, and the strength of the view's signal."
     p = data.values.shape[1]
     rows = _pool(len(data), seed, 2000) if p > 2000 else np.arange(len(data))
     x, n = data.values[rows].astype(float), len(rows)
@@ -73,9 +82,9 @@ def _fit_components(data: _Features, is_kernel: bool, seed: int, evening: float 
     values, vectors = np.linalg.eigh(gram)
     rank = int((values > 1e-10 * max(values[-1], 1e-290)).sum())
     if rank == 0:
-        return _Components(means, np.zeros((p, 1)), 0.0), 0.0
+        return _Components(means, np.zeros((p, 1)), 0.0), _Signal(0.0, 1.0)
     singular, width = np.sqrt(values[: -rank - 1 : -1]), p if rank >= n - 1 else rank
-    lengths, evened = _component_lengths(singular / singular[0], min(n, width) / max(n, width), evening)
+    lengths, noise, evened = _component_lengths(singular / singular[0], min(n, width) / max(n, width), evening)
     top, singular = vectors[:, : -len(lengths) - 1 : -1], singular[: len(lengths)]
     if is_kernel:
         matrix = np.zeros((p, len(lengths)))
@@ -85,7 +94,7 @@ def _fit_components(data: _Features, is_kernel: bool, seed: int, evening: float 
     power = 1 - 1 / _dimension(lengths**2) if evened else 0.0
     components = _Components(means, matrix * lengths, float(power))
     if is_kernel or rank == 1:
-        return components, 1.0
+        return components, _Signal(1.0, 1 / noise)
     own = ((x * x).sum(axis=0) - (n * means**2 if sparse.issparse(x) else 0)) / values[-1]
     total, chance = ((values / values[-1]) ** 2).sum(), (own.sum() ** 2 - own @ own) / (n - 1)
-    return components, max(0.0, float(1 - (own @ own + chance) / total))
+    return components, _Signal(max(0.0, float(1 - (own @ own + chance) / total)), 1 / noise)

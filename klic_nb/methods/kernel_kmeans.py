@@ -8,38 +8,23 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['KernelKMeans']
 
-# %% ../../nbs/api/methods/kernel_kmeans.ipynb #3234bca4
+# %% ../../nbs/api/methods/kernel_kmeans.ipynb #0176e4af
 from typing import Any, Self
 
-import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 
 from ..clusterers.base import _offered
 from ..clusterers.kmeans import KMeans
-from ..data.features import _as_features
-from ..data.view import Kernel, _as_pairwise, _as_view
+from ..data.view import _as_similarities
 from ..kernels.interface import _Dense
 from ..kernels.spectrum import _top_eigen
-from ..runtime import Array, Seed, _count, _root_seed, _RowError, _unit_rows
+from ..runtime import Array, Seed, _count, _root_seed, _unit_rows
 
-# %% ../../nbs/api/methods/kernel_kmeans.ipynb #5d50e7ec
+# %% ../../nbs/api/methods/kernel_kmeans.ipynb #984fdb46
 def _embedding_labels(vectors: Array, k: int, seed: int) -> Array:
     "k-means on the unit-length rows."
     return KMeans(k, random_state=seed).fit(_unit_rows(vectors).round(10)).labels_
-
-
-def _as_matrix(kernel: Any) -> Array:
-    "A kernel given by the user, as a checked array."
-    data = _as_features(kernel.matrix if isinstance(kernel, Kernel) else kernel)
-    if sparse.issparse(data.values):
-        raise ValueError("A sparse kernel is not supported here. Pass kernel.toarray().")
-    if len(rows := np.flatnonzero(np.isnan(data.values).any(axis=1))):
-        raise _RowError("The kernel has NaN entries for {rows}.", rows)
-    return np.ascontiguousarray(
-        _as_pairwise(_as_view("kernel", kernel if isinstance(kernel, Kernel) else Kernel(kernel))).data.values, float
-    )
 
 
 class KernelKMeans(ClusterMixin, BaseEstimator):
@@ -55,7 +40,7 @@ class KernelKMeans(ClusterMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the samples of the kernel `X`: a symmetric array, DataFrame or `Kernel`."
-        kernel = _Dense(_as_matrix(X))
+        kernel = _Dense(_as_similarities(X))
         (k,) = _offered(_count(self.n_clusters, "n_clusters"), len(kernel))
         values, vectors = _top_eigen(kernel, k)
         self.n_features_in_, self.embedding_ = len(kernel), vectors[:, :k]
@@ -65,5 +50,5 @@ class KernelKMeans(ClusterMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = True
+        tags.input_tags.pairwise = tags.input_tags.sparse = True
         return tags

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/methods/prediction.ipynb #3a528c3a
+# %% ../../nbs/api/methods/prediction.ipynb #3644b26a
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +30,7 @@ from .selection import _Solution
 from .weights import _project
 from ..runtime import Array, _naming, _one_hot, _RowError, _some, _unit_rows
 
-# %% ../../nbs/api/methods/prediction.ipynb #8fd95b44
+# %% ../../nbs/api/methods/prediction.ipynb #86a33bbb
 @dataclass(frozen=True)
 class _Voter:
     "What one view keeps in order to place new samples."
@@ -68,6 +69,16 @@ class _Voter:
         )
 
 
+def _view_votes(voters: Mapping[str, _Voter], views: Views) -> dict[int, tuple[Array, Array]]:
+    "By the voter's number: the rows that have its view, and their votes."
+    found = {}
+    for m, (name, voter) in enumerate(voters.items()):
+        if (view := views._views.get(name)) is not None and len(view.rows):
+            with _naming(view.samples, name):
+                found[m] = view.rows, voter.votes(voter.lined_up(view))
+    return found
+
+
 def _voter(view: _View, pool: Array, ensemble: _Ensemble | None, weighted: Array) -> _Voter:
     "The table of one view, from its samples' weighted embedding."
     if ensemble is not None:
@@ -77,16 +88,15 @@ def _voter(view: _View, pool: Array, ensemble: _Ensemble | None, weighted: Array
         table = _one_hot(view.codes, len(view.data.levels[0])).T @ weighted if view.kind == "partition" else weighted
     return _Voter(view.kind, view.data.rows(np.arange(0)), table, ensemble)
 
-# %% ../../nbs/api/methods/prediction.ipynb #1edb5c6a
+# %% ../../nbs/api/methods/prediction.ipynb #393825a8
 @dataclass(frozen=True)
 class _Predictor:
-    "A fitted embedding that new samples can be placed in."
+    "What a fit keeps in order to label new samples."
 
     voters: dict[str, _Voter]
-    centres: Array
 
-    def embed(self, views: Views) -> Array:
-        "The position of each working row."
+    def label(self, views: Views) -> tuple[Array, Array]:
+        "The label and the confidence of each working row."
         raise NotImplementedError
 
     def predict(self, given: Any) -> tuple[pd.Series, pd.Series]:
@@ -97,23 +107,16 @@ class _Predictor:
         if strays := [name for name in views._views if name not in self.voters]:
             raise ValueError(f"Views {_some(strays)} were not in the fit, which had {_some(self.voters, 20)}.")
         _warn_of_blanks(views)
-        labels, confidence = _nearest_centre(self.embed(views), self.centres)
+        labels, confidence = self.label(views)
         return (
             pd.Series(views._restore(labels, -1), views.obs_names, name="cluster"),
             pd.Series(views._restore(confidence, 0.0), views.obs_names, name="confidence"),
         )
 
-
-def _nearest_centre(points: Array, centres: Array) -> tuple[Array, Array]:
-    distances = cdist(points, centres)
-    if len(centres) == 1:
-        return np.zeros(len(points), int), np.ones(len(points))
-    first, second = np.partition(distances, 1, axis=1)[:, :2].T
-    return distances.argmin(axis=1), np.where(points.any(axis=1), 1 - first / np.maximum(second, 1e-300), 0)
-
-# %% ../../nbs/api/methods/prediction.ipynb #67f096ce
+# %% ../../nbs/api/methods/prediction.ipynb #58c07878
 @dataclass(frozen=True)
 class _NystromPredictor(_Predictor):
+    centres: Array
     values: Array  # the eigenvalues
     view_weights: Array  # to start from
     localised: bool
@@ -121,10 +124,8 @@ class _NystromPredictor(_Predictor):
     def embed(self, views: Views) -> Array:
         n = len(views._order)
         votes, observed = np.zeros((n, len(self.voters), len(self.values))), np.zeros((n, len(self.voters)), bool)
-        for m, (name, voter) in enumerate(self.voters.items()):
-            if (view := views._views.get(name)) is not None and len(view.rows):
-                with _naming(view.samples, name):
-                    votes[view.rows, m], observed[view.rows, m] = voter.votes(voter.lined_up(view)), True
+        for m, (rows, cast_votes) in _view_votes(self.voters, views).items():
+            votes[rows, m], observed[rows, m] = cast_votes, True
         weights, values = (
             _per_sample(self.view_weights + 1e-9, observed),
             np.maximum(self.values, 1e-9 * self.values[0]),
@@ -133,6 +134,12 @@ class _NystromPredictor(_Predictor):
             place = np.einsum("im,imk->ik", weights, votes) / values
             weights = _project(np.einsum("ik,imk->im", place, votes), observed, np.ones(observed.shape), 1.0, True)
         return _unit_rows(np.einsum("im,imk->ik", weights, votes) / values)
+
+    def label(self, views: Views) -> tuple[Array, Array]:
+        points = self.embed(views)
+        distances = np.pad(cdist(points, self.centres), ((0, 0), (0, 1)), constant_values=np.inf)  # K may be 1
+        first, second = np.partition(distances, 1, axis=1)[:, :2].T
+        return distances.argmin(axis=1), np.where(points.any(axis=1), 1 - first / np.maximum(second, 1e-300), 0)
 
 
 def _published_predictor(run: _Run, problem: Any, solution: _Solution) -> _Predictor:

@@ -84,7 +84,7 @@ def _view_kernel(
     factored /= np.sqrt(1 + size)
     return _Factored(factored), 1 / (1 + size)
 
-# %% ../../nbs/api/methods/published.ipynb #05bd92e8
+# %% ../../nbs/api/methods/published.ipynb #4f9aaeb8
 class _PublishedProblem(_Problem):
     "KLIC as Cabassi and Kirk describe it."
 
@@ -125,8 +125,10 @@ class _PublishedProblem(_Problem):
 
     def solve(self, k: int) -> _Solution:
         with _threads(self.workers.n_jobs, len(self.observed)) as each:
-            how: dict[str, Any] = {"each": each, "start": self.start[:, : k + 3], "progress": self.workers.progress}
-            learned = _learn(self.parts, self.observed, k, self.weighting, self.solver, **how)
+            start, progress = self.start[:, : k + 3], self.workers.progress
+            learned = _learn(
+                self.parts, self.observed, k, self.weighting, self.solver, each=each, start=start, progress=progress
+            )
         return _Solution(
             k, _embedding_labels(learned.vectors, k, self.seed), _Combined(self.parts, learned.weights), learned
         )

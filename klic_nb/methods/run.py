@@ -94,7 +94,7 @@ def _n_distinct(views: Iterable[_View], n: int, enough: int) -> int:
             break
     return found
 
-# %% ../../nbs/api/methods/run.ipynb #cded290c
+# %% ../../nbs/api/methods/run.ipynb #131798c2
 def _clusterers(clusterer: Any, views: Views, default: Any) -> dict[str, Any]:
     "The clusterer of each feature view."
     names = [name for name, view in views._views.items() if view.kind == "features"]
@@ -120,12 +120,17 @@ def _check_suits(data: _Features, clusterer: Any) -> None:
         _check_varies(data.values)
 
 
+def _own_ks(clusterer: Any) -> list[int]:
+    "The numbers of clusters that the clusterer itself asks for, if any."
+    parameter = _k_parameter(clusterer)
+    return _candidates(own) if parameter and (own := clusterer.get_params()[parameter]) is not None else []
+
+
 def _view_candidates(view: _View, clusterer: Any, ks: Sequence[int], subsample: float) -> list[int | None]:
     "The numbers of clusters to try in one view."
-    if (parameter := _k_parameter(clusterer)) is None:
+    if _k_parameter(clusterer) is None:
         return [None]
-    own, size = clusterer.get_params()[parameter], _drawn(len(view.samples), subsample)
-    offered = ks if own is None else _candidates(own)
+    offered, size = _own_ks(clusterer) or ks, _drawn(len(view.samples), subsample)
     reason = f"the {size} samples that are clustered at a time, of its {len(view.samples)}"
     with _naming(None, view.name):
         kept = _possible(offered, size, reason, quiet=True)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['load']
 
-# %% ../../nbs/api/methods/storage.ipynb #598a1926
+# %% ../../nbs/api/methods/storage.ipynb #a8e85066
 import importlib
 import json
 import numbers
@@ -30,12 +30,12 @@ from ..data.writing import _hdf5
 from ..kernels.components import _Components
 from ..kernels.ensemble import _Ensemble
 from ..kernels.interface import _Combined, _Dense, _Factored, _LazyKernel, _Part
-from .multiscale import _LinkPredictor
+from .multiscale import _VotePredictor
 from .prediction import _NystromPredictor, _Voter
 from .result import _FORMAT_VERSION, _check_format, _plain
 from ..runtime import Array
 
-# %% ../../nbs/api/methods/storage.ipynb #35f7d04a
+# %% ../../nbs/api/methods/storage.ipynb #ca709c45
 _PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {  # a stored name, its class, and the attributes that rebuild it
     "features": (_Features, ("values", "names", "levels", "ordered")),
     "ensemble": (_Ensemble, ("data", "labels", "rule", "feature_weights")),
@@ -46,7 +46,7 @@ _PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {  # a stored name, its class, 
     "lazy": (_LazyKernel, ("_kernel", "_order", "_n")),
     "voter": (_Voter, ("kind", "columns", "table", "ensemble", "components")),
     "components": (_Components, ("means", "matrix", "power")),
-    "links": (_LinkPredictor, ("voters", "centres", "view_weights", "observed", "vectors", "neighbours")),
+    "vote": (_VotePredictor, ("voters", "view_weights", "observed", "members")),
     "nystrom": (_NystromPredictor, ("voters", "centres", "values", "view_weights", "localised")),
     "range": (range, ("start", "stop", "step")),
 }

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weights', 'embedding', 'survival']
 
-# %% ../../nbs/api/pl/clusters.ipynb #469bd607
+# %% ../../nbs/api/pl/clusters.ipynb #cf723b06
 from typing import Any
 
 import matplotlib as mpl
@@ -27,6 +27,7 @@ from ..methods.result import _as_result
 from klic_nb.pl.style import (
     _COLOURS,
     _GREY,
+    _annotation_colours,
     _annotation_table,
     _axes,
     _colours,
@@ -92,7 +93,7 @@ def weights(
     ax.set_yticks(range(n_views), map(_label, table))
     return ax
 
-# %% ../../nbs/api/pl/clusters.ipynb #5e449949
+# %% ../../nbs/api/pl/clusters.ipynb #28836666
 def embedding(
     source: Any,
     *,
@@ -117,8 +118,9 @@ def embedding(
         ax.figure.colorbar(drawn, ax=ax, label=_label(column.name))
     else:
         codes, levels = pd.factorize(column, sort=True)
-        ax.scatter(x, y, c=_colours(codes), **style)
-        _legend(ax, [Patch(color=c) for c in _COLOURS[: len(levels)]], levels[: len(_COLOURS)], _label(column.name))
+        palette, levels = _colours if table is None else _annotation_colours, levels[: len(_COLOURS)]
+        ax.scatter(x, y, c=palette(codes), **style)
+        _legend(ax, [Patch(color=colour) for colour in palette(range(len(levels)))], levels, _label(column.name))
     ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
     return ax
 

@@ -25,7 +25,7 @@ from ..data.view import _label_text
 from ..methods.result import _Result
 from ..runtime import Array, _some
 
-# %% ../../nbs/api/pl/style.ipynb #d360ef28
+# %% ../../nbs/api/pl/style.ipynb #3df2ac82
 _COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#332288", "#882255", "#999933"),
     *("#44AA99", "#000000", "#AA4499", "#117733", "#FFAABB", "#663333", "#99DDFF", "#DDCC77", "#225555", "#BBCC33"),
@@ -37,6 +37,12 @@ def _colours(codes: Any) -> Array:
     "RGBA for each code; grey for -1."
     codes = np.asarray(codes)
     return to_rgba_array([*_COLOURS, _GREY])[np.where(codes < 0, -1, codes % len(_COLOURS))]
+
+
+def _annotation_colours(codes: Any) -> Array:
+    "The same colours in another order, so that an annotation's first classes do not look like the first clusters."
+    order = np.array([7, 17, 10, 8, 16, 9, 12, 13, 14, 15, 11, 6, 18, 19, 5, 4, 3, 2, 1, 0])
+    return _colours(np.where(np.asarray(codes) < 0, -1, order[np.asarray(codes) % len(order)]))
 
 
 def _label(name: Any, most: int = 28) -> str:
@@ -105,11 +111,9 @@ def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
 def _is_continuous(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and column.nunique() > 8
 
-# %% ../../nbs/api/pl/style.ipynb #baf20c62
+# %% ../../nbs/api/pl/style.ipynb #753f3db0
 def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) -> None:
     "Draw the clusters and each column of `annotations`, both already in plotting order, above `ax`."
-    from matplotlib.legend import Legend
-
     n, strips, keys = len(labels), {"cluster": _colours(labels)}, []
     for name, column in [] if annotations is None else annotations.items():
         if _is_continuous(column):
@@ -120,11 +124,12 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
             strips[f"{name} ({low:.4g} to {high:.4g})"] = shades
         else:
             codes, levels = pd.factorize(column, sort=True)
-            strips[f"{name} "] = _colours(codes)
+            strips[f"{name} "] = _annotation_colours(codes)
             keys.append((name, levels))
     inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
     strip = ax.inset_axes((0, 1 + 0.04 / inches, 1, 0.16 * len(strips) / inches))
     _image(strip, np.array(list(strips.values()))[:, :: 1 + n // 2000], n)
+    strip.hlines(np.arange(len(strips) - 1) + 0.5, 0, n, color="white", lw=1.5)
     sizes = np.bincount(labels)
     room = sizes / n * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi  # in inches
     wide = np.flatnonzero(room > np.where(np.arange(len(sizes)) < 10, 0.09, 0.17))
@@ -132,14 +137,21 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
     strip.set_yticks(range(len(strips)), map(_label, strips), fontsize="small")
     strip.tick_params(length=0, labeltop=True, labelbottom=False)
     strip.spines[:].set_visible(False)
+    _track_legends(ax, keys, inches)
+
+
+def _track_legends(ax: Axes, keys: Sequence[tuple[Any, pd.Index]], inches: float) -> None:
+    "A legend for each annotation's classes, stacked under axes that are `inches` high."
+    from matplotlib.legend import Legend
+
     below = 0.25
     for name, levels in keys:
         names = [_label(level, 20) for level in levels[: len(_COLOURS)]]
         columns = max(1, min(6, 56 // (max(map(len, names), default=0) + 4)))
-        patches = [Patch(color=colour) for colour in _COLOURS[: len(names)]]
+        patches = [Patch(color=colour) for colour in _annotation_colours(range(len(names)))]
         style: dict[str, Any] = {
             "frameon": False,
-            "fontsize": "x-small",
+            "fontsize": "small",
             "title_fontsize": "small",
             "handlelength": 1,
             "columnspacing": 1,
@@ -155,4 +167,4 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
             **style,
         )
         ax.add_artist(legend).set_clip_on(False)
-        below += 0.26 + 0.15 * math.ceil(len(names) / columns)
+        below += 0.28 + 0.18 * math.ceil(len(names) / columns)
