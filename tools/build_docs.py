@@ -1,8 +1,9 @@
 """Build the site in _docs/ from nbs/ and _quarto.yml. It shows saved outputs, and loads nothing from the web.
 
-nbdev adds the signatures, and smalldocs renders the Quarto project, so Quarto itself is not needed.
+nbdev applies the cells' directives, and smalldocs renders the Quarto project, so Quarto itself is not needed.
 """
 
+import json
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ import sys
 from pathlib import Path
 
 from nbdev.serve import proc_nbs
+from page_layout import lay_out
 from smalldocs.layout import KATEX
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -23,18 +25,14 @@ def copy_katex(site: Path) -> None:
     shutil.copy(package / "LICENSE", site / "katex")
 
 
-def tidy(notebook: Path) -> None:
-    """Drop what nbdev adds for Quarto alone, and its links to a hosted copy of the source, which is on the page."""
-    leftovers = r"output-file: [\w.]+\\n|#\| exports: true\\n|\[source\]\([^)]*\)\{[^}]*\}"
-    notebook.write_text(re.sub(leftovers, "", notebook.read_text(encoding="utf-8")), encoding="utf-8")
-
-
 def main() -> None:
     os.chdir(ROOT)
     staged, site = ROOT / "_proc", ROOT / "_docs"
+    shutil.rmtree(staged, ignore_errors=True)
     proc_nbs(force=True, n_workers=0)
     for notebook in staged.rglob("*.ipynb"):
-        tidy(notebook)
+        cells = lay_out(json.loads(notebook.read_text(encoding="utf-8")), notebook.relative_to(staged))
+        notebook.write_text(json.dumps(cells), encoding="utf-8")
     shutil.copy(ROOT / "_quarto.yml", staged)
     subprocess.run([Path(sys.executable).with_name("smalldocs"), "render", "--strict", "--quiet", staged], check=True)
     shutil.rmtree(site, ignore_errors=True)
