@@ -136,7 +136,7 @@ def consensus() -> Iterator[Row]:
         require(max(errors) < 0.1, f"{name} consensus differs by {max(errors):.3f}")
         agreement = f"entries differ by {np.mean(errors):.3f} on average, {max(errors):.3f} at the worst K"
         theirs = {"seconds": float(seconds), "gb": gb}
-        yield row(f"Consensus, {name}, K = 2 to 10", "ConsensusClusterPlus's ccRun", ours, theirs, agreement, goal)
+        yield row(f"Consensus, {name}, K = 2 to 10", "R's ccRun", ours, theirs, agreement, goal)
 
 
 def snf() -> Iterator[Row]:
@@ -172,9 +172,9 @@ def partitions() -> Iterator[Row]:
     yield row("KLIC on the five pan-cancer label sets, K = 13", "our COCA", ours, theirs, agreement, slower=True)
 
 
-def growth(name: str, model: Any, sizes: tuple[int, ...] = (10**5, 10**6)) -> Iterator[Row]:
+def growth(name: str, model: Any) -> Iterator[Row]:
     smaller = timed("simulated", model, 10**4, repeats=2)
-    for n in sizes:
+    for n in 10**5, 10**6:
         larger = timed("simulated", model, n)
         agreement = f"ARI with the truth {larger['ari']:.3f}, against {smaller['ari']:.3f}"
         yield row(f"{name}, {n:,} samples", f"our fit at {n // 10:,}", larger, smaller, agreement, 12, slower=True)
@@ -188,7 +188,7 @@ def scale() -> Iterator[Row]:
 
 
 def multiscale_scale() -> Iterator[Row]:
-    return growth("KLIC, multiscale", kl.KLIC(6, recipe="multiscale"), (10**5,))
+    return growth("KLIC, multiscale", kl.KLIC(6, recipe="multiscale"))
 
 
 def compiling() -> Iterator[Row]:

@@ -86,7 +86,7 @@ def _table(frame: pd.DataFrame, corner: str = "") -> _Block:
 
     return "table", [[corner, *frame.columns], *([cell(value) for value in row] for row in frame.itertuples(name=None))]
 
-# %% ../nbs/api/report.ipynb #25063fa4
+# %% ../nbs/api/report.ipynb #e55b204a
 def _choice_section(result: _Result) -> list[_Block]:
     scores, criterion, k = result.scores, result.about["criterion"], result.about["n_clusters"]
     if len(scores) == 1:
@@ -131,7 +131,7 @@ def _cluster_section(result: _Result, annotations: pd.DataFrame | None) -> list[
         _table(sizes, "cluster"),
     ]
 
-
+# %% ../nbs/api/report.ipynb #b283f3cc
 def _view_section(result: _Result) -> list[_Block]:
     if "weights" in result.tables:
         return [

@@ -31,6 +31,8 @@ READ_PAGE = """() => {
         code: all("main pre").map(node => node.textContent).join("\\n"),
         headings: all("main h3").map(node => node.textContent.trim()),
         overflow: document.documentElement.scrollWidth - innerWidth,
+        cut: all("main :is(table, pre, .cell-output, .katex-display)")
+            .filter(node => node.scrollWidth > node.clientWidth + 2).map(node => node.textContent.slice(0, 80)),
     };
 }"""
 
@@ -80,6 +82,17 @@ def test_formulas_are_rendered_and_no_markup_is_left(pages):
         assert page["overflow"] <= 0, url
 
 
+def test_no_table_code_or_formula_is_cut_off(pages):
+    assert not {url: page["cut"] for url, page in pages.items() if page["cut"]}
+
+
+def test_signatures_have_every_argument(pages, site):
+    code = pages[site + "api/methods/klic.html"]["code"]
+    for call, function in ("kl.KLIC(", kl.KLIC), ("KLIC.predict(", kl.KLIC(3).predict):
+        shown = code.partition(call)[2].partition("\n)")[0]
+        assert re.findall(r"^ +(\w+):", shown, re.MULTILINE) == list(inspect.signature(function).parameters)
+
+
 def test_every_saved_figure_is_shown(pages):
     for url, page in pages.items():
         assert len(page["images"]) == page["source"].count('"image/png": "') and all(page["images"]), url
@@ -89,7 +102,11 @@ def test_every_public_name_has_a_page(pages):
     headings = {heading for page in pages.values() for heading in page["headings"]}
     for name in kl.__all__:
         item = getattr(kl, name)
-        assert set(item.__all__ if inspect.ismodule(item) else [name]) <= headings
+        if not inspect.ismodule(item):
+            assert name in headings
+            continue
+        for inner in item.__all__:
+            assert f"{name}.{inner}" in headings or getattr(item, inner) is getattr(kl, inner, None), (name, inner)
 
 
 def test_search_finds_a_page(browser, site):

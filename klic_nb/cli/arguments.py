@@ -50,13 +50,13 @@ def _by_view(convert: Callable[[str], Any] = str, choices: Sequence[str] = ()) -
         "metavar": "[VIEW=]" + ("N" if convert in (int, float) else "VALUE"),
     }
 
-# %% ../../nbs/api/cli/arguments.ipynb #f45dfaf4
+# %% ../../nbs/api/cli/arguments.ipynb #79b20d15
 def _add_input_options(run: argparse.ArgumentParser) -> None:
     add = run.add_argument_group("reading (found from the files unless set)").add_argument
     add("--samples", **_by_view(choices=("rows", "columns")), help="rows or columns: where the samples are")
     add("--sep", **_by_view(), help="the separator: a character, tab or space")
     add("--decimal", **_by_view(choices=(".", ",")), help="the decimal mark")
-    add("--encoding", **_by_view())
+    add("--encoding", **_by_view(), help="of the text, such as latin-1")
     add("--header", **_by_view(int), help="the header's line number; 0 if there is none")
     add("--id-columns", **_by_view(int), help="how many columns are names and annotations")
     add("--sheet", **_by_view(), help="of a workbook, or the modality of an .h5mu file")
@@ -87,7 +87,7 @@ def _add_input_options(run: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMNS", help="survival time; with several, comma-separated, the first that is filled")
     add("--event", metavar="COLUMN", help="1 or dead for an event, 0 or alive for censoring")
 
-# %% ../../nbs/api/cli/arguments.ipynb #f8f79364
+# %% ../../nbs/api/cli/arguments.ipynb #f5f387aa
 _CLUSTERERS = {
     "kmeans": "KMeans",
     "pam": "PAM",
@@ -117,8 +117,8 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--overwrite", action="store_true", help="replace an earlier result")
         command.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
-    add = run.add_argument_group("method").add_argument
-    add("--method", default="klic", choices=("klic", "coca", "consensus"))
+    add = run.add_argument_group("method (defaults in brackets)").add_argument
+    add("--method", default="klic", choices=("klic", "coca", "consensus"), help="consensus takes one view (klic)")
     add("--recipe", choices=("published", "multiscale"), help="of KLIC (published)")
     add("--clusters", default="2-10", type=_cluster_numbers, metavar="K", help="3, 2-10 or 3,5,8 (2-10)")
     add("--criterion", metavar="NAME", help="what chooses K, such as silhouette, pac, eigengap, gap or p_value")
@@ -127,13 +127,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--metric", **_by_view(), help="euclidean, manhattan, pearson, spearman, jaccard or gower")
     add("--linkage", **_by_view(), help="of the hierarchical clusterers: average, complete, single or ward")
     add("--view-clusters", **_by_view(_cluster_numbers), help="the K of single views")
-    add("--resamples", dest="n_resamples", type=int, metavar="N", help="(100)")
+    add("--resamples", dest="n_resamples", type=int, metavar="N", help="how many resamples to cluster (100)")
     add("--subsample", type=float, metavar="SHARE", help="of the samples in a resample (0.8)")
     add("--feature-subsample", type=float, metavar="SHARE", help="of the features, in consensus clustering (1)")
     add("--weighting", choices=("localised", "global", "equal"), help="of KLIC (localised)")
     add("--impute-labels", action="store_const", const=True, help="in COCA, predict missing labels from other views")
-    add("--route", choices=("auto", "dense", "factored"))
+    add("--route", choices=("auto", "dense", "factored"), help="auto is factored above 5,000 samples (auto)")
     add("--jobs", dest="n_jobs", type=int, metavar="N", help="threads (all cores)")
-    add("--seed", dest="random_state", type=int, default=0, metavar="N", help="(0)")
+    add("--seed", dest="random_state", type=int, default=0, metavar="N", help="the same seed gives the same result (0)")
     _add_input_options(run)
     return parser

@@ -230,7 +230,7 @@ def _graph_labels(values: Array, vectors: Array, k: int, seed: int, settings: _S
     walked = vectors * np.maximum(values, 0.3) ** settings.steps  # the floor keeps distinct samples distinct
     return _embedding_labels(walked[:, : settings.vectors_per_cluster * k], k, seed)
 
-# %% ../../nbs/api/methods/multiscale.ipynb #b932c302
+# %% ../../nbs/api/methods/multiscale.ipynb #38173285
 @dataclass(frozen=True)
 class _VotePredictor(_Predictor):
     view_weights: Array
@@ -254,7 +254,8 @@ class _VotePredictor(_Predictor):
             [self.support(_view_votes(self.voters, chunk), len(chunk._order)) for chunk in _chunks(views)]
         )
         second, best = np.sort(np.pad(support, ((0, 0), (1, 0)), constant_values=-np.inf), axis=1)[:, -2:].T
-        return support.argmax(axis=1), 1 - np.exp(second - best)
+        cast_weight = views._observed @ self.view_weights[pd.Index(self.voters).get_indexer(views._views)]
+        return support.argmax(axis=1), 1 - np.exp((second - best) / cast_weight)
 
 
 def _revote(support: Array, labels: Array) -> Array:

@@ -8,14 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weights', 'embedding', 'survival']
 
-# %% ../../nbs/api/pl/clusters.ipynb #cf723b06
+# %% ../../nbs/api/pl/clusters.ipynb #c0d0e2ef
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 from scipy import stats
 
 from ..clusterers.kmeans import _pool
@@ -30,6 +28,7 @@ from klic_nb.pl.style import (
     _annotation_colours,
     _annotation_table,
     _axes,
+    _classes,
     _colours,
     _image,
     _is_continuous,
@@ -41,7 +40,7 @@ from klic_nb.pl.style import (
 )
 from ..runtime import _one_of, _unit_rows
 
-# %% ../../nbs/api/pl/clusters.ipynb #4eccdc64
+# %% ../../nbs/api/pl/clusters.ipynb #4b169d19
 def weights(
     source: Any,  # a fitted KLIC, or a MuData or AnnData with its result
     by: str = "view",  # a box per "view"; the mean in each "cluster"; or every "sample"
@@ -83,7 +82,8 @@ def weights(
                 color="white" if value > 0.6 * top else "black",
             )
         ax.set_xticks(range(means.shape[1]), map(str, means.columns))
-        ax.set_xlabel("cluster (mean weight)")
+        ax.set_xlabel("cluster")
+        ax.set_title("Mean weight, where a sample has the view", fontsize="medium")
     else:
         order, labels = _sample_order(result)
         image = _image(ax, _shrink(table.to_numpy()[order]).T, len(order), cmap="Greens", vmin=0)
@@ -93,7 +93,7 @@ def weights(
     ax.set_yticks(range(n_views), map(_label, table))
     return ax
 
-# %% ../../nbs/api/pl/clusters.ipynb #28836666
+# %% ../../nbs/api/pl/clusters.ipynb #a4135d17
 def embedding(
     source: Any,
     *,
@@ -117,10 +117,9 @@ def embedding(
         drawn = ax.scatter(x, y, c=column.to_numpy(float, na_value=np.nan), cmap=shades, plotnonfinite=True, **style)
         ax.figure.colorbar(drawn, ax=ax, label=_label(column.name))
     else:
-        codes, levels = pd.factorize(column, sort=True)
-        palette, levels = _colours if table is None else _annotation_colours, levels[: len(_COLOURS)]
-        ax.scatter(x, y, c=palette(codes), **style)
-        _legend(ax, [Patch(color=colour) for colour in palette(range(len(levels)))], levels, _label(column.name))
+        colours, patches, names = _classes(column, _colours if table is None else _annotation_colours)
+        ax.scatter(x, y, c=colours, **style)
+        _legend(ax, patches, names, _label(column.name))
     ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
     return ax
 

@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/pl/style.ipynb #9b304fc0
+# %% ../../nbs/api/pl/style.ipynb #03b98989
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, cast
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -111,7 +111,45 @@ def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
 def _is_continuous(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and column.nunique() > 8
 
-# %% ../../nbs/api/pl/style.ipynb #753f3db0
+# %% ../../nbs/api/pl/style.ipynb #6cd5a0b3
+def _in_inches(ax: Axes, height: float) -> Any:
+    "Coordinates that run from 0 to 1 across `ax`, and in inches up from that share of its height."
+    from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+    origin = ScaledTranslation(0, height, cast(Any, ax.transAxes))
+    return blended_transform_factory(ax.transAxes, ax.figure.dpi_scale_trans + origin)
+
+
+def _classes(column: pd.Series, palette: Callable[[Any], Array]) -> tuple[Array, list[Patch], list[Any]]:
+    "Each sample's colour, and a legend's patches and names. A category keeps its colour when others are absent."
+    classes = pd.Categorical(column)
+    classes = classes if len(classes.categories) <= len(_COLOURS) else classes.remove_unused_categories()
+    shown = [code for code in [*range(len(_COLOURS)), -1] if code in classes.codes]
+    names = [classes.categories[code] if code >= 0 else "missing" for code in shown]
+    return palette(classes.codes), [Patch(color=colour) for colour in palette(shown)], names
+
+
+def _track_legends(ax: Axes, keys: Sequence[tuple[Any, list[Patch], list[Any]]]) -> None:
+    "A legend for each annotation's classes, stacked under `ax`."
+    from matplotlib.legend import Legend
+
+    below = 0.25
+    style: dict[str, Any] = {
+        "frameon": False,
+        "fontsize": "small",
+        "title_fontsize": "small",
+        "handlelength": 1,
+        "columnspacing": 1,
+    }
+    for title, patches, levels in keys:
+        names = [_label(level, 20) for level in levels]
+        columns = max(1, min(6, 56 // (max(map(len, names), default=0) + 4)))
+        legend = Legend(ax, patches, names, title=_label(title), ncols=columns, loc="upper center", **style)
+        legend.set_bbox_to_anchor((0.5, -below), _in_inches(ax, 0))
+        ax.add_artist(legend).set_clip_on(False)
+        below += 0.28 + 0.18 * math.ceil(len(names) / columns)
+
+# %% ../../nbs/api/pl/style.ipynb #263351e2
 def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) -> None:
     "Draw the clusters and each column of `annotations`, both already in plotting order, above `ax`."
     n, strips, keys = len(labels), {"cluster": _colours(labels)}, []
@@ -123,11 +161,9 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
             )
             strips[f"{name} ({low:.4g} to {high:.4g})"] = shades
         else:
-            codes, levels = pd.factorize(column, sort=True)
-            strips[f"{name} "] = _annotation_colours(codes)
-            keys.append((name, levels))
-    inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
-    strip = ax.inset_axes((0, 1 + 0.04 / inches, 1, 0.16 * len(strips) / inches))
+            strips[f"{name} "], patches, levels = _classes(column, _annotation_colours)
+            keys.append((name, patches, levels))
+    strip = ax.inset_axes((0, 0.04, 1, 0.17 * len(strips)), transform=_in_inches(ax, 1))
     _image(strip, np.array(list(strips.values()))[:, :: 1 + n // 2000], n)
     strip.hlines(np.arange(len(strips) - 1) + 0.5, 0, n, color="white", lw=1.5)
     sizes = np.bincount(labels)
@@ -137,34 +173,4 @@ def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) ->
     strip.set_yticks(range(len(strips)), map(_label, strips), fontsize="small")
     strip.tick_params(length=0, labeltop=True, labelbottom=False)
     strip.spines[:].set_visible(False)
-    _track_legends(ax, keys, inches)
-
-
-def _track_legends(ax: Axes, keys: Sequence[tuple[Any, pd.Index]], inches: float) -> None:
-    "A legend for each annotation's classes, stacked under axes that are `inches` high."
-    from matplotlib.legend import Legend
-
-    below = 0.25
-    for name, levels in keys:
-        names = [_label(level, 20) for level in levels[: len(_COLOURS)]]
-        columns = max(1, min(6, 56 // (max(map(len, names), default=0) + 4)))
-        patches = [Patch(color=colour) for colour in _annotation_colours(range(len(names)))]
-        style: dict[str, Any] = {
-            "frameon": False,
-            "fontsize": "small",
-            "title_fontsize": "small",
-            "handlelength": 1,
-            "columnspacing": 1,
-        }
-        legend = Legend(
-            ax,
-            patches,
-            names,
-            title=_label(name),
-            ncols=columns,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -below / inches),
-            **style,
-        )
-        ax.add_artist(legend).set_clip_on(False)
-        below += 0.28 + 0.18 * math.ceil(len(names) / columns)
+    _track_legends(ax, keys)
