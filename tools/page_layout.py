@@ -70,8 +70,9 @@ def laid_out(cell: Cell, path: Path) -> list[Cell]:
             for node in public
         ]
         return [*entries, folded(cell, code, "Source", is_open=not public)]
-    if section == "studies" or (section == "api" and all(isinstance(n, ast.Import | ast.ImportFrom) for n in body)):
-        return [folded(cell, code, "Imports" if code.startswith(("import ", "from ")) and "=" not in code else "Code")]
+    only_imports = all(isinstance(node, ast.Import | ast.ImportFrom) for node in body)
+    if section == "studies" or (section == "api" and only_imports):
+        return [folded(cell, code, "Imports" if only_imports else "Code")]
     return [cell]
 
 

@@ -55,7 +55,7 @@ def _about(path: Any) -> Iterator[None]:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
-# %% ../../nbs/api/data/table.ipynb #418b2fde
+# %% ../../nbs/api/data/table.ipynb #1c01b545
 class _Sheet:
     "A parsed table whose orientation is still open."
 
@@ -80,8 +80,7 @@ class _Sheet:
             texts.append(np.isin(np.arange(-1, len(numbers)), text) if text else np.zeros(len(cells), bool))
         self.values, self.is_text = np.array(values), np.array(texts)
         self.columns = self._used_columns()
-        if len(self.lines) > 2:
-            _drop_total(self)
+        _drop_total(self)
         self.header, self.ids = [self.grid.header[j] for j in self.columns], self.text(self.columns[0])
         self.side, self.reason = _orientation(self.header, self.ids)
         if options.samples is not None:
@@ -109,7 +108,7 @@ class _Sheet:
             raise ValueError("It has one column, and needs names and values. If it has more, set the option 'sep'.")
         return columns
 
-# %% ../../nbs/api/data/table.ipynb #a5a144c0
+# %% ../../nbs/api/data/table.ipynb #cb62b722
 def _heads_samples(heading: str) -> bool:
     return bool(_SAMPLE_WORDS.fullmatch(heading)) or heading.lower() in ("id", "sample")
 
@@ -139,11 +138,11 @@ def _names_first(sheet: _Sheet, columns: list[int]) -> list[int]:
 
 
 def _drop_total(sheet: _Sheet) -> None:
-    last, sums = sheet.values[-1], np.nansum(sheet.values[:-1], axis=0)
-    name, known = sheet.text(sheet.columns[0])[-1], ~np.isnan(last)
-    if name.lower().rstrip(":") in ("total", "totals", "grand total", "sum") and np.allclose(
-        last[known], sums[known], 1e-2, 1e-2
-    ):
+    name, last = sheet.text(sheet.columns[0])[-1], sheet.values[-1]
+    if len(sheet.lines) <= 2 or name.lower().rstrip(":") not in ("total", "totals", "grand total", "sum"):
+        return
+    known = ~np.isnan(last)
+    if np.allclose(last[known], np.nansum(sheet.values[:-1], axis=0)[known], 1e-2, 1e-2):
         sheet.notes.append(f"the last row, {name!r}, is the sum of the others and was left out")
         rows, count = sheet.grid.rows, len(sheet.lines) - 1
         sheet.grid = sheet.grid._replace(rows=lambda: itertools.islice(rows(), count))

@@ -54,7 +54,7 @@ def _global_weights(hessian: _Hessian, observed: Array) -> Array:
     unexplained = hessian(observed.astype(float)).sum(axis=0) / observed.sum(axis=0)
     return _per_sample(1 / np.maximum(unexplained, 1e-12 * hessian.diagonals.max()), observed)
 
-# %% ../../nbs/api/methods/multiple_kernel.ipynb #fcafd6d7
+# %% ../../nbs/api/methods/multiple_kernel.ipynb #91430789
 def _ahead(weights: Array, moves: Sequence[Array], observed: Array) -> Array:
     "Where the weights will be if their moves keep shrinking at the same rate."
     if len(moves) < 2 or not moves[0].any():
@@ -94,10 +94,8 @@ def _learn(
             weights = _global_weights(hessian, observed) if weighting == "global" else weights
             value = float(np.vdot(weights, hessian(weights)))
         elif solver == "native":
-            before, (weights, value) = (
-                weights,
-                _solve_weights(hessian, observed, _ahead(weights, moves, observed), accuracy),
-            )
+            before = weights
+            weights, value = _solve_weights(hessian, observed, _ahead(weights, moves, observed), accuracy)
             moves = [*moves[-1:], weights - before]
         else:
             weights, value = _solve_with_cvxpy(parts, vectors, observed)

@@ -152,7 +152,7 @@ def _view_weights(agreements: Array, structure: Array, tie_break: float) -> Arra
     weights = values[-1] * np.abs(vectors[:, -1]) + tie_break * structure + 1e-5
     return weights / weights.sum()
 
-# %% ../../nbs/api/methods/multiscale.ipynb #d951118f
+# %% ../../nbs/api/methods/multiscale.ipynb #e5719e7c
 @dataclass(frozen=True)
 class _Linker:
     "Links any samples to the fitted ones."
@@ -179,7 +179,7 @@ class _Linker:
 
 def _neighbours(n: int, finest: float, settings: _Settings) -> Array:
     "How many links to keep: fewer in a small cohort, and more if the finest clusters are large."
-    counts = np.array(settings.neighbours) * min(1, n / 120) * max(1, 2 * n / finest / 40)
+    counts = np.array(settings.neighbours) * min(1, n / 120) * max(1, 2 * n / finest / max(settings.neighbours))
     return counts.round().clip(1, n).astype(int)
 
 # %% ../../nbs/api/methods/multiscale.ipynb #8aba86d7
@@ -264,15 +264,14 @@ def _revote(support: Array, labels: Array) -> Array:
     anchored = lead == pd.Series(lead).groupby(labels).transform("max")
     return np.where(anchored, labels, support.argmax(axis=1))
 
-# %% ../../nbs/api/methods/multiscale.ipynb #96eb58fe
+# %% ../../nbs/api/methods/multiscale.ipynb #7d26552a
 def _multiscale_pool(run: _Run) -> Array:
     "The samples in the graph: all, or a random pool and a few from each view, so that no view is lost."
+    n = len(run.views._order)
+    if run.dense:
+        return np.arange(n)
     few = [view.rows[_pool(len(view.rows), run.seed, 100)] for view in run.views._views.values()]
-    return (
-        np.arange(len(run.views._order))
-        if run.dense
-        else reduce(np.union1d, few, _pool(len(run.views._order), run.seed))
-    )
+    return reduce(np.union1d, few, _pool(n, run.seed))
 
 
 def _place(views: Views, predictor: _VotePredictor, linker: _Linker, vectors: Array, cuts: Array) -> list[Array]:
@@ -285,7 +284,7 @@ def _place(views: Views, predictor: _VotePredictor, linker: _Linker, vectors: Ar
         placed.append((sparse.csr_array(links) @ vectors, shares, np.column_stack(labels)))
     return list(map(np.vstack, zip(*placed)))
 
-# %% ../../nbs/api/methods/multiscale.ipynb #3ef5f4a6
+# %% ../../nbs/api/methods/multiscale.ipynb #77bddb4d
 class _MultiscaleProblem(_Problem):
     "KLIC with multiscale kernels and weights from agreement."
 
@@ -308,10 +307,8 @@ class _MultiscaleProblem(_Problem):
         self.values, vectors = _spectrum(links, max(32, 2 * self.ks[-1]))
         tasks = [(self.values, vectors, k, run.seed, settings) for k in self.ks]
         self.first = list(run.workers.map(_graph_labels, tasks, "Clusters of the graph"))
-        members, cuts = (
-            [_one_hot(labels, dtype=np.float32) for labels in self.first],
-            np.cumsum([f.max() + 1 for f in self.first])[:-1],
-        )
+        members = [_one_hot(labels, dtype=np.float32) for labels in self.first]
+        cuts = np.cumsum([block.shape[1] for block in members])[:-1]
         self.predictor = _VotePredictor(voters, weights, inner._observed, np.hstack(members))
         supports = np.hsplit(self.predictor.support(kernels, n, are_fitted=True), cuts)
         labels = np.column_stack(list(map(_revote, supports, self.first)) if settings.vote else self.first)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/methods/run.ipynb #daeb29f7
+# %% ../../nbs/api/methods/run.ipynb #c3492497
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +17,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from ..clusterers.distances import _check_varies
+from ..clusterers.distances import _ALIASES, _check_varies
 from ..clusterers.kmeans import _pool
 from ..data.features import _distinct, _Features
 from ..data.view import _View
@@ -94,7 +94,7 @@ def _n_distinct(views: Iterable[_View], n: int, enough: int) -> int:
             break
     return found
 
-# %% ../../nbs/api/methods/run.ipynb #131798c2
+# %% ../../nbs/api/methods/run.ipynb #fbe5a02d
 def _clusterers(clusterer: Any, views: Views, default: Any) -> dict[str, Any]:
     "The clusterer of each feature view."
     names = [name for name, view in views._views.items() if view.kind == "features"]
@@ -116,7 +116,7 @@ def _check_suits(data: _Features, clusterer: Any) -> None:
     metric = "euclidean" if clusterer is None else _rule(clusterer)
     if metric != "gower":
         data.require_numbers("Its clusterer")
-    if metric in ("correlation", "pearson", "spearman"):
+    if _ALIASES.get(metric, metric) in ("correlation", "spearman"):
         _check_varies(data.values)
 
 
