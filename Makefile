@@ -58,5 +58,5 @@ $(KATEX): | $(BIN)/python
 	touch $@
 
 .venv/.dev: settings.ini setup.py pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev,dask,studies]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,dask,peers,studies]'
 	touch $@ .venv/.package

@@ -13,8 +13,8 @@ from unittest import mock
 import numpy as np
 
 import klic_nb as kl
-from klic_nb.methods import multiple_kernel
-from klic_nb.methods.weights import _solve_with_cvxpy
+from klic_nb.solver import alternation
+from klic_nb.solver.weights import solve_with_cvxpy
 
 Work = Callable[[], dict[str, Any]]
 QUIET: dict[str, Any] = {"random_state": 0, "progress": False}
@@ -27,7 +27,7 @@ def mkl(kernels: Any, observed: Any, k: int, solver: str, max_iter: int = 100) -
         model = kl.MultipleKernelKMeans(
             k, solver="native" if solver == "native" else "cvxpy", max_iter=max_iter, random_state=0
         )
-        with mock.patch.object(multiple_kernel, "_solve_with_cvxpy", partial(_solve_with_cvxpy, solver=solver)):
+        with mock.patch.object(alternation, "solve_with_cvxpy", partial(solve_with_cvxpy, solver=solver)):
             model.fit(kernels, observed)
         return {"objective": model.objective_, "labels": model.labels_}
 

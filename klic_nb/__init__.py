@@ -12,25 +12,28 @@ __all__ = ['COCA', 'ConsensusClustering', 'KLIC', 'Kernel', 'KernelKMeans', 'Mul
 
 # %% ../nbs/api/package.ipynb #9e64c32b
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from .former_paths import FormerPathFinder
 
 # %% ../nbs/api/package.ipynb #50b337ce
 if TYPE_CHECKING:
     from klic_nb import baselines, clusterers, datasets, evaluate, pl, pp, tl
-    from klic_nb.data.reading import read_views
-    from klic_nb.data.table import read_table
     from klic_nb.data.view import Kernel
     from klic_nb.data.views import Views
     from klic_nb.evaluate.stability import cophenetic_correlation
+    from klic_nb.io.reading import read_views
+    from klic_nb.io.table import read_table
     from klic_nb.kernels.rbf import rbf_kernel
     from klic_nb.kernels.spectrum import spectrum_shift
     from klic_nb.methods.coca import COCA
     from klic_nb.methods.consensus_clustering import ConsensusClustering
-    from klic_nb.methods.kernel_kmeans import KernelKMeans
     from klic_nb.methods.klic import KLIC
-    from klic_nb.methods.multiple_kernel import MultipleKernelKMeans
-    from klic_nb.methods.storage import load
-    from klic_nb.report import write_report
+    from klic_nb.report.page import write_report
+    from klic_nb.results.storage import load
+    from klic_nb.solver.alternation import MultipleKernelKMeans
+    from klic_nb.solver.kernel_kmeans import KernelKMeans
 
 _all_ = [
     "COCA", "ConsensusClustering", "KLIC", "Kernel", "KernelKMeans", "MultipleKernelKMeans", "Views", "baselines",
@@ -44,14 +47,14 @@ _HOMES = {
     "ConsensusClustering": "methods.consensus_clustering",
     "KLIC": "methods.klic",
     "Kernel": "data.view",
-    "KernelKMeans": "methods.kernel_kmeans",
-    "MultipleKernelKMeans": "methods.multiple_kernel",
+    "KernelKMeans": "solver.kernel_kmeans",
+    "MultipleKernelKMeans": "solver.alternation",
     "Views": "data.views",
     "cophenetic_correlation": "evaluate.stability",
-    "load": "methods.storage",
+    "load": "results.storage",
     "rbf_kernel": "kernels.rbf",
-    "read_table": "data.table",
-    "read_views": "data.reading",
+    "read_table": "io.table",
+    "read_views": "io.reading",
     "write_report": "report",
     "spectrum_shift": "kernels.spectrum",
 }
@@ -70,3 +73,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(_all_)
+
+
+sys.meta_path.append(FormerPathFinder())

@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .data.download import _cache_folder, _fetch, _package_file, _sources
-from .data.ontology import Annotations, read_annotations
-from .data.simulate import _as_mudata
+from .data.simulate import as_mudata
+from .io.download import cache_folder, fetch_file, package_file, source_table
+from .io.ontology import Annotations, read_annotations
 
 # %% ../nbs/api/datasets.ipynb #8206be97
 from .data.simulate import simulate  # noqa: F401
@@ -29,25 +29,25 @@ _all_ = ["simulate"]
 # %% ../nbs/api/datasets.ipynb #9b1922f4
 def acc() -> MuData:  # `obs` has the published subtypes (`COC`), and survival as `time` (days) and `event`
     "Adrenocortical carcinoma: mRNA and miRNA as log2(1 + x), copy number and protein, by patient."
-    folder, views = _package_file("example"), {}
+    folder, views = package_file("example"), {}
     for name in "mrna", "copy_number", "protein", "mirna":
         table = pd.read_csv(folder / f"{name}.csv", index_col=0).astype(float)
         views[name] = (np.log2(1 + table) if name.endswith("rna") else table).rename(lambda barcode: barcode[:12])
     clinical = pd.read_csv(folder / "clinical.csv", index_col=0)
     clinical["time"] = clinical.pop("days_to_death").fillna(clinical.pop("days_to_last_followup"))
     clinical["event"] = clinical.pop("vital_status")
-    return _as_mudata(views, clinical.rename_axis(None))
+    return as_mudata(views, clinical.rename_axis(None))
 
 # %% ../nbs/api/datasets.ipynb #b22c795e
 def yeast() -> MuData:
     "Yeast genes: `expression` and binary `chip`."
-    views = {name: pd.read_csv(_fetch(f"yeast/{name}.csv"), index_col=0) for name in ("expression", "chip")}
-    return _as_mudata(views, views["expression"][[]])
+    views = {name: pd.read_csv(fetch_file(f"yeast/{name}.csv"), index_col=0) for name in ("expression", "chip")}
+    return as_mudata(views, views["expression"][[]])
 
 
 def yeast_go() -> Annotations:
     "Gene Ontology annotations of yeast, from SGD (December 2011) and the GO Consortium (January 2012)."
-    return read_annotations(_fetch("yeast/go.obo.gz"), _fetch("yeast/sgd.gaf.gz"))
+    return read_annotations(fetch_file("yeast/go.obo.gz"), fetch_file("yeast/sgd.gaf.gz"))
 
 
 def yeast_published() -> tuple[
@@ -55,8 +55,8 @@ def yeast_published() -> tuple[
 ]:  # consensus matrices by name; genes x clusterings
     "Cabassi and Kirk's yeast consensus matrices and cluster labels. Needs the `rdata` package."
     genes, kernels, labels = yeast().obs_names, {}, {}
-    for file in _sources().filter(like="yeast/published/", axis=0).index:
-        path = _fetch(file)
+    for file in source_table().filter(like="yeast/published/", axis=0).index:
+        path = fetch_file(file)
         if path.suffix == ".RData":  # in the order of the genes, though one file has lost the ends of five names
             kernels[path.stem] = pd.DataFrame(np.asarray(_read_r(file)["consensusMatrix"]), genes, genes)
         else:
@@ -71,7 +71,7 @@ def _read_r(file: str) -> dict[str, Any]:
         raise ImportError(f"Reading {file} needs rdata: pip install rdata") from error
 
     with warnings.catch_warnings(action="ignore"):  # of R classes that we do not read
-        return rdata.read_rda(_fetch(file))
+        return rdata.read_rda(fetch_file(file))
 
 # %% ../nbs/api/datasets.ipynb #8183d2d3
 _PLATFORMS = {
@@ -85,9 +85,9 @@ _PLATFORMS = {
 
 def pancancer() -> MuData:
     "Twelve cancer types: four feature views and the mRNA partition, by patient."
-    clinical = _primary(pd.read_csv(_fetch("pancancer/clinical.tsv"), sep="\t", index_col=0, dtype=str))
+    clinical = _primary(pd.read_csv(fetch_file("pancancer/clinical.tsv"), sep="\t", index_col=0, dtype=str))
     clinical = clinical.dropna(subset="_PANCAN_Cluster_Cluster_PANCAN")
-    survival = pd.read_excel(_fetch("pancancer/survival.xlsx"), "TCGA-CDR", index_col="bcr_patient_barcode")
+    survival = pd.read_excel(fetch_file("pancancer/survival.xlsx"), "TCGA-CDR", index_col="bcr_patient_barcode")
     obs = pd.DataFrame(
         {
             "tissue": survival["type"],
@@ -101,11 +101,12 @@ def pancancer() -> MuData:
     disease = clinical["_primary_disease"]  # known for all, while the short code is not
     obs["tissue"] = disease.map(obs["tissue"].groupby(disease).agg(lambda codes: codes.mode()[0]))
     views = {
-        name: pd.read_csv(_fetch(f"pancancer/{name}.csv"), index_col=0).astype(float) for name in list(_PLATFORMS)[:3]
+        name: pd.read_csv(fetch_file(f"pancancer/{name}.csv"), index_col=0).astype(float)
+        for name in list(_PLATFORMS)[:3]
     }
-    files = _sources().filter(like="pancancer/protein_", axis=0).index
-    protein = _primary(pd.concat(pd.read_csv(_fetch(file), sep="\t", index_col=0).T for file in files))
-    return _as_mudata({**views, "protein": protein[protein.index.isin(obs.index)], "mrna": obs["published_mrna"]}, obs)
+    files = source_table().filter(like="pancancer/protein_", axis=0).index
+    protein = _primary(pd.concat(pd.read_csv(fetch_file(file), sep="\t", index_col=0).T for file in files))
+    return as_mudata({**views, "protein": protein[protein.index.isin(obs.index)], "mrna": obs["published_mrna"]}, obs)
 
 
 def _primary(table: pd.DataFrame) -> pd.DataFrame:
@@ -139,20 +140,20 @@ def breast(
         subtype = pd.Series([label for half in halves for label in half["subtype"]], views["mrna"].index)
     else:
         raise ValueError(f"The breast cohorts have 348 and 220 samples, not {n_samples!r}.")
-    return _as_mudata(views, subtype.rename_axis(None).to_frame("subtype"))
+    return as_mudata(views, subtype.rename_axis(None).to_frame("subtype"))
 
 
 def cervical() -> MuData:
     "Cervical cancer, 124 tumours: mRNA and miRNA as log2(1 + x), methylation and protein."
     files = {"mrna": "rna", "methylation": "methylation", "mirna": "mirna", "protein": "protein"}
-    views = {name: pd.read_csv(_fetch(f"benchmarks/cervical_{file}.txt"), sep=" ") for name, file in files.items()}
+    views = {name: pd.read_csv(fetch_file(f"benchmarks/cervical_{file}.txt"), sep=" ") for name, file in files.items()}
     views = {name: np.log2(1 + table) if name.endswith("rna") else table for name, table in views.items()}
-    subtype = pd.read_csv(_fetch("benchmarks/cervical_subtypes.txt"), sep=" ", names=["subtype"], dtype=str)
-    return _as_mudata(views, subtype)
+    subtype = pd.read_csv(fetch_file("benchmarks/cervical_subtypes.txt"), sep=" ", names=["subtype"], dtype=str)
+    return as_mudata(views, subtype)
 
 
 def download() -> Path:  # the folder that holds them
     "Fetch every data file that is not yet in the cache."
-    for file in _sources().index:
-        _fetch(file)
-    return _cache_folder()
+    for file in source_table().index:
+        fetch_file(file)
+    return cache_folder()

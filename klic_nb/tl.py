@@ -16,13 +16,14 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from .clusterers.distances import _dense
 from .data.view import Kernel
 from .methods.coca import COCA
 from .methods.consensus_clustering import ConsensusClustering
 from .methods.klic import KLIC
-from .methods.result import _as_result, _write_result
-from .runtime import _require_memory, _some
+from .results.result import as_result, write_result
+from .support.arrays import as_dense
+from .support.limits import require_memory
+from .support.messages import some_names
 
 # %% ../nbs/api/tl.ipynb #7ef95d52
 def _find_view(data: Any, name: str) -> Any:
@@ -43,8 +44,8 @@ def _find_view(data: Any, name: str) -> Any:
     if name in data.obs:
         return data.obs[name]
     if name in data.obsp:
-        _require_memory(8 * data.n_obs**2, f"Kernel {name!r}", "Pass the features that it was made from.")
-        return Kernel(pd.DataFrame(_dense(data.obsp[name]), data.obs_names, data.obs_names))
+        require_memory(8 * data.n_obs**2, f"Kernel {name!r}", "Pass the features that it was made from.")
+        return Kernel(pd.DataFrame(as_dense(data.obsp[name]), data.obs_names, data.obs_names))
     raise ValueError(f"There is no modality, layer, obsm, obs or obsp entry named {name!r}.")
 
 
@@ -58,7 +59,7 @@ def _apply(model: Any, data: Any, views: Iterable[str] | str | None, key: str, c
     names = [views] if isinstance(views, str) else ["X"] if views is None and isinstance(data, AnnData) else views
     model.fit(data if names is None else {name: _find_view(data, name) for name in names})
     data = data.copy() if copy else data
-    _write_result(_as_result(model), data, key)
+    write_result(as_result(model), data, key)
     return data if copy else None
 
 # %% ../nbs/api/tl.ipynb #e98631fd
@@ -99,5 +100,5 @@ def consensus(
     """Run consensus clustering. Writes `obs[key]`, `obsp[key + "_kernel"]` and `uns[key]`,
     and the `obsm` tables `_observed`, `_by_k` and `_consensus`."""
     if view is None and isinstance(data, MuData) and len(data.mod) > 1:
-        raise ValueError(f"Consensus clustering takes one view. Pass view= with one of {_some(data.mod, 20)}.")
+        raise ValueError(f"Consensus clustering takes one view. Pass view= with one of {some_names(data.mod, 20)}.")
     return _apply(ConsensusClustering(**arguments), data, view, key_added, copy)

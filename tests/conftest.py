@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import klic_nb as kl
-from klic_nb.data.download import _cache_folder, _sources
+from klic_nb.io.download import cache_folder, source_table
 
 matplotlib.use("Agg")
 if "KLIC_DATA_DIR" in os.environ:  # tests change folder, so a relative path would be lost
@@ -48,8 +48,8 @@ def require():
 
 @pytest.fixture(scope="session")
 def cache(require):
-    folder = _cache_folder()
-    complete = all((folder / file).is_file() for file in _sources().index)
+    folder = cache_folder()
+    complete = all((folder / file).is_file() for file in source_table().index)
     require(complete, "the case-study data are not in the cache: run `make data`")
     return folder
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import klic_nb as kl
-from klic_nb.data import download
+from klic_nb.io import download
 
 BODY = b",a,b\ng1,0,1\ng2,1,0\n"
 
@@ -32,7 +32,7 @@ def server(monkeypatch, tmp_path):
         server.fault, server.requests, server.url = None, 0, f"http://127.0.0.1:{server.server_port}/file"
         sources = {"url": server.url, "sha256": hashlib.sha256(BODY).hexdigest()}
         monkeypatch.setattr(
-            download, "_sources", lambda: pd.DataFrame(sources, ["yeast/expression.csv", "yeast/chip.csv"])
+            download, "source_table", lambda: pd.DataFrame(sources, ["yeast/expression.csv", "yeast/chip.csv"])
         )
         monkeypatch.setenv("KLIC_DATA_DIR", str(tmp_path))
         monkeypatch.setenv("no_proxy", "127.0.0.1")

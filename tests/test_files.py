@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import klic_nb as kl
-from klic_nb.data import text
-from klic_nb.data.names import _loose
-from klic_nb.data.writing import _write_csv
+from klic_nb.data.names import loose_name
+from klic_nb.io import text
+from klic_nb.io.writing import write_csv
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +94,7 @@ def test_each_form_gives_the_same_labels(cohort, form, tmp_path):
     assert views["mrna"].columns.equals(cohort["mrna"].columns)
     found, expected = labels_of(views), labels_of(cohort)
     assert (
-        found.rename(_loose).to_dict() == expected.rename(_loose).to_dict()
+        found.rename(loose_name).to_dict() == expected.rename(loose_name).to_dict()
     )  # a sample in one view keeps its spelling
 
 
@@ -206,7 +206,7 @@ def test_what_we_write_reads_back(tmp_path_factory, samples, width, data):
         pd.DataFrame(values, samples, [f"={j}" for j in range(width)]),
         tmp_path_factory.getbasetemp() / "ours.csv",
     )
-    _write_csv(table, path)
+    write_csv(table, path)
     assert not any(row[0][0] in "=+-@" for row in csv.reader(path.read_text(encoding="utf-8").splitlines()))
     pd.testing.assert_frame_equal(kl.read_table(path, verbose=False), table)
 

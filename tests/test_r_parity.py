@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score as ari
 
 import klic_nb as kl
-from klic_nb.clusterers.distances import _distances
-from klic_nb.data.features import _as_features
+from klic_nb.clusterers.distances import distances_between
+from klic_nb.data.features import as_features
 
 CASES = [
     *(f"smooth {metric}" for metric in ("euclidean", "manhattan", "pearson")),
@@ -76,7 +76,7 @@ def test_klic_scores_its_kernel_as_r_does(klic):
 @pytest.mark.parametrize("case", CASES)
 def test_distances(r, case):
     table, metric = table_and_metric(r, case)
-    assert_allclose(_distances(_as_features(table), metric)[:4], r["cases"][case]["first_rows"], atol=1e-9)
+    assert_allclose(distances_between(as_features(table), metric)[:4], r["cases"][case]["first_rows"], atol=1e-9)
 
 
 @pytest.mark.parametrize("case", CASES)

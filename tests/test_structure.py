@@ -9,13 +9,18 @@ import pytest
 import klic_nb as kl
 
 LAYERS = [
-    "runtime",
+    "former_paths",
+    "support",
     "data",
     "pp",
+    "io",
     "datasets",
     "clusterers",
     "kernels",
+    "solver",
     "evaluate",
+    "recipes",
+    "results",
     "methods",
     "baselines",
     "tl",
@@ -29,7 +34,7 @@ MODULES = [parts for parts in MODULES if not parts[0].startswith("_")]
 
 
 def rank(layer):
-    return LAYERS.index("data" if layer == "pp" else layer)
+    return LAYERS.index(layer)
 
 
 @pytest.mark.parametrize("parts", MODULES, ids=".".join)
@@ -44,7 +49,7 @@ def test_imports_go_downwards(parts):
 
 
 def test_whatever_a_module_exports_is_public():
-    public = {"main", "Array", "Candidates", "Seed", *kl.__all__}  # the command, and type aliases in signatures
+    public = {"main", *kl.__all__}  # the command
     public |= {name for space in kl.__all__ for name in getattr(getattr(kl, space), "__all__", [])}
     for parts in MODULES:
         assert (

@@ -15,18 +15,22 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
-from .icluster import _complete_tables
-from ..clusterers.hierarchical import _cut, _tree
+from .icluster import complete_tables
+from ..clusterers.hierarchical import cut_tree, join_tree
 from ..clusterers.kmeans import KMeans
-from ..data.features import _distinct, _Features
-from ..kernels.consensus import _consensus
-from ..kernels.ensemble import _Ensemble
-from ..runtime import Array, Seed, _by_size, _count, _one_hot, _require_memory, _root_seed, _stream
+from ..data.features import Features, distinct_rows
+from ..kernels.consensus import consensus_matrix
+from ..kernels.ensemble import Ensemble
+from ..support.arrays import number_by_size, one_hot
+from ..support.checks import check_count
+from ..support.limits import require_memory
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Array, Seed
 
 # %% ../../nbs/api/baselines/clusternomics.ipynb #2bb23bb3
 def _draw_log_likelihood(x: Array, local: Array, k: int, rng: np.random.Generator) -> Array:
     "Samples x local clusters, under Gaussians drawn from their posterior."
-    members = _one_hot(local, k)
+    members = one_hot(local, k)
     n, sums = members.sum(axis=0)[:, None], members.T @ x
     strength = 0.05 + n  # the prior mean is 0, and is worth a twentieth of a sample
     precision = rng.gamma(1 + n / 2, 1 / (0.1 + (members.T @ x**2 - sums**2 / strength) / 2))
@@ -43,12 +47,12 @@ def _gibbs(
     tables: list[Array], n_global: int, n_local: Sequence[int], n_iter: int, seed: int
 ) -> tuple[Array, list[Array]]:
     "The global labels of the second half of the chain, and each view's last local labels."
-    rng, chain = _stream(seed, "gibbs"), []
+    rng, chain = random_stream(seed, "gibbs"), []
     labels = KMeans(n_global, random_state=seed).fit(np.hstack(tables)).labels_
     local = [KMeans(k, random_state=seed).fit(x).labels_ for x, k in zip(tables, n_local)]
     pointers = [np.arange(0)] * len(tables)
     for _ in range(n_iter):
-        members = _one_hot(labels, n_global)
+        members = one_hot(labels, n_global)
         log_odds = np.log(rng.dirichlet(1 / n_global + members.sum(axis=0)) + 1e-300)
         for m, (x, k) in enumerate(zip(tables, n_local)):
             likelihood = _draw_log_likelihood(x, local[m], k, rng)
@@ -57,7 +61,7 @@ def _gibbs(
             log_odds = log_odds + likelihood[:, pointers[m]]
         labels = _draw(log_odds, rng)
         local = [pointer[labels] for pointer in pointers]
-        chain.append(_distinct(np.column_stack(pointers))[1][labels])
+        chain.append(distinct_rows(np.column_stack(pointers))[1][labels])
     return np.array(chain[n_iter // 2 :], np.int16), local
 
 # %% ../../nbs/api/baselines/clusternomics.ipynb #c1da0951
@@ -76,17 +80,17 @@ class Clusternomics(ClusterMixin, BaseEstimator):
 
     def fit(self, views: Any, y: Any = None) -> Self:
         "Cluster complete feature views."
-        joined, tables = _complete_tables(views, "Clusternomics")
-        _require_memory(32 * len(tables[0]) ** 2, "Clusternomics' co-clustering matrix", "Use fewer samples.")
+        joined, tables = complete_tables(views, "Clusternomics")
+        require_memory(32 * len(tables[0]) ** 2, "Clusternomics' co-clustering matrix", "Use fewer samples.")
         tables = [(x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-12) for x in tables]
-        k = _count(self.n_clusters, "n_clusters")
+        k = check_count(self.n_clusters, "n_clusters")
         n_local = [
-            _count(n, "n_local") for n in np.broadcast_to(k if self.n_local is None else self.n_local, len(tables))
+            check_count(n, "n_local") for n in np.broadcast_to(k if self.n_local is None else self.n_local, len(tables))
         ]
-        chain, local = _gibbs(tables, k, n_local, _count(self.n_iter, "n_iter"), _root_seed(self.random_state))
-        together = _consensus(_Ensemble(_Features(tables[0]), chain, "centres"))
+        chain, local = _gibbs(tables, k, n_local, check_count(self.n_iter, "n_iter"), root_seed(self.random_state))
+        together = consensus_matrix(Ensemble(Features(tables[0]), chain, "centres"))
         occupied = int(np.median([len(np.unique(labels)) for labels in chain]))
-        labels = _by_size(_cut(_tree(1 - together, "average")[0], np.ones(len(together), bool), occupied))
-        self.obs_names_, self.labels_ = joined.obs_names, joined._restore(labels, -1)
-        self.local_labels_ = joined._frame(np.column_stack(list(map(_by_size, local))), list(joined._views), -1)
+        labels = number_by_size(cut_tree(join_tree(1 - together, "average")[0], np.ones(len(together), bool), occupied))
+        self.obs_names_, self.labels_ = joined.obs_names, joined.restore(labels, -1)
+        self.local_labels_ = joined.frame(np.column_stack(list(map(number_by_size, local))), list(joined.by_name), -1)
         return self

@@ -15,10 +15,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
-from ..clusterers.distances import _dense
-from ..clusterers.kmeans import KMeans, _pool
-from ..data.views import Views, _as_views
-from ..runtime import Array, Seed, _count, _root_seed, _unit_rows
+from ..clusterers.kmeans import KMeans
+from ..data.views import Views, as_views
+from ..support.arrays import as_dense, unit_rows
+from ..support.checks import check_count
+from ..support.seeds import random_rows, root_seed
+from ..support.types import Array, Seed
 
 # %% ../../nbs/api/baselines/icluster.ipynb #43994b45
 def _latent_fit(x: Array, rank: int, penalty: float, max_iter: int) -> tuple[Array, Array, Array]:
@@ -38,23 +40,23 @@ def _latent_fit(x: Array, rank: int, penalty: float, max_iter: int) -> tuple[Arr
             break
     return latent, loadings, noise
 
-# %% ../../nbs/api/baselines/icluster.ipynb #8014b8e8
+# %% ../../nbs/api/baselines/icluster.ipynb #d2f9df17
 def _deviance(latent: Array, labels: Array) -> float:
-    rows = _pool(len(labels), 0, 2000)
-    directions = _unit_rows(latent[rows])
+    rows = random_rows(len(labels), 0, 2000)
+    directions = unit_rows(latent[rows])
     return float(np.abs(np.maximum(directions @ directions.T, 0) - (labels[rows, None] == labels[rows])).mean())
 
 
-def _complete_tables(views: Any, who: str) -> tuple[Views, list[Array]]:
+def complete_tables(views: Any, who: str) -> tuple[Views, list[Array]]:
     "Views that all have features for every sample, as dense tables."
-    joined = _as_views(views)
-    for view in joined._views.values():
+    joined = as_views(views)
+    for view in joined.by_name.values():
         if view.kind != "features" or len(view.samples) < len(joined.obs_names) or np.isnan(view.data.values.sum()):
             raise ValueError(f"{who} needs features for every sample in every view, and {view.name!r} lacks some.")
         view.data.require_numbers(who)
-    return joined, [np.asarray(_dense(view.data.values), float) for view in joined._views.values()]
+    return joined, [np.asarray(as_dense(view.data.values), float) for view in joined.by_name.values()]
 
-
+# %% ../../nbs/api/baselines/icluster.ipynb #8014b8e8
 class ICluster(ClusterMixin, BaseEstimator):
     "iCluster. Sets `labels_`, `obs_names_`, `latent_`, `loadings_`, `noise_` and `penalty_`."
 
@@ -70,19 +72,23 @@ class ICluster(ClusterMixin, BaseEstimator):
 
     def fit(self, views: Any, y: Any = None) -> Self:
         "Cluster complete feature views."
-        joined, tables = _complete_tables(views, "iCluster")
-        x, k, seed = np.hstack(tables), _count(self.n_clusters, "n_clusters", least=2), _root_seed(self.random_state)
+        joined, tables = complete_tables(views, "iCluster")
+        x, k, seed = (
+            np.hstack(tables),
+            check_count(self.n_clusters, "n_clusters", least=2),
+            root_seed(self.random_state),
+        )
         fits: list[tuple[Any, ...]] = []
         for penalty in np.atleast_1d(np.array(self.penalty, float)):
             latent, *model = _latent_fit(
-                x - x.mean(axis=0), min(k - 1, *x.shape), penalty, _count(self.max_iter, "max_iter")
+                x - x.mean(axis=0), min(k - 1, *x.shape), penalty, check_count(self.max_iter, "max_iter")
             )
             labels = KMeans(k, random_state=seed).fit(latent).labels_
             fits.append((_deviance(latent, labels) + (not latent.any()), labels, latent, *model, float(penalty)))
         _, labels, latent, self.loadings_, self.noise_, self.penalty_ = min(fits, key=lambda fit: fit[0])
         self.obs_names_, self.labels_, self.latent_ = (
             joined.obs_names,
-            joined._restore(labels, -1),
-            joined._restore(latent, 0),
+            joined.restore(labels, -1),
+            joined.restore(latent, 0),
         )
         return self

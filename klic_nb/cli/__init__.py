@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import klic_nb as kl
-from .arguments import _parser
+from .arguments import build_parser
 
 # %% ../../nbs/api/cli/index.ipynb #b28c41f4
 def _demo_arguments(options: argparse.Namespace) -> list[str]:
@@ -51,9 +51,9 @@ def _one_line(problem: BaseException | str) -> str:
 def main(arguments: Sequence[str] | None = None) -> int:  # the exit status
     "Run the `klic` command."
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    options, warned = _parser().parse_args(arguments), list[str]()
+    options, warned = build_parser().parse_args(arguments), list[str]()
     if options.command == "demo":
-        options = _parser().parse_args(arguments := _demo_arguments(options))
+        options = build_parser().parse_args(arguments := _demo_arguments(options))
 
     def show(message: Any, *_: Any, **__: Any) -> None:
         warned.append(_one_line(str(message)))
@@ -62,11 +62,11 @@ def main(arguments: Sequence[str] | None = None) -> int:  # the exit status
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
     try:
-        from klic_nb.cli.pipeline import _run
+        from klic_nb.cli.pipeline import run_command
 
         with warnings.catch_warnings(action="ignore", category=FutureWarning):
             warnings.showwarning = show
-            _run(options, shlex.join(["klic", *arguments]), warned)
+            run_command(options, shlex.join(["klic", *arguments]), warned)
     except (ValueError, OSError, MemoryError, ImportError) as error:
         print(f"klic: error: {_one_line(error)}", file=sys.stderr)
         return 1

@@ -88,7 +88,7 @@ def _add_input_options(run: argparse.ArgumentParser) -> None:
     add("--event", metavar="COLUMN", help="1 or dead for an event, 0 or alive for censoring")
 
 # %% ../../nbs/api/cli/arguments.ipynb #f5f387aa
-_CLUSTERERS = {
+CLUSTERERS = {
     "kmeans": "KMeans",
     "pam": "PAM",
     "hierarchical": "Hierarchical",
@@ -99,7 +99,7 @@ _CLUSTERERS = {
 }
 
 
-def _parser() -> argparse.ArgumentParser:
+def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="klic", description="Integrative clustering of multi-omic data.")
     parser.add_argument("--version", action="version", version=f"klic_nb {kl.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -123,7 +123,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--clusters", default="2-10", type=_cluster_numbers, metavar="K", help="3, 2-10 or 3,5,8 (2-10)")
     add("--criterion", metavar="NAME", help="what chooses K, such as silhouette, pac, eigengap, gap or p_value")
     add("--null", dest="n_null", type=int, metavar="N", help="null data sets for p-values")
-    add("--clusterer", **_by_view(choices=list(_CLUSTERERS)), help=", ".join(_CLUSTERERS))
+    add("--clusterer", **_by_view(choices=list(CLUSTERERS)), help=", ".join(CLUSTERERS))
     add("--metric", **_by_view(), help="euclidean, manhattan, pearson, spearman, jaccard or gower")
     add("--linkage", **_by_view(), help="of the hierarchical clusterers: average, complete, single or ward")
     add("--view-clusters", **_by_view(_cluster_numbers), help="the K of single views")

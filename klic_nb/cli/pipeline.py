@@ -24,23 +24,23 @@ import pandas as pd
 from anndata import AnnData
 
 import klic_nb as kl
-from .arguments import _CLUSTERERS
-from ..data.features import _as_features
-from ..data.reading import _annotations_for, _file_stem, _named_paths, _read_views
-from ..data.simulate import _as_modality, _as_mudata
-from ..data.table import read_table
-from ..data.view import Kernel, _label_text, _unwrap
+from .arguments import CLUSTERERS
+from ..data.features import as_features
+from ..data.simulate import as_modality, as_mudata
+from ..data.view import Kernel, label_text, unwrap_view
 from ..data.views import Views
-from ..data.writing import _check_free, _check_room, _staged, _write_csv
-from ..evaluate.labels import _as_labels
-from ..evaluate.survival import _survival_table
+from ..evaluate.labels import as_labels
+from ..evaluate.survival import survival_table
+from ..io.reading import annotations_for, file_stem, named_paths, read_with_account
+from ..io.table import read_table
+from ..io.writing import check_free, check_room, staged_files, write_csv
 from ..methods.coca import COCA
 from ..methods.consensus_clustering import ConsensusClustering
 from ..methods.klic import KLIC
-from ..methods.result import _as_result, _escape, _Result, _write_result
-from ..pp import _with_columns
-from ..report import _render
-from ..runtime import _naming, _some
+from ..pp.transforms import with_columns
+from ..report.page import render_report
+from ..results.result import Result, as_result, escape_key, write_result
+from ..support.messages import naming, some_names
 
 # %% ../../nbs/api/cli/pipeline.ipynb #355bd214
 _READING = ("samples", "sep", "decimal", "encoding", "header", "id_columns", "sheet")
@@ -58,10 +58,10 @@ def _files(arguments: Sequence[str], stack: bool) -> dict[str, list[Path]]:
         )
         matches = [pattern] if Path(pattern).exists() else sorted(glob.glob(os.path.expanduser(pattern))) or [pattern]
         (named[name] if name else plain).extend(map(Path, matches))
-    stem = os.path.commonprefix([_file_stem(path) for path in plain]).strip("_-. ") or "stacked"
-    unnamed = {stem: plain} if stack and plain else _named_paths(plain)
+    stem = os.path.commonprefix([file_stem(path) for path in plain]).strip("_-. ") or "stacked"
+    unnamed = {stem: plain} if stack and plain else named_paths(plain)
     if clash := named.keys() & unnamed.keys():
-        raise ValueError(f"Two views would be called {_some(clash)}. Give each a name, as NAME=FILE.")
+        raise ValueError(f"Two views would be called {some_names(clash)}. Give each a name, as NAME=FILE.")
     return unnamed | named
 
 
@@ -76,16 +76,16 @@ def _annotations(options: argparse.Namespace, views: Mapping[str, Any]) -> pd.Da
     table = read_table(
         options.annotations, missing=options.missing, text_columns=True, verbose=not options.quiet, **settings
     )
-    table = _annotations_for(table, Views(views).obs_names)
+    table = annotations_for(table, Views(views).obs_names)
     if options.time:
         times = [options.time] if options.time in table else options.time.split(",")
         if absent := [name for name in (*times, options.event) if name not in table]:
-            raise ValueError(f"The annotations have no column {_some(absent)}. They have {_some(table, 12)}.")
+            raise ValueError(f"The annotations have no column {some_names(absent)}. They have {some_names(table, 12)}.")
         table[times[0]], options.time = reduce(pd.Series.fillna, (table[name] for name in times)), times[0]
         words = {"dead": 1, "deceased": 1, "1:deceased": 1, "yes": 1, "alive": 0, "living": 0, "0:living": 0, "no": 0}
         table[options.event] = table[options.event].map(lambda value: words.get(str(value).lower(), value))
         table = table.drop(columns=times[1:])
-        _survival_table(np.zeros(len(table)), table[options.time], table[options.event])
+        survival_table(np.zeros(len(table)), table[options.time], table[options.event])
     return table
 
 # %% ../../nbs/api/cli/pipeline.ipynb #5e2c6d6f
@@ -94,13 +94,14 @@ def _for_views(pairs: Iterable[tuple[str | None, Any]], flag: str, names: Iterab
     given, names = dict(pairs), list(names)
     if strays := [name for name in given if name is not None and name not in names]:
         raise ValueError(
-            f"--{flag.replace('_', '-')} names {_some(strays)}, but the views with features are {_some(names, 20)}."
+            f"--{flag.replace('_', '-')} names {some_names(strays)}, "
+            f"but the views with features are {some_names(names, 20)}."
         )
     return {name: given.get(name, given.get(None)) for name in names if name in given or None in given}
 
 
 def _feature_views(views: Mapping[str, Any]) -> list[str]:
-    return [name for name, view in views.items() if isinstance(_unwrap(view), pd.DataFrame | AnnData)]
+    return [name for name, view in views.items() if isinstance(unwrap_view(view), pd.DataFrame | AnnData)]
 
 
 def _preprocess(views: dict[str, Any], options: argparse.Namespace) -> list[str]:
@@ -110,11 +111,11 @@ def _preprocess(views: dict[str, Any], options: argparse.Namespace) -> list[str]
         name: views[name].var_names if isinstance(views[name], AnnData) else views[name].columns for name in names
     }
     if absent := [feature for feature in options.drop if not any(feature in have for have in columns.values())]:
-        raise ValueError(f"--drop names {_some(absent)}, which no view has.")
+        raise ValueError(f"--drop names {some_names(absent)}, which no view has.")
     for name in names:
         if (dropped := columns[name].isin(options.drop)).any():
-            views[name] = _with_columns(views[name], np.flatnonzero(~dropped))
-            notes.append(f"{name}: {_some(columns[name][dropped])} dropped.")
+            views[name] = with_columns(views[name], np.flatnonzero(~dropped))
+            notes.append(f"{name}: {some_names(columns[name][dropped])} dropped.")
     steps: dict[str, Callable[..., Any]] = {
         "min_present": kl.pp.filter_present,
         "log": kl.pp.log,
@@ -132,7 +133,7 @@ def _preprocess(views: dict[str, Any], options: argparse.Namespace) -> list[str]
             else given
         )
         for name, value in _for_views(pairs, flag, names).items():
-            with _naming(None, name):
+            with naming(None, name):
                 views[name] = step(views[name]) if value is None else step(views[name], value)
             notes.append(
                 f"{name}: {flag.replace('_', '-')}{'' if value is None else f' {value}'}; "
@@ -150,7 +151,7 @@ def _view_clusterers(options: argparse.Namespace, names: list[str]) -> dict[str,
         if name not in kinds and not settings:
             continue
         kind = kinds.get(name, "kmeans")
-        clusterer = getattr(kl.clusterers, _CLUSTERERS[kind])()
+        clusterer = getattr(kl.clusterers, CLUSTERERS[kind])()
         if lacking := [setting for setting in settings if setting not in clusterer.get_params()]:
             raise ValueError(
                 f"View {name!r}: the clusterer {kind} has no {lacking[0]}. Set it for single views, as VIEW=VALUE."
@@ -186,37 +187,37 @@ def _stored_view(view: Any) -> Any:
     if isinstance(view, AnnData):
         return view
     if isinstance(view, pd.Series):
-        return view.map(_label_text, na_action="ignore")
+        return view.map(label_text, na_action="ignore")
     table = view.matrix if isinstance(view, Kernel) else view
-    data = _as_features(table)
-    modality = _as_modality(pd.DataFrame(data.values, table.index, table.columns))
+    data = as_features(table)
+    modality = as_modality(pd.DataFrame(data.values, table.index, table.columns))
     if isinstance(view, Kernel):
         modality.uns["klic_view"] = "kernel"
     if data.levels:
-        modality.uns["categories"] = {_escape(table.columns[j]): levels for j, levels in data.levels.items()}
+        modality.uns["categories"] = {escape_key(table.columns[j]): levels for j, levels in data.levels.items()}
     return modality
 
 
 def _write_outputs(
-    folder: Path, result: _Result, views: Mapping[str, Any], annotations: pd.DataFrame | None, key: str
+    folder: Path, result: Result, views: Mapping[str, Any], annotations: pd.DataFrame | None, key: str
 ) -> None:
     observed = result.tables["observed"]
-    _write_csv(_as_labels(result.labels).to_frame("cluster"), folder / "labels.csv")
-    _write_csv(
+    write_csv(as_labels(result.labels).to_frame("cluster"), folder / "labels.csv")
+    write_csv(
         result.tables.get("weights", observed.div(observed.sum(axis=1).clip(lower=1), axis=0)), folder / "weights.csv"
     )
     obs = (
         observed[[]]
         if annotations is None
-        else annotations.rename(columns=lambda c: _escape(c) + " (given)" * (c == key))
+        else annotations.rename(columns=lambda c: escape_key(c) + " (given)" * (c == key))
     )
-    mdata = _as_mudata({_escape(name): _stored_view(view) for name, view in views.items()}, obs)
-    _write_result(result, mdata, key)
+    mdata = as_mudata({escape_key(name): _stored_view(view) for name, view in views.items()}, obs)
+    write_result(result, mdata, key)
     parts = [mdata, *mdata.mod.values()]
     arrays = sum(modality.__sizeof__() for modality in mdata.mod.values()) + sum(a.nbytes for a in mdata.obsp.values())
     cells = sum(np.size(table) for table in mdata.obsm.values()) + sum(part.obs.size + part.var.size for part in parts)
     names = sum(part.n_obs * (1 + len(part.obsm)) + part.n_vars for part in parts)
-    _check_room(folder, arrays + result.kernel.nbytes * (not mdata.obsp) + 16 * cells + 100 * names + 2**19)
+    check_room(folder, arrays + result.kernel.nbytes * (not mdata.obsp) + 16 * cells + 100 * names + 2**19)
     with warnings.catch_warnings(action="ignore"):  # of features that share a name across views
         mdata.write(folder / "result.h5mu")
 
@@ -224,26 +225,26 @@ def _write_outputs(
 _OUTPUTS = ("labels.csv", "weights.csv", "result.h5mu", "report.html")
 
 
-def _run(options: argparse.Namespace, command: str, warned: Sequence[str] = ()) -> None:
+def run_command(options: argparse.Namespace, command: str, warned: Sequence[str] = ()) -> None:
     "`klic run`. The report repeats the warnings that have gathered in `warned` by then."
     out, say = Path(options.out), (lambda *_, **__: None) if options.quiet else partial(print, flush=True)
-    _check_free(out, _OUTPUTS, options.overwrite)
+    check_free(out, _OUTPUTS, options.overwrite)
     files = _files(options.files, options.stack)
     reading = {
         name: {view: v for view, v in getattr(options, name) if view != "annotations" or view in files}
         for name in _READING
     }
     reading |= {"missing": options.missing, "text_columns": options.text_columns}
-    views, account = _read_views(files, options.barcodes, options.partition, options.kernel, reading)
+    views, account = read_with_account(files, options.barcodes, options.partition, options.kernel, reading)
     say(account, end="\n\n")
     annotations, steps = _annotations(options, views), _preprocess(views, options)
     if annotations is not None:
         steps.append(f"{annotations.notna().any(axis=1).sum():,} of {len(annotations):,} samples have annotations.")
     say(*steps, sep="\n")
-    result = _as_result(_estimator(options, views).fit(views))
+    result = as_result(_estimator(options, views).fit(views))
     blocks = [("listing", "\n".join([account, "", *steps])), *(("warning", message) for message in warned)]
-    page = _render(result, views, annotations, (options.time, options.event), account=blocks, command=command)
-    with _staged(out, _OUTPUTS, options.overwrite) as folder:
+    page = render_report(result, views, annotations, (options.time, options.event), account=blocks, command=command)
+    with staged_files(out, _OUTPUTS, options.overwrite) as folder:
         _write_outputs(folder, result, views, annotations, options.method)
         (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     sizes = ", ".join(map(str, np.bincount(result.labels[result.labels >= 0])))

@@ -17,25 +17,29 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 
-from .distances import _distances
-from ..data.features import _as_features, _distinct, _Features
-from ..runtime import Array, Seed, _by_size, _candidates, _one_hot, _root_seed, _RowError, _stream
+from .distances import distances_between
+from ..data.features import Features, as_features, distinct_rows
+from ..support.arrays import number_by_size, one_hot
+from ..support.checks import candidate_ks
+from ..support.messages import RowError
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Array, Seed
 
 # %% ../../nbs/api/clusterers/base.ipynb #ecc28d09
-class _Clusterer(ClusterMixin, BaseEstimator):
+class BaseClusterer(ClusterMixin, BaseEstimator):
     "Input checks for a single-view clusterer."
 
     _takes_gaps: ClassVar[bool] = False
     _takes_sparse: ClassVar[bool] = False
 
-    def _checked(self, X: Any) -> _Features:
-        data = _as_features(X)
+    def _checked(self, X: Any) -> Features:
+        data = as_features(X)
         name = type(self).__name__
         if sparse.issparse(data.values):
             if not self._takes_sparse:
                 raise ValueError(f"{name} does not take sparse input. Pass X.toarray().")
         elif not self._takes_gaps and len(rows := np.flatnonzero(np.isnan(data.values).any(axis=1))):
-            raise _RowError(name + " cannot skip missing cells (NaN), which {rows} have. Use pp.impute.", rows)
+            raise RowError(name + " cannot skip missing cells (NaN), which {rows} have. Use pp.impute.", rows)
         self.n_features_in_ = data.values.shape[1]
         if data.names is not None and all(isinstance(name, str) for name in data.names):
             self.feature_names_in_ = np.asarray(data.names, dtype=object)
@@ -48,7 +52,7 @@ class _Clusterer(ClusterMixin, BaseEstimator):
         return tags
 
 # %% ../../nbs/api/clusterers/base.ipynb #ac57159f
-def _silhouettes(sums: Array, labels: Array, sizes: Array) -> Array:
+def sample_silhouettes(sums: Array, labels: Array, sizes: Array) -> Array:
     "Each sample's silhouette, from its summed distances (samples x clusters) to the other samples."
     if (sizes > 0).sum() < 2:
         return np.zeros(len(labels))
@@ -61,24 +65,26 @@ def _silhouettes(sums: Array, labels: Array, sizes: Array) -> Array:
     return np.where((sizes[labels] > 1) & (scale > 0), (between - within) / np.where(scale > 0, scale, 1), 0)
 
 
-def _best_silhouette(distances: Array, counts: Array, partitions: Sequence[Array]) -> int:
+def best_silhouette(distances: Array, counts: Array, partitions: Sequence[Array]) -> int:
     "Which partition has the best mean silhouette; the first wins a tie."
     if len(partitions) == 1:
         return 0
-    members = [_one_hot(labels) * counts[:, None] for labels in partitions]
-    scores = [counts @ _silhouettes(distances @ z, labels, z.sum(axis=0)) for z, labels in zip(members, partitions)]
+    members = [one_hot(labels) * counts[:, None] for labels in partitions]
+    scores = [
+        counts @ sample_silhouettes(distances @ z, labels, z.sum(axis=0)) for z, labels in zip(members, partitions)
+    ]
     return int(np.argmax(np.round(np.array(scores) / counts.sum(), 12)))
 
 
-def _offered(n_clusters: Any, n_samples: int) -> list[int]:
+def offered_ks(n_clusters: Any, n_samples: int) -> list[int]:
     "The numbers of clusters that a clusterer tries on its own."
-    ks = _candidates(range(min(2, n_samples), min(10, n_samples) + 1) if n_clusters is None else n_clusters)
+    ks = candidate_ks(range(min(2, n_samples), min(10, n_samples) + 1) if n_clusters is None else n_clusters)
     if ks[-1] > n_samples:
         raise ValueError(f"n_clusters={ks[-1]} is more than n_samples={n_samples}.")
     return ks
 
 # %% ../../nbs/api/clusterers/base.ipynb #bbc90acf
-class _Prepared(NamedTuple):
+class PreparedTable(NamedTuple):
     "What every resample of a table shares."
 
     distances: Array  # among the distinct rows, in the form that the algorithm wants
@@ -86,34 +92,36 @@ class _Prepared(NamedTuple):
     kinds: Array  # the kind of each row
 
 
-class _DistanceClusterer(_Clusterer):
+class DistanceClusterer(BaseClusterer):
     "A clusterer that needs only distances."
 
     _takes_gaps = _takes_sparse = True
     n_clusters: Any
     metric: str
 
-    def _dissimilarities(self, data: _Features) -> Array:
-        return _distances(data, self.metric)
+    def _dissimilarities(self, data: Features) -> Array:
+        return distances_between(data, self.metric)
 
-    def _prepare(self, data: _Features) -> _Prepared:
-        first, kinds = (np.arange(len(data)),) * 2 if self.metric == "precomputed" else _distinct(data.values)
+    def _prepare(self, data: Features) -> PreparedTable:
+        first, kinds = (np.arange(len(data)),) * 2 if self.metric == "precomputed" else distinct_rows(data.values)
         try:
-            return _Prepared(self._dissimilarities(data if len(first) == len(data) else data.rows(first)), first, kinds)
-        except _RowError as error:
-            raise _RowError(error.template, np.flatnonzero(np.isin(kinds, error.rows))) from None
+            return PreparedTable(
+                self._dissimilarities(data if len(first) == len(data) else data.rows(first)), first, kinds
+            )
+        except RowError as error:
+            raise RowError(error.template, np.flatnonzero(np.isin(kinds, error.rows))) from None
 
     def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
         "Labels of the distinct rows for each K, with -1 where the count is 0."
         raise NotImplementedError
 
-    def _fit(self, data: _Features, random_state: Seed = 0) -> tuple[_Prepared, Array]:
+    def _fit(self, data: Features, random_state: Seed = 0) -> tuple[PreparedTable, Array]:
         "Set `labels_` and `n_clusters_`, and return the prepared distances and the counts."
-        ks, prepared = _offered(self.n_clusters, len(data)), self._prepare(data)
+        ks, prepared = offered_ks(self.n_clusters, len(data)), self._prepare(data)
         counts = np.bincount(prepared.kinds).astype(float)
-        partitions = self._sweep(prepared.distances, counts, ks, _stream(_root_seed(random_state)))
-        best = _best_silhouette(self._plain(prepared.distances) if len(ks) > 1 else counts, counts, list(partitions))
-        self.labels_ = _by_size(partitions[best][prepared.kinds])
+        partitions = self._sweep(prepared.distances, counts, ks, random_stream(root_seed(random_state)))
+        best = best_silhouette(self._plain(prepared.distances) if len(ks) > 1 else counts, counts, list(partitions))
+        self.labels_ = number_by_size(partitions[best][prepared.kinds])
         self.n_clusters_ = int(self.labels_.max()) + 1
         return prepared, counts
 

@@ -14,12 +14,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from .categorical import _BayesianClusterer
-from .hierarchical import _scipy_tree
-from ..runtime import Array, _by_size, _jit, _require_memory
+from .categorical import BayesianClusterer
+from .hierarchical import scipy_tree
+from ..support.arrays import number_by_size
+from ..support.compiling import jit
+from ..support.limits import require_memory
+from ..support.types import Array
 
 # %% ../../nbs/api/clusterers/bhc.ipynb #65829683
-@_jit
+@jit
 def _log_one_cluster(a: Array, b: Array, size: int, table: Array, alpha: float) -> float:
     "The log of the first term, for the union of two clusters with counts `a` and `b`."
     total = math.log(alpha) + math.lgamma(size)
@@ -28,7 +31,7 @@ def _log_one_cluster(a: Array, b: Array, size: int, table: Array, alpha: float) 
     return total
 
 
-@_jit
+@jit
 def _bayesian_tree(counts: Array, table: Array, alpha: float) -> tuple[Array, Array, float]:
     "The pairs of rows merged, the log odds of each merge, and the log of p(data | tree). Overwrites `counts`."
     n = len(counts)
@@ -71,7 +74,7 @@ def _cut_by_odds(pairs: Array, log_odds: Array) -> Array:
     return labels
 
 
-class BHC(_BayesianClusterer):
+class BHC(BayesianClusterer):
     "Bayesian hierarchical clustering. Sets `labels_`, `n_clusters_`, `linkage_`, `log_odds_` and `log_evidence_`."
 
     def __init__(
@@ -85,9 +88,9 @@ class BHC(_BayesianClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of a table of binary or categorical features."
         (counts, table), alpha = self._model(X)
-        _require_memory(8 * len(counts) ** 2, f"BHC of {len(counts):,} samples", "Use it inside ConsensusClustering.")
+        require_memory(8 * len(counts) ** 2, f"BHC of {len(counts):,} samples", "Use it inside ConsensusClustering.")
         pairs, self.log_odds_, self.log_evidence_ = _bayesian_tree(counts, table, alpha)
-        self.labels_ = _by_size(_cut_by_odds(pairs, self.log_odds_))
+        self.labels_ = number_by_size(_cut_by_odds(pairs, self.log_odds_))
         self.n_clusters_ = int(self.labels_.max()) + 1
-        self.linkage_ = _scipy_tree(pairs, np.arange(1, len(counts)))  # the heights are the order of the merges
+        self.linkage_ = scipy_tree(pairs, np.arange(1, len(counts)))  # the heights are the order of the merges
         return self

@@ -15,15 +15,16 @@ import numpy as np
 from scipy import special
 from sklearn.utils import Tags
 
-from .base import _Clusterer
-from .distances import _dense
-from ..data.features import _Features
-from ..runtime import Array, _one_hot, _positive
+from .base import BaseClusterer
+from ..data.features import Features
+from ..support.arrays import as_dense, one_hot
+from ..support.checks import check_positive
+from ..support.types import Array
 
 # %% ../../nbs/api/clusterers/categorical.ipynb #6d156c66
-def _category_marks(data: _Features, who: str) -> tuple[Array, Array]:
+def _category_marks(data: Features, who: str) -> tuple[Array, Array]:
     "Samples x categories as 0/1, and the feature of each category."
-    values = _dense(data.values)
+    values = as_dense(data.values)
     marks, owners = [np.zeros((len(values), 0), bool)], []
     for j, column in enumerate(values.T):
         levels = np.unique(column[~np.isnan(column)])
@@ -46,7 +47,7 @@ class _Counts(NamedTuple):
 
 
 def _count_model(marks: Array, owners: Array, strength: float) -> _Counts:
-    n, features = len(marks), _one_hot(owners, owners.max(initial=-1) + 1, np.int32)
+    n, features = len(marks), one_hot(owners, owners.max(initial=-1) + 1, np.int32)
     seen = marks.sum(axis=0) + 1
     prior = strength * seen / (features @ (seen @ features))
     totals, repeats = np.unique(marks @ features, axis=1, return_counts=True)  # complete features share one total
@@ -58,7 +59,7 @@ def _count_model(marks: Array, owners: Array, strength: float) -> _Counts:
     return _Counts(np.ascontiguousarray(np.hstack([marks, totals]), np.int32), table)
 
 # %% ../../nbs/api/clusterers/categorical.ipynb #1d99d43e
-class _BayesianClusterer(_Clusterer):
+class BayesianClusterer(BaseClusterer):
     "What the Bayesian clusterers share."
 
     _takes_gaps = _takes_sparse = True
@@ -68,7 +69,7 @@ class _BayesianClusterer(_Clusterer):
 
     def _model(self, X: Any) -> tuple[_Counts, float]:
         marks, owners = _category_marks(self._checked(X), type(self).__name__)
-        return _count_model(marks, owners, _positive(self.prior_strength, "prior_strength")), _positive(
+        return _count_model(marks, owners, check_positive(self.prior_strength, "prior_strength")), check_positive(
             self.alpha, "alpha"
         )
 

@@ -15,29 +15,33 @@ import numpy as np
 from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
-from ..data.features import _Features
-from ..data.view import _check_symmetric
-from ..runtime import Array, _jit, _require_memory, _RowError, _unit_rows, _warn
+from ..data.features import Features
+from ..data.view import check_symmetric
+from ..support.arrays import as_dense, unit_rows
+from ..support.compiling import jit
+from ..support.limits import require_memory
+from ..support.messages import RowError, warn
+from ..support.types import Array
 
 # %% ../../nbs/api/clusterers/distances.ipynb #ab2abde0
-def _inner(x: Any, y: Any) -> Array:
+def inner_products(x: Any, y: Any) -> Array:
     "All inner products of the rows of `x` with those of `y`."
     product = x @ y.T
     return product.toarray() if sparse.issparse(product) else product
 
 
-def _squared_euclidean(x: Any, y: Any) -> Array:
+def squared_euclidean(x: Any, y: Any) -> Array:
     "Squared distances between complete rows."
     if not sparse.issparse(x):  # far from the origin the expansion below would cancel; a median keeps integers whole
         centre = np.median(y[:: max(1, len(y) // 50)], axis=0)
         x, y = (x - centre,) * 2 if x is y else (x - centre, y - centre)
     # NumPy's shortcut for a product with itself mirrors half the result, which is slow for few features.
-    squares = _inner(x, y.copy() if x is y and x.shape[1] < 100 else y)
+    squares = inner_products(x, y.copy() if x is y and x.shape[1] < 100 else y)
     _expand(squares, (x * x).sum(axis=1), (y * y).sum(axis=1))
     return squares
 
 
-@_jit
+@jit
 def _expand(products: Array, x_squares: Array, y_squares: Array) -> None:
     "Turn inner products into squared distances, in place."
     for i in range(len(x_squares)):
@@ -45,14 +49,14 @@ def _expand(products: Array, x_squares: Array, y_squares: Array) -> None:
             products[i, j] = max(x_squares[i] + y_squares[j] - 2 * products[i, j], 0.0)
 
 # %% ../../nbs/api/clusterers/distances.ipynb #eaa9d567
-def _check_varies(x: Any) -> None:
+def check_varies(x: Any) -> None:
     "Refuse rows that have no correlation."
     if sparse.issparse(x):
         constant = x.max(axis=1).toarray().ravel() == x.min(axis=1).toarray().ravel()
     else:
         constant = np.fmax.reduce(x, axis=1) == np.fmin.reduce(x, axis=1)
     if constant.any():
-        raise _RowError(
+        raise RowError(
             'A correlation needs values that vary, and {rows} are constant. Drop them, or use metric="euclidean".',
             np.flatnonzero(constant),
         )
@@ -61,25 +65,25 @@ def _check_varies(x: Any) -> None:
 def _pearson(x: Any, y: Any) -> Array:
     "One minus the correlation between complete rows."
     if not sparse.issparse(x):
-        zx = _unit_rows(x - x.mean(axis=1, keepdims=True))
-        return 1 - zx @ (zx if x is y else _unit_rows(y - y.mean(axis=1, keepdims=True))).T
+        zx = unit_rows(x - x.mean(axis=1, keepdims=True))
+        return 1 - zx @ (zx if x is y else unit_rows(y - y.mean(axis=1, keepdims=True))).T
     p, (sx, sy) = x.shape[1], (x.sum(axis=1), y.sum(axis=1))
     spread = np.sqrt(np.outer((x * x).sum(axis=1) - sx**2 / p, (y * y).sum(axis=1) - sy**2 / p))
-    return 1 - (_inner(x, y) - np.outer(sx, sy) / p) / spread
+    return 1 - (inner_products(x, y) - np.outer(sx, sy) / p) / spread
 
 
 def _jaccard(x: Any, y: Any) -> Array:
     "The share of mismatches among features that either row has. Two empty rows are identical."
     if sparse.issparse(x):
         x, y = (x != 0).astype(float), (y != 0).astype(float)
-        both, total = _inner(x, y), np.add.outer(x.sum(axis=1), y.sum(axis=1))
+        both, total = inner_products(x, y), np.add.outer(x.sum(axis=1), y.sum(axis=1))
     else:
         (x, known_x), (y, known_y) = ((1.0 * (np.nan_to_num(v) != 0), 1.0 * ~np.isnan(v)) for v in (x, y))
         both, total = x @ y.T, x @ known_y.T + known_x @ y.T
     return (total - 2 * both) / np.maximum(total - both, 1)
 
 # %% ../../nbs/api/clusterers/distances.ipynb #b1c16266
-@_jit
+@jit
 def _mean_difference(x: Array, y: Array, nominal: Array, squared: bool) -> Array:
     "The mean absolute or squared difference over shared features; a nominal feature differs by 0 or 1."
     result = np.empty((len(x), len(y)))
@@ -103,7 +107,7 @@ def _gower(x: Array, y: Array, nominal: Array) -> Array:
     return _mean_difference(x / ranges, y / ranges, nominal, False)
 
 # %% ../../nbs/api/clusterers/distances.ipynb #c0f500e7
-@_jit
+@jit
 def _shared_ranks(row: Array, order: Array, other: Array, ranks: Array) -> None:
     "Write the mean ranks of `row` among the features that `other` has too."
     start, below = 0, 0
@@ -117,7 +121,7 @@ def _shared_ranks(row: Array, order: Array, other: Array, ranks: Array) -> None:
         start, below = end, below + tied
 
 
-@_jit
+@jit
 def _shared_correlation(x: Array, y: Array, order_x: Array, order_y: Array, ranked: bool) -> Array:
     "One minus the correlation over shared features."
     result = np.empty((len(x), len(y)))
@@ -139,7 +143,7 @@ def _shared_correlation(x: Array, y: Array, order_x: Array, order_y: Array, rank
     return result
 
 # %% ../../nbs/api/clusterers/distances.ipynb #b53f1fa4
-_ALIASES = {"manhattan": "cityblock", "pearson": "correlation"}
+METRIC_ALIASES = {"manhattan": "cityblock", "pearson": "correlation"}
 
 
 def _dense_distances(x: Array, y: Array, metric: str, nominal: Array) -> Array:
@@ -149,7 +153,7 @@ def _dense_distances(x: Array, y: Array, metric: str, nominal: Array) -> Array:
     if metric == "cityblock":
         return p * _mean_difference(x, y, nominal, False)
     if metric == "sqeuclidean":
-        return p * _mean_difference(x, y, nominal, True) if gaps else _squared_euclidean(x, y)
+        return p * _mean_difference(x, y, nominal, True) if gaps else squared_euclidean(x, y)
     if metric in ("correlation", "spearman") and gaps:
         x, y = (v - np.nanmean(v, axis=1, keepdims=True) for v in (x, y))
         return _shared_correlation(x, y, x.argsort(axis=1), y.argsort(axis=1), metric == "spearman")
@@ -159,7 +163,7 @@ def _dense_distances(x: Array, y: Array, metric: str, nominal: Array) -> Array:
         return _pearson(x, y)
     if metric == "jaccard":
         return (
-            np.where(_inner(1.0 * ~np.isnan(x), 1.0 * ~np.isnan(y)) > 0, _jaccard(x, y), np.nan)
+            np.where(inner_products(1.0 * ~np.isnan(x), 1.0 * ~np.isnan(y)) > 0, _jaccard(x, y), np.nan)
             if gaps
             else _jaccard(x, y)
         )
@@ -178,15 +182,15 @@ def _sparse_distances(x: Any, y: Any, metric: str) -> Array:
             sparse.csr_array((v.data, v.indices.astype(np.int32), v.indptr.astype(np.int32)), v.shape) for v in (x, y)
         )
         return pairwise_distances(x, y, metric=metric)
-    functions = {"sqeuclidean": _squared_euclidean, "correlation": _pearson, "jaccard": _jaccard}
+    functions = {"sqeuclidean": squared_euclidean, "correlation": _pearson, "jaccard": _jaccard}
     if metric not in functions:
         raise ValueError(f"metric={metric!r} needs a dense table, and this one is sparse. Pass X.toarray().")
     return functions[metric](x, y)
 
 # %% ../../nbs/api/clusterers/distances.ipynb #9c357a83
-def _distances(x: _Features, metric: str, y: _Features | None = None) -> Array:
+def distances_between(x: Features, metric: str, y: Features | None = None) -> Array:
     "Distances from the rows of `x` to those of `y`, or among the rows of `x`."
-    metric = _ALIASES.get(metric, metric)
+    metric = METRIC_ALIASES.get(metric, metric)
     if metric != "gower":
         x.require_numbers(f"metric={metric!r}")
     if metric == "affinity":  # given similarities, as a spectral clusterer may read
@@ -195,19 +199,19 @@ def _distances(x: _Features, metric: str, y: _Features | None = None) -> Array:
         if sparse.issparse(x.values) or (x.values < 0).any():
             raise ValueError("Given distances must be dense, and none may be negative.")
         if y is None:
-            _check_symmetric(x.values, "A table of distances")
+            check_symmetric(x.values, "A table of distances")
         return np.array(x.values, dtype=float, order="C")
     if metric == "euclidean":
-        squares = _distances(x, "sqeuclidean", y)
+        squares = distances_between(x, "sqeuclidean", y)
         return np.sqrt(squares, out=squares)
     if metric in ("correlation", "spearman"):
-        _check_varies(x.values)
+        check_varies(x.values)
     other = x if y is None else y
-    _require_memory(
+    require_memory(
         24 * len(x) * len(other), f"The distances of {len(x):,} samples", "Use ConsensusClustering, which scales."
     )
     is_sparse = sparse.issparse(other.values)
-    a = sparse.csr_array(x.values, dtype=float) if is_sparse else np.ascontiguousarray(_dense(x.values), float)
+    a = sparse.csr_array(x.values, dtype=float) if is_sparse else np.ascontiguousarray(as_dense(x.values), float)
     b = a if y is None else y.values.astype(float) if is_sparse else np.ascontiguousarray(y.values, float)
     result = _sparse_distances(a, b, metric) if is_sparse else _dense_distances(a, b, metric, x.nominal)
     if y is None:
@@ -215,16 +219,10 @@ def _distances(x: _Features, metric: str, y: _Features | None = None) -> Array:
     if np.isnan(result.sum()):
         unknown = np.isnan(result)
         if unknown.sum() >= result.size - len(x) * (y is None):
-            raise _RowError(
+            raise RowError(
                 f"There is no {metric} distance for {{rows}}: too few features are shared.", np.arange(len(x))
             )
         result[unknown] = np.nansum(result) / (result.size - unknown.sum() - len(x) * (y is None))
         pairs = unknown.sum() // (2 if y is None else 1)
-        _warn(
-            f"{pairs:,} pairs of samples share too few features for a {metric} distance, and were given the mean one."
-        )
+        warn(f"{pairs:,} pairs of samples share too few features for a {metric} distance, and were given the mean one.")
     return np.maximum(result, 0, out=result)
-
-
-def _dense(values: Any) -> Array:
-    return values.toarray() if sparse.issparse(values) else values

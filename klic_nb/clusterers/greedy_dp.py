@@ -14,11 +14,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from .categorical import _BayesianClusterer
-from ..runtime import Array, Seed, _by_size, _count, _jit, _root_seed, _stream
+from .categorical import BayesianClusterer
+from ..support.arrays import number_by_size
+from ..support.checks import check_count
+from ..support.compiling import jit
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Array, Seed
 
 # %% ../../nbs/api/clusterers/greedy_dp.ipynb #27e083af
-@_jit
+@jit
 def _greedy_sweeps(rows: Array, table: Array, alpha: float, labels: Array, order: Array, max_iter: int) -> float:
     "Improve `labels` in place, and return the log posterior up to a constant."
     n, terms = rows.shape
@@ -53,7 +57,7 @@ def _greedy_sweeps(rows: Array, table: Array, alpha: float, labels: Array, order
     return total
 
 # %% ../../nbs/api/clusterers/greedy_dp.ipynb #3a8e04d6
-class GreedyDP(_BayesianClusterer):
+class GreedyDP(BayesianClusterer):
     "A greedy Dirichlet-process mixture for categories. Sets `labels_`, `n_clusters_` and `log_posterior_`."
 
     def __init__(
@@ -71,10 +75,12 @@ class GreedyDP(_BayesianClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of a table of binary or categorical features."
         (rows, table), alpha = self._model(X)
-        n, rng, fits = len(rows), _stream(_root_seed(self.random_state)), []
-        for _ in range(_count(self.n_init, "n_init")):
-            labels, sweeps = rng.integers(math.isqrt(n), size=n), _count(self.max_sweeps, "max_sweeps")
-            fits.append((_greedy_sweeps(rows, table, alpha, labels, rng.permutation(n), sweeps), _by_size(labels)))
+        n, rng, fits = len(rows), random_stream(root_seed(self.random_state)), []
+        for _ in range(check_count(self.n_init, "n_init")):
+            labels, sweeps = rng.integers(math.isqrt(n), size=n), check_count(self.max_sweeps, "max_sweeps")
+            fits.append(
+                (_greedy_sweeps(rows, table, alpha, labels, rng.permutation(n), sweeps), number_by_size(labels))
+            )
         self.log_posterior_, self.labels_ = max(fits, key=lambda fit: fit[0])
         self.n_clusters_ = int(self.labels_.max()) + 1
         return self

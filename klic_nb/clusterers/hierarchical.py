@@ -14,14 +14,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .base import _DistanceClusterer
-from ..runtime import Array, Candidates, _jit, _one_of
+from .base import DistanceClusterer
+from ..support.checks import check_choice
+from ..support.compiling import jit
+from ..support.types import Array, Candidates
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #d8ac74bc
-_LINKAGES = ("single", "complete", "average", "weighted", "ward.D", "ward")
+LINKAGES = ("single", "complete", "average", "weighted", "ward.D", "ward")
 
 
-@_jit
+@jit
 def _join_rows(da: Array, db: Array, size: Array, na: float, nb: float, dab: float, rule: int) -> None:
     "Overwrite `da` with the distances from the union of clusters a and b."
     if rule == 0:
@@ -39,7 +41,7 @@ def _join_rows(da: Array, db: Array, size: Array, na: float, nb: float, dab: flo
             da[c] = ((na + size[c]) * da[c] + (nb + size[c]) * db[c] - size[c] * dab) / (na + nb + size[c])
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #6ba17bcc
-@_jit
+@jit
 def _first_least(values: Array, barred: Array) -> tuple[int, float]:
     "The place and size of the first least `values + barred`. Floats that are not negative sort as their bits do."
     least = np.float64(np.inf).view(np.int64)
@@ -52,7 +54,7 @@ def _first_least(values: Array, barred: Array) -> tuple[int, float]:
     return 0, np.inf
 
 
-@_jit
+@jit
 def _agglomerate(d: Array, size: Array, rule: int) -> tuple[Array, Array]:
     "The pairs of rows joined, in order, and their heights. Overwrites `d` and `size`."
     n = len(size)
@@ -81,7 +83,7 @@ def _agglomerate(d: Array, size: Array, rule: int) -> tuple[Array, Array]:
     return pairs, heights
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #a7b3d070
-@_jit
+@jit
 def _drawn_block(distances: Array, drawn: Array, size: Array, rule: int) -> Array:
     "The starting distances among the drawn rows."
     d = np.empty((len(drawn), len(drawn)))
@@ -95,17 +97,17 @@ def _drawn_block(distances: Array, drawn: Array, size: Array, rule: int) -> Arra
     return d
 
 
-def _tree(distances: Array, linkage: str, counts: Array | None = None) -> tuple[Array, Array]:
+def join_tree(distances: Array, linkage: str, counts: Array | None = None) -> tuple[Array, Array]:
     "The pairs of rows joined and their heights, among the rows with a count."
-    rule = _LINKAGES.index(_one_of(linkage, "linkage", _LINKAGES))
+    rule = LINKAGES.index(check_choice(linkage, "linkage", LINKAGES))
     counts = np.ones(len(distances)) if counts is None else counts
     drawn = np.flatnonzero(counts)
     pairs, heights = _agglomerate(_drawn_block(distances, drawn, counts[drawn], rule), counts[drawn], rule)
     return drawn[pairs], np.sqrt(heights) if linkage == "ward" else heights
 
 
-@_jit
-def _cut(pairs: Array, drawn: Array, k: int) -> Array:
+@jit
+def cut_tree(pairs: Array, drawn: Array, k: int) -> Array:
     "Labels from all but the last `k - 1` joins, with -1 where a row was not drawn."
     parent = np.arange(len(drawn))
     for step in range(len(pairs) - k + 1):
@@ -117,7 +119,7 @@ def _cut(pairs: Array, drawn: Array, k: int) -> Array:
     return labels
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #9be80fdc
-class Hierarchical(_DistanceClusterer):
+class Hierarchical(DistanceClusterer):
     "Agglomerative clustering. Sets `labels_`, `n_clusters_` and `linkage_`, the tree in SciPy's format."
 
     def __init__(
@@ -132,17 +134,17 @@ class Hierarchical(_DistanceClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of `X`."
         (distances, first, kinds), counts = self._fit(self._checked(X))
-        pairs, heights = _tree(distances, self.linkage, counts)
+        pairs, heights = join_tree(distances, self.linkage, counts)
         repeats = [(first[kind], row) for row, kind in enumerate(kinds) if first[kind] != row]
-        self.linkage_ = _scipy_tree([*repeats, *first[pairs]], [*np.zeros(len(repeats)), *heights])
+        self.linkage_ = scipy_tree([*repeats, *first[pairs]], [*np.zeros(len(repeats)), *heights])
         return self
 
     def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
-        pairs = _tree(distances, self.linkage, counts)[0]
-        return np.array([_cut(pairs, counts > 0, k) for k in ks])
+        pairs = join_tree(distances, self.linkage, counts)[0]
+        return np.array([cut_tree(pairs, counts > 0, k) for k in ks])
 
-
-def _scipy_tree(pairs: Any, heights: Any) -> Array:
+# %% ../../nbs/api/clusterers/hierarchical.ipynb #54de77b2
+def scipy_tree(pairs: Any, heights: Any) -> Array:
     "Joins of rows as a SciPy linkage matrix."
     n = len(pairs) + 1
     node, size, tree = list(range(n)), [1] * n, []

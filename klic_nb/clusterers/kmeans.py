@@ -15,13 +15,17 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .base import _DistanceClusterer
-from .distances import _dense, _distances
-from ..data.features import _Features
-from ..runtime import _DENSE_LIMIT, Array, Candidates, Seed, _by_size, _count, _jit, _root_seed, _stream
+from .base import DistanceClusterer
+from .distances import distances_between
+from ..data.features import Features
+from ..support.arrays import as_dense, number_by_size
+from ..support.checks import check_count
+from ..support.compiling import jit
+from ..support.seeds import random_rows, root_seed
+from ..support.types import Array, Candidates, Seed
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #9ed3585f
-@_jit
+@jit
 def _spread_starts(squares: Array, counts: Array, uniform: Array) -> Array:
     "Label each drawn row by the nearest of `len(uniform)` k-means++ starts."
     labels = np.where(counts > 0, 0, -1)
@@ -37,8 +41,8 @@ def _spread_starts(squares: Array, counts: Array, uniform: Array) -> Array:
     return labels
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #20174730
-@_jit
-def _hartigan(squares: Array, counts: Array, labels: Array, max_iter: int) -> float:
+@jit
+def hartigan(squares: Array, counts: Array, labels: Array, max_iter: int) -> float:
     "Improve `labels` in place until no move pays, and return the cost."
     n, k = len(counts), labels.max() + 1
     sums, size, spread = np.zeros((k, n)), np.zeros(k), np.zeros(k)
@@ -71,13 +75,13 @@ def _hartigan(squares: Array, counts: Array, labels: Array, max_iter: int) -> fl
     return cost.sum()
 
 
-@_jit
+@jit
 def _add_row(total: Array, row: Array, weight: float) -> None:
     for j in range(len(row)):
         total[j] += weight * row[j]
 
 
-@_jit
+@jit
 def _move_row(source: Array, target: Array, row: Array, weight: float) -> None:
     for j in range(len(row)):
         amount = weight * row[j]
@@ -85,35 +89,35 @@ def _move_row(source: Array, target: Array, row: Array, weight: float) -> None:
         target[j] += amount
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #ac66c2c5
-@_jit
+@jit
 def _best_start(squares: Array, counts: Array, uniform: Array, max_iter: int) -> Array:
     "The cheapest partition over the starts in `uniform` (clusters x starts)."
     best, least = np.zeros(len(counts), np.int64), np.inf
     for start in range(uniform.shape[1]):
         labels = _spread_starts(squares, counts, uniform[:, start].copy())
-        cost = _hartigan(squares, counts, labels, max_iter)
+        cost = hartigan(squares, counts, labels, max_iter)
         if cost < least * (1 - 1e-9):
             best, least = labels, cost
     return best
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #bb93cb40
-def _centres(values: Any, labels: Array) -> Array:
+def cluster_centres(values: Any, labels: Array) -> Array:
     "The mean of each cluster; rows labelled -1 are left out."
     drawn = np.flatnonzero(labels >= 0)
     members = sparse.csr_array((np.ones(len(drawn)), (labels[drawn], drawn)), (labels.max() + 1, len(labels)))
-    return _means(values, members)
+    return member_means(values, members)
 
 
-def _means(values: Any, members: Any) -> Array:
+def member_means(values: Any, members: Any) -> Array:
     "The mean of the rows that each row of the sparse 0/1 matrix `members` marks."
     if sparse.issparse(values) or not np.isnan(values.sum()):
-        return _dense(members @ values) / members.sum(axis=1)[:, None]
+        return as_dense(members @ values) / members.sum(axis=1)[:, None]
     known, filled = ~np.isnan(values), np.nan_to_num(values)
     overall, seen = filled.sum(axis=0) / np.maximum(known.sum(axis=0), 1), members @ known
     return np.where(seen > 0, members @ filled / np.maximum(seen, 1), overall)
 
 
-def _centre_scores(values: Any, centres: Array, weights: Any = 1.0) -> Array:
+def centre_scores(values: Any, centres: Array, weights: Any = 1.0) -> Array:
     "Squared distances to the centres, up to a constant for each sample, with features weighted by `weights`."
     if sparse.issparse(values):
         return (weights * centres**2).sum(axis=1) - 2 * (values @ (weights * centres).T)
@@ -125,17 +129,17 @@ def _centre_scores(values: Any, centres: Array, weights: Any = 1.0) -> Array:
         return scores
     return ~np.isnan(values) @ (weights * centres**2).T - 2 * np.nan_to_num(values) @ (weights * centres).T
 
-# %% ../../nbs/api/clusterers/kmeans.ipynb #54101448
+# %% ../../nbs/api/clusterers/kmeans.ipynb #79f079fa
 _SQUARED = ("correlation", "pearson", "spearman", "cosine", "sqeuclidean")
 
 
-def _single(squares: Array) -> Array:
+def single_precision(squares: Array) -> Array:
     "Squared distances in single precision, rescaled if they would not fit; only their ratios matter."
     top = squares.max()
     return (squares if top == 0 or 1e-20 < top < 1e30 else squares / top).astype(np.float32)
 
-
-class KMeans(_DistanceClusterer):
+# %% ../../nbs/api/clusterers/kmeans.ipynb #54101448
+class KMeans(DistanceClusterer):
     "k-means by Hartigan's method. Sets `labels_`, `n_clusters_` and, if Euclidean, `cluster_centers_`."
 
     def __init__(
@@ -152,45 +156,46 @@ class KMeans(_DistanceClusterer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of `X`."
-        data, seed = self._checked(X), _root_seed(self.random_state)
+        data, seed = self._checked(X), root_seed(self.random_state)
         if self.metric != "euclidean":
             self._fit(data, seed)
             return self
-        pool = _pool(len(data), seed)
+        pool = random_rows(len(data), seed)
         self._fit(data.rows(pool), seed)
-        self.cluster_centers_ = _centres(data.values[pool], self.labels_)
+        self.cluster_centers_ = cluster_centres(data.values[pool], self.labels_)
         if len(pool) < len(data):
-            self.labels_ = _by_size(_lloyd(data.values, self.cluster_centers_, self.max_sweeps))
-            self.cluster_centers_, self.n_clusters_ = _centres(data.values, self.labels_), int(self.labels_.max()) + 1
+            self.labels_ = number_by_size(_lloyd(data.values, self.cluster_centers_, self.max_sweeps))
+            self.cluster_centers_, self.n_clusters_ = (
+                cluster_centres(data.values, self.labels_),
+                int(self.labels_.max()) + 1,
+            )
         return self
 
-    def _dissimilarities(self, data: _Features) -> Array:
+    def _dissimilarities(self, data: Features) -> Array:
         if self.metric == "euclidean":
             data.require_numbers("k-means")
-        squares = _distances(data, "sqeuclidean" if self.metric == "euclidean" else self.metric)
+        squares = distances_between(data, "sqeuclidean" if self.metric == "euclidean" else self.metric)
         if self.metric not in ("euclidean", *_SQUARED):
             squares **= 2
-        return _single(squares)
+        return single_precision(squares)
 
     def _plain(self, distances: Array) -> Array:
         return distances if self.metric in _SQUARED else np.sqrt(distances)
 
     def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
-        uniform, max_iter = rng.random((max(ks), _count(self.n_init, "n_init"))), _count(self.max_sweeps, "max_sweeps")
+        uniform, max_iter = (
+            rng.random((max(ks), check_count(self.n_init, "n_init"))),
+            check_count(self.max_sweeps, "max_sweeps"),
+        )
         return np.array([_best_start(distances, counts, uniform[:k], max_iter) for k in ks])
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #d115770d
-def _pool(n: int, seed: int, size: int = _DENSE_LIMIT) -> Array:
-    "All of `n` rows, or a sorted random `size` of them."
-    return np.arange(n) if n <= size else np.sort(_stream(seed, "pool").choice(n, size, replace=False))
-
-
 def _lloyd(values: Any, centres: Array, max_iter: int) -> Array:
     "Alternate labels and centres until under one label in 1,000 changes."
-    labels = _centre_scores(values, centres).argmin(axis=1)
+    labels = centre_scores(values, centres).argmin(axis=1)
     for _ in range(max_iter):
         before = np.cumsum(np.bincount(labels) > 0)[labels] - 1  # an emptied cluster gives up its number
-        labels = _centre_scores(values, _centres(values, before)).argmin(axis=1)
+        labels = centre_scores(values, cluster_centres(values, before)).argmin(axis=1)
         if np.mean(labels != before) < 1e-3:
             break
     return labels

@@ -14,11 +14,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .base import _DistanceClusterer
-from ..runtime import Array, Candidates, _jit, _one_hot
+from .base import DistanceClusterer
+from ..support.arrays import one_hot
+from ..support.compiling import jit
+from ..support.types import Array, Candidates
 
 # %% ../../nbs/api/clusterers/pam.ipynb #9879c5ac
-@_jit
+@jit
 def _build(d: Array, counts: Array, k: int) -> Array:
     "Up to `k` medoids, in the order in which they are added."
     n, drawn = len(counts), np.flatnonzero(counts)
@@ -41,7 +43,7 @@ def _build(d: Array, counts: Array, k: int) -> Array:
     return medoids
 
 # %% ../../nbs/api/clusterers/pam.ipynb #712ee8d6
-@_jit
+@jit
 def _price(shared: Array, own: Array, row: Array, d1: float, d2: float, weight: float) -> None:
     "Add one sample's part in the price of every swap."
     for c in range(len(row)):
@@ -49,7 +51,7 @@ def _price(shared: Array, own: Array, row: Array, d1: float, d2: float, weight: 
         own[c] += weight * (min(max(row[c], d1), d2) - d1)
 
 
-@_jit
+@jit
 def _swap(d: Array, counts: Array, medoids: Array) -> Array:
     "Improve `medoids` in place, and return the labels."
     n, k, drawn = len(counts), len(medoids), np.flatnonzero(counts)
@@ -81,7 +83,7 @@ def _swap(d: Array, counts: Array, medoids: Array) -> Array:
         medoids[leaving] = entering
 
 # %% ../../nbs/api/clusterers/pam.ipynb #77021f98
-class PAM(_DistanceClusterer):
+class PAM(DistanceClusterer):
     "Partitioning around medoids. Sets `labels_`, `n_clusters_`, `medoid_indices_` and `inertia_`, the summed distance."
 
     def __init__(
@@ -95,7 +97,7 @@ class PAM(_DistanceClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of `X`."
         (distances, first, _), counts = self._fit(self._checked(X))
-        members = _one_hot(self.labels_[first])
+        members = one_hot(self.labels_[first])
         costs = np.where(members > 0, distances @ (members * counts[:, None]), np.inf)
         self.medoid_indices_, self.inertia_ = first[costs.argmin(axis=0)], float(costs.min(axis=0).sum())
         return self

@@ -17,27 +17,20 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
-from .base import _Clusterer, _offered, _silhouettes
-from .distances import _squared_euclidean
+from .base import BaseClusterer, offered_ks, sample_silhouettes
+from .distances import squared_euclidean
 from .hierarchical import Hierarchical
-from .kmeans import KMeans, _hartigan, _pool, _single
-from ..data.features import _Features
-from klic_nb.runtime import (
-    Array,
-    Candidates,
-    Seed,
-    _by_size,
-    _count,
-    _jit,
-    _one_hot,
-    _positive,
-    _require_memory,
-    _root_seed,
-    _stream,
-)
+from .kmeans import KMeans, hartigan, single_precision
+from ..data.features import Features
+from ..support.arrays import number_by_size, one_hot
+from ..support.checks import check_count, check_positive
+from ..support.compiling import jit
+from ..support.limits import require_memory
+from ..support.seeds import random_rows, random_stream, root_seed
+from ..support.types import Array, Candidates, Seed
 
 # %% ../../nbs/api/clusterers/sparse.ipynb #747a1527
-@_jit
+@jit
 def _sparse_weights(support: Array, bound: float) -> Array:
     "The best weights for `support` within the L1 `bound`."
     if support.max() <= 0:
@@ -56,7 +49,7 @@ def _sparse_weights(support: Array, bound: float) -> Array:
     return weights
 
 # %% ../../nbs/api/clusterers/sparse.ipynb #e9f1969a
-class _SparseClusterer(_Clusterer):
+class _SparseClusterer(BaseClusterer):
     "The tuning that both sparse clusterers share."
 
     n_clusters: Any
@@ -70,13 +63,13 @@ class _SparseClusterer(_Clusterer):
     def _bound(self, x: Array, k: int, seed: int) -> tuple[float, pd.Series]:
         "The given or tuned bound, and the gap of each one tried."
         if self.l1_bound is not None:
-            if _positive(self.l1_bound, "l1_bound") < 1:
+            if check_positive(self.l1_bound, "l1_bound") < 1:
                 raise ValueError(f"l1_bound must be at least 1, not {self.l1_bound}.")
             return float(self.l1_bound), pd.Series(dtype=float)
-        rng, bounds = _stream(seed, "bound"), np.geomspace(1.2, max(1.2, np.sqrt(x.shape[1])), 8)
-        x = x[_pool(len(x), seed, 1000)]
+        rng, bounds = random_stream(seed, "bound"), np.geomspace(1.2, max(1.2, np.sqrt(x.shape[1])), 8)
+        x = x[random_rows(len(x), seed, 1000)]
         tables = itertools.chain(
-            [x], (rng.permuted(x, axis=0) for _ in range(_count(self.n_permutations, "n_permutations")))
+            [x], (rng.permuted(x, axis=0) for _ in range(check_count(self.n_permutations, "n_permutations")))
         )
         logs = np.log(np.maximum([self._objectives(table, k, bounds, rng) for table in tables], 1e-300))
         gaps = pd.Series(logs[0] - logs[1:].mean(axis=0), pd.Index(bounds, name="l1_bound"), name="gap")
@@ -87,7 +80,7 @@ class _SparseClusterer(_Clusterer):
         data.require_numbers(type(self).__name__)
         return data.values - data.values.mean(axis=0, dtype=float)
 
-    def _tuned(self, data: _Features, k: int, seed: int) -> Self:
+    def _tuned(self, data: Features, k: int, seed: int) -> Self:
         model = clone(self)
         return model.set_params(l1_bound=model._bound(model._numbers(data), k, seed)[0])
 
@@ -96,13 +89,13 @@ def _sparse_kmeans(x: Array, labels: Array, bound: float, max_iter: int) -> tupl
     "Labels, weights and objective, starting from `labels`. `x` is centred."
     weights = np.zeros(x.shape[1])
     for _ in range(max_iter):
-        members = _one_hot(labels)
+        members = one_hot(labels)
         support = ((members.T @ x) ** 2 / members.sum(axis=0)[:, None]).sum(axis=0)
         before, weights = weights, _sparse_weights(support, bound)
         if np.abs(weights - before).sum() < 1e-4 * weights.sum():
             break
         scaled, labels = x[:, weights > 0] * np.sqrt(weights[weights > 0]), labels.copy()
-        _hartigan(_single(_squared_euclidean(scaled, scaled)), np.ones(len(x)), labels, 100)
+        hartigan(single_precision(squared_euclidean(scaled, scaled)), np.ones(len(x)), labels, 100)
     return labels, weights, float(weights @ support)
 
 
@@ -124,17 +117,21 @@ class SparseKMeans(_SparseClusterer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."
-        x, seed, fits = self._numbers(X), _root_seed(self.random_state), []
-        _require_memory(12 * len(x) ** 2, f"Sparse k-means of {len(x):,} samples", "Use it inside ConsensusClustering.")
-        ks = _offered(self.n_clusters, len(x))
+        x, seed, fits = self._numbers(X), root_seed(self.random_state), []
+        require_memory(12 * len(x) ** 2, f"Sparse k-means of {len(x):,} samples", "Use it inside ConsensusClustering.")
+        ks = offered_ks(self.n_clusters, len(x))
         for k in ks:
             bound, gaps = self._bound(x, k, seed)
-            labels, weights, _ = _sparse_kmeans(x, self._start(x, k, seed), bound, _count(self.n_rounds, "n_rounds"))
-            scaled, members = x * np.sqrt(weights), _one_hot(labels)
-            score = (
-                _silhouettes(cdist(scaled, scaled) @ members, labels, members.sum(axis=0)).mean() if len(ks) > 1 else 0
+            labels, weights, _ = _sparse_kmeans(
+                x, self._start(x, k, seed), bound, check_count(self.n_rounds, "n_rounds")
             )
-            fits.append((score, _by_size(labels), weights, bound, gaps))
+            scaled, members = x * np.sqrt(weights), one_hot(labels)
+            score = (
+                sample_silhouettes(cdist(scaled, scaled) @ members, labels, members.sum(axis=0)).mean()
+                if len(ks) > 1
+                else 0
+            )
+            fits.append((score, number_by_size(labels), weights, bound, gaps))
         _, self.labels_, self.feature_weights_, self.l1_bound_, self.gaps_ = max(fits, key=lambda fit: fit[0])
         self.n_clusters_ = int(self.labels_.max()) + 1
         return self
@@ -143,7 +140,7 @@ class SparseKMeans(_SparseClusterer):
         return KMeans(k, n_init=self.n_init, random_state=seed).fit(x).labels_
 
     def _objectives(self, x: Array, k: int, bounds: Array, rng: np.random.Generator) -> list[float]:
-        labels, objectives = self._start(x, k, _root_seed(rng)), []
+        labels, objectives = self._start(x, k, root_seed(rng)), []
         for bound in bounds[::-1]:  # each bound starts from the partition of the last, looser one
             labels, _, objective = _sparse_kmeans(x, labels, bound, self.n_rounds)
             objectives.append(objective)
@@ -183,7 +180,7 @@ class SparseHierarchical(_SparseClusterer):
     def fit(self, X: Any, y: Any = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."
         x = self._numbers(X)
-        self.l1_bound_, self.gaps_ = self._bound(x, 0, _root_seed(self.random_state))
+        self.l1_bound_, self.gaps_ = self._bound(x, 0, root_seed(self.random_state))
         self.feature_weights_ = _tree_weights(x, self.l1_bound_)[0]
         metric = "euclidean" if self.linkage == "ward" else "sqeuclidean"  # Ward's rule squares them itself
         tree = Hierarchical(self.n_clusters, metric=metric, linkage=self.linkage).fit(

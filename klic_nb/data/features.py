@@ -20,11 +20,12 @@ from anndata import AnnData
 from scipy import sparse
 from sklearn.utils import check_array
 
-from ..runtime import Array, _RowError, _some
+from ..support.messages import RowError, some_names
+from ..support.types import Array
 
 # %% ../../nbs/api/data/features.ipynb #fb03267a
 @dataclass(frozen=True)
-class _Features:
+class Features:
     "Samples x features, as numbers."
 
     values: Any  # a float array, or a CSR array
@@ -40,12 +41,12 @@ class _Features:
         "Which columns hold unordered categories."
         return np.isin(np.arange(self.values.shape[1]), [j for j in self.levels if j not in self.ordered])
 
-    def rows(self, rows: Array) -> _Features:
+    def rows(self, rows: Array) -> Features:
         return replace(self, values=self.values[rows])
 
-    def columns(self, columns: Array) -> _Features:
+    def columns(self, columns: Array) -> Features:
         place = {int(old): new for new, old in enumerate(columns) if old in self.levels}
-        return _Features(
+        return Features(
             self.values[:, columns],
             None if self.names is None else self.names[columns],
             {new: self.levels[old] for old, new in place.items()},
@@ -56,19 +57,19 @@ class _Features:
         "Refuse unordered categories, whose codes mean nothing as numbers."
         if self.names is not None and self.nominal.any():
             raise ValueError(
-                f"{who} needs numbers, and columns {_some(self.names[self.nominal])} hold text. "
+                f"{who} needs numbers, and columns {some_names(self.names[self.nominal])} hold text. "
                 'Drop them, or use metric="gower".'
             )
 
 # %% ../../nbs/api/data/features.ipynb #4971f5bb
-def _code_frame(frame: pd.DataFrame) -> _Features:
+def _code_frame(frame: pd.DataFrame) -> Features:
     "A DataFrame's cells as numbers."
     numeric = np.array([pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes], dtype=bool)
     if any(dtype.kind == "c" for dtype in frame.dtypes):
         raise ValueError("Complex data not supported.")
     if numeric.all():
         dtype = np.float32 if (frame.dtypes == np.float32).all() else np.float64
-        return _Features(frame.to_numpy(dtype, na_value=np.nan), frame.columns)
+        return Features(frame.to_numpy(dtype, na_value=np.nan), frame.columns)
     values, levels, ordered = np.empty(frame.shape), {}, []
     values[:, numeric] = frame.loc[:, numeric].to_numpy(float, na_value=np.nan)
     for j in np.flatnonzero(~numeric).tolist():
@@ -82,18 +83,18 @@ def _code_frame(frame: pd.DataFrame) -> _Features:
             column = column.astype(str).where(column.notna()).astype("category")
         values[:, j] = column.cat.codes.where(column.notna())
         levels[j] = [str(level) for level in column.cat.categories]
-    return _Features(values, frame.columns, levels, tuple(ordered))
+    return Features(values, frame.columns, levels, tuple(ordered))
 
 # %% ../../nbs/api/data/features.ipynb #0c5086d5
-def _as_features(table: Any) -> _Features:
+def as_features(table: Any) -> Features:
     "Check a table of measurements."
-    if isinstance(table, _Features):
+    if isinstance(table, Features):
         return table
     if isinstance(table, AnnData):
         if table.X is None:
             raise ValueError("This AnnData has no X: pass one of its layers or obsm entries instead.")
-        return replace(_as_features(table.to_memory().X if table.isbacked else table.X), names=table.var_names)
-    features = _code_frame(table) if isinstance(table, pd.DataFrame) else _Features(table)
+        return replace(as_features(table.to_memory().X if table.isbacked else table.X), names=table.var_names)
+    features = _code_frame(table) if isinstance(table, pd.DataFrame) else Features(table)
     values = check_array(features.values, accept_sparse="csr", dtype=[np.float64, np.float32], ensure_all_finite=False)
     if sparse.issparse(values):
         values = sparse.csr_array(values)
@@ -102,20 +103,20 @@ def _as_features(table: Any) -> _Features:
             values.sum_duplicates()
         bad = np.unique(np.searchsorted(values.indptr, np.flatnonzero(~np.isfinite(values.data)), side="right") - 1)
         if len(bad):
-            raise _RowError("A sparse table may not hold NaN or infinite values, as {rows} do.", bad)
+            raise RowError("A sparse table may not hold NaN or infinite values, as {rows} do.", bad)
     elif len(bad := np.flatnonzero(np.isinf(values).any(axis=1))):
-        raise _RowError("There are infinite values in {rows}, perhaps from a log of 0. Replace or blank them.", bad)
+        raise RowError("There are infinite values in {rows}, perhaps from a log of 0. Replace or blank them.", bad)
     return replace(features, values=values)
 
 # %% ../../nbs/api/data/features.ipynb #8aa4e034
-def _centred(values: Array) -> tuple[Array, Array]:
+def centre_columns(values: Array) -> tuple[Array, Array]:
     "The table less its column means, with 0 for blank cells, and the means."
     known = ~np.isnan(values)
     means = np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     return np.where(known, values - means, 0), means
 
 # %% ../../nbs/api/data/features.ipynb #8b735f5a
-def _distinct(values: Any) -> tuple[Array, Array]:
+def distinct_rows(values: Any) -> tuple[Array, Array]:
     "The first row of each distinct kind, and the kind of every row."
     keys: Iterable[bytes]
     if sparse.issparse(values):
@@ -128,7 +129,7 @@ def _distinct(values: Any) -> tuple[Array, Array]:
     return np.unique(kinds, return_index=True)[1], kinds
 
 # %% ../../nbs/api/data/features.ipynb #576b017a
-def _line_up(new: _Features, fitted: _Features) -> _Features:
+def line_up(new: Features, fitted: Features) -> Features:
     "`new` with the columns and category codes of `fitted`."
     if new.names is not None and fitted.names is not None:
         have, want = new.names.astype(str), fitted.names.astype(str)
@@ -136,7 +137,7 @@ def _line_up(new: _Features, fitted: _Features) -> _Features:
             if not (have.is_unique and want.is_unique):
                 raise ValueError("Feature names repeat, so they must be given in the order of the fit.")
             if len(lacking := want.difference(have)):
-                raise ValueError(f"Features {_some(lacking)} were in the fit and are missing now.")
+                raise ValueError(f"Features {some_names(lacking)} were in the fit and are missing now.")
             new = new.columns(have.get_indexer(want))
     if new.values.shape[1] != fitted.values.shape[1]:
         raise ValueError(f"The fit had {fitted.values.shape[1]} features, not {new.values.shape[1]}.")

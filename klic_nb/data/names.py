@@ -17,37 +17,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..runtime import _one_of, _some
+from ..support.checks import check_choice
+from ..support.messages import some_names
 
 # %% ../../nbs/api/data/names.ipynb #f7978c56
-_BARCODE = re.compile(r"TCGA([-._][0-9A-Z]{2})([-._][0-9A-Z]{4})([-._]\d\d[0-9A-Z._-]*)?", re.IGNORECASE)
+BARCODE = re.compile(r"TCGA([-._][0-9A-Z]{2})([-._][0-9A-Z]{4})([-._]\d\d[0-9A-Z._-]*)?", re.IGNORECASE)
 _BARCODE_LENGTH = {"patient": 12, "sample": 15}
 
 
-def _tidy_barcode(name: str) -> str | None:
+def tidy_barcode(name: str) -> str | None:
     "A TCGA barcode in capitals and dashes, or None for any other name."
-    return re.sub("[._]", "-", name.upper()) if _BARCODE.fullmatch(name) else None
+    return re.sub("[._]", "-", name.upper()) if BARCODE.fullmatch(name) else None
 
 
-def _short_barcodes(names: Iterable[Any], level: str) -> tuple[pd.Index, pd.Index]:
+def short_barcodes(names: Iterable[Any], level: str) -> tuple[pd.Index, pd.Index]:
     "Barcodes tidied, and cut to `level`."
-    length = _BARCODE_LENGTH[_one_of(level, "level", _BARCODE_LENGTH)]
+    length = _BARCODE_LENGTH[check_choice(level, "level", _BARCODE_LENGTH)]
     names = [str(name) for name in names]
-    tidy = [_tidy_barcode(name) or "" for name in names]
+    tidy = [tidy_barcode(name) or "" for name in names]
     if strays := [name for name, code in zip(names, tidy) if len(code) < length]:
-        raise ValueError(f"{_some(strays)} are not TCGA barcodes down to the {level}.")
+        raise ValueError(f"{some_names(strays)} are not TCGA barcodes down to the {level}.")
     return pd.Index(tidy), pd.Index([code[:length] for code in tidy])
 
 # %% ../../nbs/api/data/names.ipynb #854aefef
-def _loose(name: Any) -> str:
+def loose_name(name: Any) -> str:
     "What is left of a name without its case, its kind of separator, and the X that R puts before a digit."
     text = str(name)
     return text[text[:1] == "X" and text[1:2].isdigit() :].casefold().replace("-", ".").replace(" ", ".")
 
 # %% ../../nbs/api/data/names.ipynb #bd845956
-def _respell(names: Mapping[str, pd.Index]) -> tuple[dict[str, pd.Index], list[str]]:
+def respell(names: Mapping[str, pd.Index]) -> tuple[dict[str, pd.Index], list[str]]:
     "Each view's names in one spelling, and a note for every view that changed."
-    keys = {view: index.map(_loose) for view, index in names.items()}
+    keys = {view: index.map(loose_name) for view, index in names.items()}
     clashing = {key for index in keys.values() for key in index[index.duplicated()]}
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for view, index in names.items():

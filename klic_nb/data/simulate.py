@@ -18,7 +18,9 @@ import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ..runtime import Seed, _count, _root_seed, _stream
+from ..support.checks import check_count
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Seed
 
 # %% ../../nbs/api/data/simulate.ipynb #310cd4cf
 def simulate(
@@ -31,18 +33,18 @@ def simulate(
     random_state: Seed = None,
 ) -> MuData:  # modalities `view0`, `view1`, ..., with the true cluster in `obs["truth"]`
     "Draw views of the same clusters, each with its own separation."
-    seed, n = _root_seed(random_state), _count(n_samples, "n_samples")
-    truth = np.arange(n) * _count(n_clusters, "n_clusters") // n
+    seed, n = root_seed(random_state), check_count(n_samples, "n_samples")
+    truth = np.arange(n) * check_count(n_clusters, "n_clusters") // n
     samples = pd.Index([f"s{i:0{len(str(n - 1))}}" for i in range(n)])
-    views, width = {}, _count(n_features, "n_features") + _count(n_noise, "n_noise", least=0)
+    views, width = {}, check_count(n_features, "n_features") + check_count(n_noise, "n_noise", least=0)
     for m, separation in enumerate(separations):
-        values = _stream(seed, "simulate", m).standard_normal((n, width))
+        values = random_stream(seed, "simulate", m).standard_normal((n, width))
         values[:, :n_features] += separation * (truth[:, None] + 1)
         views[f"view{m}"] = pd.DataFrame(values, samples, [f"view{m}_{j}" for j in range(width)])
-    return _as_mudata(views, pd.DataFrame({"truth": pd.Categorical(truth)}, samples))
+    return as_mudata(views, pd.DataFrame({"truth": pd.Categorical(truth)}, samples))
 
 # %% ../../nbs/api/data/simulate.ipynb #f8da2390
-def _as_modality(view: Any) -> AnnData:
+def as_modality(view: Any) -> AnnData:
     if isinstance(view, AnnData):
         return view
     is_partition = isinstance(view, pd.Series)
@@ -51,11 +53,11 @@ def _as_modality(view: Any) -> AnnData:
     return AnnData(table.to_numpy(), obs, var, uns={"klic_view": "partition"} if is_partition else None)
 
 
-def _as_mudata(views: Mapping[str, Any], obs: pd.DataFrame) -> MuData:
+def as_mudata(views: Mapping[str, Any], obs: pd.DataFrame) -> MuData:
     "Views as modalities, with `obs` as the shared annotations."
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(var_names|Variable names|From 0.4|Cannot join columns).*")
-        mdata = MuData({name: _as_modality(view) for name, view in views.items()})
+        mdata = MuData({name: as_modality(view) for name, view in views.items()})
         if not mdata.obs_names.equals(obs.index):
             mdata = mdata[obs.index[obs.index.isin(mdata.obs_names)]].copy()
     for column in obs:

@@ -11,15 +11,18 @@ __all__ = ['Kernel']
 # %% ../../nbs/api/data/view.ipynb #3961db73
 import os
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import linalg, sparse
 
-from .features import _as_features, _Features
-from ..runtime import Array, _naming, _one_of, _require_memory, _RowError, _some
+from .features import Features, as_features
+from ..support.checks import check_choice
+from ..support.limits import require_memory
+from ..support.messages import RowError, naming, some_names
+from ..support.types import Array
 
 # %% ../../nbs/api/data/view.ipynb #1898ecff
 @dataclass(frozen=True, eq=False)
@@ -29,19 +32,23 @@ class Kernel:
     matrix: Any  # square and symmetric; a DataFrame carries sample names
 
 # %% ../../nbs/api/data/view.ipynb #a6609498
+Table: TypeAlias = "pd.DataFrame | AnnData | Array | sparse.sparray | sparse.spmatrix"  # samples x features
+ViewLike: TypeAlias = "Table | pd.Series | Kernel"
+
+
 @dataclass(frozen=True)
-class _View:
+class View:
     "One view's samples and values."
 
     name: str
     kind: str  # "features", "partition" or "kernel"
-    data: _Features
+    data: Features
     samples: pd.Index
     named: bool  # whether the samples had names, not just positions
     pairwise: bool = False
     rows: Array = field(default_factory=lambda: np.empty(0, int))  # each sample's place among all the views' samples
 
-    def take(self, keep: Array) -> _View:
+    def take(self, keep: Array) -> View:
         "The samples at positions `keep`."
         if np.array_equal(keep, np.arange(len(self.samples))):
             return self
@@ -63,10 +70,10 @@ class _View:
         return ~np.isnan(values).all(axis=1)
 
 # %% ../../nbs/api/data/view.ipynb #bfe8b1d1
-def _unwrap(view: Any) -> Any:
+def unwrap_view(view: Any) -> Any:
     "The Series or `Kernel` that a marked AnnData stands for; anything else as it is."
     kind = view.uns.get("klic_view", "features") if isinstance(view, AnnData) else "features"
-    if _one_of(kind, 'uns["klic_view"]', ("features", "partition", "kernel")) == "features":
+    if check_choice(kind, 'uns["klic_view"]', ("features", "partition", "kernel")) == "features":
         return view
     frame = view.to_df()
     if kind == "kernel":
@@ -77,88 +84,90 @@ def _unwrap(view: Any) -> Any:
     return frame.idxmax(axis=1).where(frame.sum(axis=1) == 1)
 
 
-def _label_text(label: Any) -> str:
+def label_text(label: Any) -> str:
     "A label as text. pandas turns 1 into 1.0 beside a gap, and both are the same cluster."
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
-def _as_view(name: str, view: Any) -> _View:
+def as_view(name: str, view: Any) -> View:
     "Check one view."
-    with _naming(None, name):
-        view = _unwrap(view)
+    with naming(None, name):
+        view = unwrap_view(view)
     kind = "kernel" if isinstance(view, Kernel) else "partition" if isinstance(view, pd.Series) else "features"
     table = view.matrix if kind == "kernel" else view
     if kind == "partition":
-        table = view.astype(object).map(_label_text, na_action="ignore").astype("category").to_frame(name)
+        table = view.astype(object).map(label_text, na_action="ignore").astype("category").to_frame(name)
     elif kind == "kernel" and sparse.issparse(table):
-        _require_memory(8 * table.shape[0] ** 2, f"Kernel {name!r}", "Pass the features that it was made from.")
+        require_memory(8 * table.shape[0] ** 2, f"Kernel {name!r}", "Pass the features that it was made from.")
         table = table.toarray()
     if isinstance(table, str | os.PathLike):
         raise TypeError(f"View {name!r} is a path. Read it first, with read_table or read_views.")
     samples = (
         table.obs_names if isinstance(table, AnnData) else table.index if isinstance(table, pd.DataFrame) else None
     )
-    with _naming(np.arange(_n_rows(table)) if samples is None else samples, name):
-        data = _as_features(table)
+    with naming(np.arange(_n_rows(table)) if samples is None else samples, name):
+        data = as_features(table)
         if kind == "kernel":
             data.require_numbers("A kernel")
         if samples is None:
-            return _View(name, kind, data, pd.RangeIndex(len(data)), named=False)
-        return _View(name, kind, data, _check_names(samples), named=True)
+            return View(name, kind, data, pd.RangeIndex(len(data)), named=False)
+        return View(name, kind, data, check_names(samples), named=True)
 
 
 def _n_rows(table: Any) -> int:
     return (getattr(table, "shape", None) or [len(table) if hasattr(table, "__len__") else 0])[0]
 
 # %% ../../nbs/api/data/view.ipynb #81af0c78
-def _check_names(samples: pd.Index) -> pd.Index:
+def check_names(samples: pd.Index) -> pd.Index:
     "Sample names as integers or text, each present and used once."
     if isinstance(samples, pd.MultiIndex):
         raise ValueError("Its samples have a MultiIndex: give each one name.")
     if samples.hasnans:
-        raise ValueError(f"Rows {_some(np.flatnonzero(samples.isna()))} have no sample name.")
+        raise ValueError(f"Rows {some_names(np.flatnonzero(samples.isna()))} have no sample name.")
     if not pd.api.types.is_integer_dtype(samples):
         samples = samples.astype(str)
     if not samples.is_unique:
-        repeated = _some(samples[samples.duplicated()].unique())
+        repeated = some_names(samples[samples.duplicated()].unique())
         raise ValueError(f"Samples {repeated} appear more than once. Keep one row of each, or average them.")
     return samples.rename(None)
 
 # %% ../../nbs/api/data/view.ipynb #a66b3976
-def _as_pairwise(view: _View) -> _View:
+def as_pairwise(view: View) -> View:
     "Check a view whose columns are its samples."
     data, what = view.data, "A kernel" if view.kind == "kernel" else "A table of distances"
-    with _naming(view.samples, view.name):
+    with naming(view.samples, view.name):
         if data.values.shape[0] != data.values.shape[1] or sparse.issparse(data.values):
             raise ValueError(f"{what} must be a dense square matrix, and this one has shape {data.values.shape}.")
         if data.names is not None and not data.names.equals(pd.RangeIndex(len(data))):
             columns, rows = data.names.astype(str), view.samples.astype(str)
             if len(strays := rows.difference(columns)):
-                raise ValueError(f"{what} needs the same names on rows and columns; {_some(strays)} have no column.")
+                raise ValueError(
+                    f"{what} needs the same names on rows and columns; {some_names(strays)} have no column."
+                )
             data = data.columns(columns.get_indexer(rows))
         view = replace(view, data=replace(data, names=view.samples), pairwise=True)
     present = view.take(np.flatnonzero(view.has_data()))
-    with _naming(present.samples, view.name):
-        _check_symmetric(present.data.values, what)
+    with naming(present.samples, view.name):
+        check_symmetric(present.data.values, what)
     return view
 
 
-def _check_symmetric(matrix: Array, what: str) -> None:
+def check_symmetric(matrix: Array, what: str) -> None:
     "Refuse a matrix that is not square, finite and symmetric."
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{what} must be square, and this one has shape {matrix.shape}.")
     if len(bad := np.flatnonzero(~np.isfinite(matrix).all(axis=1))):
-        raise _RowError(what + " has NaN or infinite entries for {rows}.", bad)
+        raise RowError(what + " has NaN or infinite entries for {rows}.", bad)
     if matrix.size and not linalg.issymmetric(matrix):
         difference = np.abs(matrix - matrix.T)
         if difference.max() > 1e-6 * np.abs(matrix).max():
             pair = np.array(np.unravel_index(difference.argmax(), matrix.shape))
-            raise _RowError(what + " must be symmetric, and differs for {rows}. Use (K + K.T) / 2 if that suits.", pair)
+            raise RowError(what + " must be symmetric, and differs for {rows}. Use (K + K.T) / 2 if that suits.", pair)
 
 
-def _as_similarities(kernel: Any) -> Array:
+def as_similarities(kernel: Any) -> Array:
     "A kernel that stands alone, marked or not, as a checked array."
-    view = _as_view("kernel", kernel if isinstance(kernel, Kernel) else Kernel(kernel))
+    view = as_view("kernel", kernel if isinstance(kernel, Kernel) else Kernel(kernel))
     if len(gappy := np.flatnonzero(np.isnan(view.data.values).any(axis=1))):
-        raise ValueError(f"The kernel has NaN entries for samples {_some(view.samples[gappy])}.")
-    return np.ascontiguousarray(_as_pairwise(view).data.values, float)
+        raise ValueError(f"The kernel has NaN entries for samples {some_names(view.samples[gappy])}.")
+    return np.ascontiguousarray(as_pairwise(view).data.values, float)

@@ -9,10 +9,10 @@ from __future__ import annotations
 __all__ = ['Views']
 
 # %% ../../nbs/api/data/views.ipynb #ba1fa9e0
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,16 @@ from mudata import MuData
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .names import _loose, _tidy_barcode
-from .view import _as_pairwise, _as_view, _View
-from ..runtime import Array, _some, _warn
+from .names import loose_name, tidy_barcode
+from .view import View, ViewLike, as_pairwise, as_view
+from ..support.messages import some_names, warn
+from ..support.types import Array
 
 # %% ../../nbs/api/data/views.ipynb #ede7fb38
-def _collect(views: Any) -> dict[str, Any]:
+ViewsLike: TypeAlias = "Views | MuData | Mapping[str, ViewLike] | Sequence[ViewLike] | ViewLike"
+
+
+def collect_views(views: Any) -> dict[str, Any]:
     "The views by name, from any container."
     if isinstance(views, MuData):
         if views.axis == 1:
@@ -44,7 +48,7 @@ def _collect(views: Any) -> dict[str, Any]:
     return named
 
 # %% ../../nbs/api/data/views.ipynb #5a362868
-def _settle_names(views: list[_View]) -> list[_View]:
+def _settle_names(views: list[View]) -> list[View]:
     "Views whose sample names can be compared."
     if unnamed := [view for view in views if not view.named]:
         for view in views:
@@ -63,7 +67,7 @@ def _settle_names(views: list[_View]) -> list[_View]:
     return [replace(view, samples=view.samples.astype(str)) for view in views]
 
 # %% ../../nbs/api/data/views.ipynb #63560f6f
-def _check_overlap(views: list[_View], observed: Array) -> None:
+def _check_overlap(views: list[View], observed: Array) -> None:
     "Refuse views that fall into groups with no sample in common."
     n_groups, group = connected_components(observed.T @ observed)
     if n_groups == 1:
@@ -80,20 +84,22 @@ def _check_overlap(views: list[_View], observed: Array) -> None:
             )
         if sizes.min() > 1:
             together = [other.name for other, g in zip(views, group) if g == group[0]]
-            hints.append(f"Views {_some(together)} share no sample with the rest.")
-        elif view.samples.map(_loose).isin(theirs.map(_loose)).any():
+            hints.append(f"Views {some_names(together)} share no sample with the rest.")
+        elif view.samples.map(loose_name).isin(theirs.map(loose_name)).any():
             hints.append(f"{start} Its names differ only in case, separators or R's leading X: respell them.")
-        elif _tidy_barcode(str(view.samples[0])):
+        elif tidy_barcode(str(view.samples[0])):
             hints.append(f"{start} TCGA barcodes differ by platform: cut them with pp.shorten_barcodes.")
         else:
-            hints.append(f"{start} It has {_some(view.samples, 2)}; they have {_some(theirs, 2)}.")
+            hints.append(f"{start} It has {some_names(view.samples, 2)}; they have {some_names(theirs, 2)}.")
     raise ValueError(hints[0])
 
 # %% ../../nbs/api/data/views.ipynb #a378f9ad
 def _working_order(samples: pd.Index) -> Array:
     "The positions of the samples, sorted by name in a way that respelling does not change."
     rank = samples.argsort()
-    return rank if pd.api.types.is_integer_dtype(samples) else rank[samples[rank].map(_loose).argsort(kind="stable")]
+    return (
+        rank if pd.api.types.is_integer_dtype(samples) else rank[samples[rank].map(loose_name).argsort(kind="stable")]
+    )
 
 # %% ../../nbs/api/data/views.ipynb #d6aca093
 class Views:
@@ -106,9 +112,9 @@ class Views:
         self._join(views, fitting=True)
 
     def _join(self, views: Any, fitting: bool, pairwise: Iterable[str] = ()) -> None:
-        given = _settle_names([_as_view(name, view) for name, view in _collect(views).items()])
+        given = _settle_names([as_view(name, view) for name, view in collect_views(views).items()])
         if fitting:
-            given = [_as_pairwise(view) if view.kind == "kernel" or view.name in pairwise else view for view in given]
+            given = [as_pairwise(view) if view.kind == "kernel" or view.name in pairwise else view for view in given]
         first = [views.obs_names] if isinstance(views, MuData) else []
         self.obs_names: pd.Index = reduce(lambda a, b: a.union(b, sort=False), first + [v.samples for v in given])
         rank = _working_order(self.obs_names)
@@ -119,53 +125,53 @@ class Views:
             if fitting and not observed[:, m].any():
                 raise ValueError(f"View {view.name!r} holds no values.")
         usable = observed.any(axis=1)
-        self._order: Array = rank[usable]  # where each working row stands in obs_names
-        self._observed: Array = observed[usable]
-        self._views: dict[str, _View] = {}
+        self.order: Array = rank[usable]  # where each working row stands in obs_names
+        self.present: Array = observed[usable]
+        self.by_name: dict[str, View] = {}
         for m, view in enumerate(given):
             keep = np.flatnonzero(observed[places[m], m])
             keep = keep[np.argsort(places[m][keep])]
-            self._views[view.name] = replace(view.take(keep), rows=np.flatnonzero(self._observed[:, m]))
+            self.by_name[view.name] = replace(view.take(keep), rows=np.flatnonzero(self.present[:, m]))
         if fitting:
-            _check_overlap(list(self._views.values()), self._observed)
+            _check_overlap(list(self.by_name.values()), self.present)
 
     @property
     def observed(self) -> pd.DataFrame:
         "Samples x views: who has which."
-        return self._frame(self._observed, list(self._views), fill=False)
+        return self.frame(self.present, list(self.by_name), fill=False)
 
     def summary(self) -> pd.DataFrame:
         "A row per view: its kind, samples, features and missing cells."
-        return pd.DataFrame([_describe(view) for view in self._views.values()], index=list(self._views))
+        return pd.DataFrame([describe_view(view) for view in self.by_name.values()], index=list(self.by_name))
 
-    def _restore(self, values: Array, fill: Any) -> Array:
+    def restore(self, values: Array, fill: Any) -> Array:
         "Working rows put back in the order of `obs_names`."
         restored = np.full((len(self.obs_names), *values.shape[1:]), fill, values.dtype)
-        restored[self._order] = values
+        restored[self.order] = values
         return restored
 
-    def _subset(self, rows: Array, blocks: bool = True) -> Views:
+    def subset(self, rows: Array, blocks: bool = True) -> Views:
         "Some of the working rows, as views of their own. Without `blocks`, square views keep all their columns."
         subset, kept = Views.__new__(Views), {}
-        subset.obs_names, subset._order = self.obs_names[self._order[rows]], np.arange(len(rows))
-        for m, (name, view) in enumerate(self._views.items()):
-            places = np.searchsorted(view.rows, rows[self._observed[rows, m]])
+        subset.obs_names, subset.order = self.obs_names[self.order[rows]], np.arange(len(rows))
+        for m, (name, view) in enumerate(self.by_name.items()):
+            places = np.searchsorted(view.rows, rows[self.present[rows, m]])
             kept[name] = replace(view, pairwise=view.pairwise and blocks).take(places)
-        subset._views = {
+        subset.by_name = {
             name: replace(v, rows=np.searchsorted(rows, v.rows)) for name, v in kept.items() if len(v.rows)
         }
-        subset._observed = np.ascontiguousarray(self._observed[rows][:, self._observed[rows].any(axis=0)])
+        subset.present = np.ascontiguousarray(self.present[rows][:, self.present[rows].any(axis=0)])
         return subset
 
-    def _frame(self, values: Array, columns: Any, fill: Any) -> pd.DataFrame:
-        return pd.DataFrame(self._restore(values, fill), index=self.obs_names, columns=columns)
+    def frame(self, values: Array, columns: Any, fill: Any) -> pd.DataFrame:
+        return pd.DataFrame(self.restore(values, fill), index=self.obs_names, columns=columns)
 
     def __repr__(self) -> str:
-        complete = self._observed.all(axis=1).sum()
+        complete = self.present.all(axis=1).sum()
         return f"{len(self.obs_names):,} samples, {complete:,} of them in every view\n{self.summary()}"
 
 # %% ../../nbs/api/data/views.ipynb #4b26ee67
-def _describe(view: _View) -> dict[str, Any]:
+def describe_view(view: View) -> dict[str, Any]:
     values = view.data.values
     return {
         "kind": view.kind,
@@ -175,15 +181,15 @@ def _describe(view: _View) -> dict[str, Any]:
     }
 
 
-def _warn_of_blanks(views: Views) -> None:
-    if len(blank := views.obs_names.delete(views._order)):
-        _warn(f"Samples {_some(blank)} have no data in any view. They get no cluster: their label is -1.")
+def warn_of_blanks(views: Views) -> None:
+    if len(blank := views.obs_names.delete(views.order)):
+        warn(f"Samples {some_names(blank)} have no data in any view. They get no cluster: their label is -1.")
 
 
-def _as_views(views: Any, fitting: bool = True, pairwise: Iterable[str] = ()) -> Views:
+def as_views(views: Any, fitting: bool = True, pairwise: Iterable[str] = ()) -> Views:
     "`views` joined, unless they already are. Those named in `pairwise` are tables of distances."
     if isinstance(views, Views):
-        if any(views._views[name].kind == "features" for name in pairwise):
+        if any(views.by_name[name].kind == "features" for name in pairwise):
             raise ValueError(
                 "Pass tables of distances to fit directly, not inside Views, so that their columns move too."
             )

@@ -8,7 +8,6 @@ __all__ = ['Annotations', 'agreement', 'association', 'coincidence', 'compare', 
            'read_annotations']
 
 # %% ../../nbs/api/evaluate/index.ipynb #74201a48
-from ..data.ontology import Annotations, read_annotations
 from .comparison import agreement, association, coincidence, compare
 from .marker_features import markers
 from .partitions import partition_scores
@@ -16,6 +15,7 @@ from .reference import gap_statistic
 from .stability import consensus_scores, cophenetic_correlation
 from .survival import logrank
 from .term_overlap import goto, goto_by_cluster, goto_shuffled
+from ..io.ontology import Annotations, read_annotations
 
 _all_ = [
     "Annotations",

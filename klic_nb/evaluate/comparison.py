@@ -19,8 +19,9 @@ import pandas as pd
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
-from .labels import _as_labels, _paired
-from ..runtime import Seed, _root_seed, _stream
+from .labels import as_labels, pair_with
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Seed
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #a57e643f
 def coincidence(
@@ -28,13 +29,13 @@ def coincidence(
     other: Any,  # the same, or any categories
 ) -> pd.DataFrame:  # counts, with `labels` in rows
     "How many samples each pair of clusters shares."
-    pairs = _paired(labels, other)
-    first, second = pairs.iloc[:, 0], _as_labels(pairs.iloc[:, 1])
+    pairs = pair_with(labels, other)
+    first, second = pairs.iloc[:, 0], as_labels(pairs.iloc[:, 1])
     table = pd.crosstab(first, second, rownames=["a"], colnames=["b"])
     return table.rename_axis(index=getattr(labels, "name", None), columns=getattr(other, "name", None))
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #9f9cc523
-def _q_values(p_values: pd.Series) -> pd.Series:
+def q_values(p_values: pd.Series) -> pd.Series:
     known = p_values.dropna()
     return pd.Series(stats.false_discovery_control(known) if len(known) else [], known.index, float).reindex(
         p_values.index
@@ -55,7 +56,7 @@ def _associate(clusters: pd.Series, column: pd.Series, rng: np.random.Generator)
     p_value = stats.chi2_contingency(counts, correction=False, method=method).pvalue
     return "chi-squared" + ", permuted" * bool(rare), len(column), stats.contingency.association(counts), p_value
 
-
+# %% ../../nbs/api/evaluate/comparison.ipynb #81b25a95
 def association(
     labels: Any,
     table: pd.DataFrame,  # samples x clinical columns
@@ -63,20 +64,20 @@ def association(
     random_state: Seed = 0,  # for the permutations
 ) -> pd.DataFrame:  # a row per column: `test`, `n_samples`, `effect`, `p_value`, `q_value`
     "Test each column of `table` for a difference between the clusters."
-    pairs, rng = _paired(labels, table), _stream(_root_seed(random_state))
+    pairs, rng = pair_with(labels, table), random_stream(root_seed(random_state))
     rows = [_associate(pairs.iloc[:, 0], pairs.iloc[:, j], rng) for j in range(1, pairs.shape[1])]
     result = pd.DataFrame(rows, columns=["test", "n_samples", "effect", "p_value"])
-    return result.assign(q_value=_q_values(result["p_value"])).set_axis(pairs.columns[1:])
+    return result.assign(q_value=q_values(result["p_value"])).set_axis(pairs.columns[1:])
 
-# %% ../../nbs/api/evaluate/comparison.ipynb #fcf89931
+# %% ../../nbs/api/evaluate/comparison.ipynb #edbefd4c
 def agreement(labels: Any, other: Any) -> float:
     "The adjusted Rand index of two clusterings, on the samples that both label."
-    pairs = _paired(labels, other)
-    first, second = (pd.factorize(_as_labels(pairs.iloc[:, j]))[0] for j in (0, 1))
+    pairs = pair_with(labels, other)
+    first, second = (pd.factorize(as_labels(pairs.iloc[:, j]))[0] for j in (0, 1))
     return float(adjusted_rand_score(first[second >= 0], second[second >= 0]))
 
-
-def _scorer_columns(scorers: Mapping[str, Callable[[pd.Series], Any]], labels: pd.Series) -> dict[str, float]:
+# %% ../../nbs/api/evaluate/comparison.ipynb #e216a88e
+def scorer_columns(scorers: Mapping[str, Callable[[pd.Series], Any]], labels: pd.Series) -> dict[str, float]:
     "Each scorer's values; one that gives several fills the columns `name_part`."
     columns = {}
     for name, scorer in scorers.items():
@@ -88,7 +89,7 @@ def _scorer_columns(scorers: Mapping[str, Callable[[pd.Series], Any]], labels: p
             columns[column] = float(number)
     return columns
 
-
+# %% ../../nbs/api/evaluate/comparison.ipynb #fcf89931
 def compare(
     clusterings: Any,  # a dict of labels or fitted estimators, or a DataFrame with a column each
     scorers: Mapping[str, Callable[[pd.Series], Any]] | None = None,
@@ -96,8 +97,8 @@ def compare(
     "Score several clusterings side by side."
     rows = {}
     for name, clustering in clusterings.items():
-        labels = _as_labels(clustering).dropna()
+        labels = as_labels(clustering).dropna()
         sizes = np.bincount(pd.factorize(labels)[0])
         rows[name] = {"n_samples": len(labels), "n_clusters": len(sizes), "smallest": min(sizes, default=0)}
-        rows[name] |= _scorer_columns(scorers or {}, labels)
+        rows[name] |= scorer_columns(scorers or {}, labels)
     return pd.DataFrame.from_dict(rows, orient="index")

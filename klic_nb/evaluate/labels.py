@@ -14,16 +14,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.view import _check_names, _View
-from ..runtime import Array, _some
+from ..data.view import View, check_names
+from ..support.messages import some_names
+from ..support.types import Array
 
 # %% ../../nbs/api/evaluate/labels.ipynb #e18afcb0
-def _as_labels(labels: Any) -> pd.Series:
+def as_labels(labels: Any) -> pd.Series:
     "Labels as a Series, with NaN for samples that have no cluster."
     if hasattr(labels, "labels_"):
         labels = pd.Series(labels.labels_, getattr(labels, "obs_names_", None))
     series = labels if isinstance(labels, pd.Series) else pd.Series(labels)
-    _check_names(series.index)
+    check_names(series.index)
     if pd.api.types.is_numeric_dtype(series) and (series == -1).any():
         series = series.astype("Int64" if pd.api.types.is_integer_dtype(series) else float).mask(series == -1)
     return series
@@ -36,26 +37,27 @@ def _matched(labels: pd.Series, samples: pd.Index) -> pd.Series:
     matched = labels.set_axis(labels.index.astype(str)).reindex(samples.astype(str)).set_axis(samples)
     if matched.isna().all():
         raise ValueError(
-            f"No sample names are shared: one side has {_some(labels.index, 2)}, the other {_some(samples, 2)}."
+            f"No sample names are shared: one side has {some_names(labels.index, 2)}, "
+            f"the other {some_names(samples, 2)}."
         )
     return matched
 
 
-def _paired(labels: Any, other: Any) -> pd.DataFrame:
+def pair_with(labels: Any, other: Any) -> pd.DataFrame:
     "`other`, a Series, array or table, beside `labels` as its first column, for the samples that have a cluster."
-    series = _as_labels(labels)
-    other = _as_labels(other) if hasattr(other, "obs_names_") else other
+    series = as_labels(labels)
+    other = as_labels(other) if hasattr(other, "obs_names_") else other
     table = pd.DataFrame(getattr(other, "labels_", other))
     plain = [not isinstance(x, pd.Series | pd.DataFrame) and not hasattr(x, "obs_names_") for x in (labels, other)]
     if any(plain) and len(series) != len(table):
         raise ValueError(f"{len(series)} labels cannot be paired with {len(table)} samples unless both have names.")
-    series = series.set_axis(table.index) if any(plain) else _matched(series, _check_names(table.index))
+    series = series.set_axis(table.index) if any(plain) else _matched(series, check_names(table.index))
     return pd.concat([series.set_axis(table.index).rename("cluster"), table], axis=1)[series.notna().to_numpy()]
 
 
-def _labelled(view: _View, labels: Any) -> tuple[_View, Array, pd.Index]:
+def labelled_samples(view: View, labels: Any) -> tuple[View, Array, pd.Index]:
     "The samples of `view` that have a cluster, their clusters from 0, and the clusters' names."
     places = np.arange(len(view.samples))
-    pairs = _paired(labels, pd.Series(places, view.samples) if view.named else places)
+    pairs = pair_with(labels, pd.Series(places, view.samples) if view.named else places)
     codes, names = pd.factorize(pairs.iloc[:, 0], sort=True)
     return view.take(pairs.iloc[:, 1].to_numpy()), codes, names

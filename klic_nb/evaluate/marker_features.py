@@ -15,19 +15,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..clusterers.distances import _dense
-from ..data.features import _centred
-from ..data.view import _as_view, _View
-from ..data.views import _collect
-from .comparison import _q_values
-from .labels import _labelled
-from ..runtime import Array, _count, _one_hot
+from ..data.features import centre_columns
+from ..data.view import View, as_view
+from ..data.views import collect_views
+from .comparison import q_values
+from .labels import labelled_samples
+from ..support.arrays import as_dense, one_hot
+from ..support.checks import check_count
+from ..support.types import Array
 
 # %% ../../nbs/api/evaluate/marker_features.ipynb #eedf4100
 def _contrasts(values: Array, members: Array) -> dict[str, Array]:
     "Clusters x features: each cluster against the rest. Blank cells are skipped."
     known, ranks = ~np.isnan(values), np.nan_to_num(pd.DataFrame(values).rank().to_numpy())
-    values = _centred(values)[0]
+    values = centre_columns(values)[0]
     n, inside = known.sum(axis=0), members.T @ known
     outside, sums = n - inside, members.T @ values
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -43,20 +44,20 @@ def _contrasts(values: Array, members: Array) -> dict[str, Array]:
         }
 
 
-def _view_markers(view: _View, labels: Any) -> pd.DataFrame:
-    view, codes, clusters = _labelled(view, labels)
-    (n, p), members = view.data.values.shape, _one_hot(codes)
+def view_markers(view: View, labels: Any) -> pd.DataFrame:
+    view, codes, clusters = labelled_samples(view, labels)
+    (n, p), members = view.data.values.shape, one_hot(codes)
     numeric = np.flatnonzero(~view.data.nominal)
     blocks = np.array_split(numeric, 1 + n * p // 10**7)  # a sparse view is made dense only a block at a time
-    parts = [_contrasts(_dense(view.data.values[:, block]).astype(float), members) for block in blocks]
+    parts = [_contrasts(as_dense(view.data.values[:, block]).astype(float), members) for block in blocks]
     names = numeric if view.data.names is None else view.data.names[numeric]
     index = pd.MultiIndex.from_product([[view.name], clusters, names], names=["view", "cluster", "feature"])
     table = pd.DataFrame(
         {name: np.hstack([part[name] for part in parts]).ravel() for name in parts[0]}, index
     ).reset_index()
-    return table.assign(q_value=_q_values(table["p_value"]))
+    return table.assign(q_value=q_values(table["p_value"]))
 
-
+# %% ../../nbs/api/evaluate/marker_features.ipynb #bbd33497
 def markers(
     labels: Any,  # a Series of clusters, a fitted estimator or an array
     views: Any,  # a MuData, or a dict or list of views, or one table; only numeric features are tested
@@ -64,12 +65,12 @@ def markers(
     n_top: int | None = 10,  # per view and cluster; None keeps all
 ) -> pd.DataFrame:  # a row per view, cluster and feature, the furthest `auc` from 0.5 first
     "The features that most distinguish each cluster. After clustering, their p-values are optimistic."
-    given = [view for name, table in _collect(views).items() if (view := _as_view(name, table)).kind == "features"]
+    given = [view for name, table in collect_views(views).items() if (view := as_view(name, table)).kind == "features"]
     if not given:
         raise ValueError("Markers need a view with features.")
-    table = pd.concat([_view_markers(view, labels) for view in given], ignore_index=True).dropna(subset="auc")
+    table = pd.concat([view_markers(view, labels) for view in given], ignore_index=True).dropna(subset="auc")
     groups = table.groupby(["view", "cluster"], sort=False, observed=True).ngroup()
     table = table.iloc[np.lexsort((-table["cohens_d"].abs(), -(table["auc"] - 0.5).abs(), groups))]
     if n_top is not None:
-        table = table.groupby(["view", "cluster"], sort=False, observed=True).head(_count(n_top, "n_top"))
+        table = table.groupby(["view", "cluster"], sort=False, observed=True).head(check_count(n_top, "n_top"))
     return table.reset_index(drop=True)

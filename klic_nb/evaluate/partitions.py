@@ -15,38 +15,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..clusterers.base import _silhouettes
-from ..clusterers.distances import _distances
-from ..clusterers.hierarchical import _tree
-from ..data.view import _as_pairwise, _as_view
-from .labels import _labelled
-from ..kernels.interface import _Operator
-from ..runtime import Array, _jit, _naming, _one_hot
+from ..clusterers.base import sample_silhouettes
+from ..clusterers.distances import distances_between
+from ..clusterers.hierarchical import join_tree
+from ..data.view import as_pairwise, as_view
+from .labels import labelled_samples
+from ..kernels.interface import KernelOperator
+from ..support.arrays import one_hot
+from ..support.compiling import jit
+from ..support.messages import naming
+from ..support.types import Array
 
 # %% ../../nbs/api/evaluate/partitions.ipynb #d43d98f5
 def _ratio(top: float, bottom: float) -> float:
     return float(top / bottom) if bottom > 0 else math.inf if top > 0 else math.nan
 
 
-def _mean_criteria(sums: Array, labels: Array) -> dict[str, float]:
+def mean_criteria(sums: Array, labels: Array) -> dict[str, float]:
     "Silhouette and modified Dunn, from summed distances (samples x clusters) to the other samples."
     sizes = np.bincount(labels)
     pairs = np.outer(sizes, sizes) - np.diag(sizes)
     means = np.array([np.bincount(labels, column) for column in sums.T]) / np.maximum(pairs, 1)
     between = means[~np.eye(len(sizes), dtype=bool)]
     return {
-        "silhouette": float(_silhouettes(sums, labels, sizes).mean()),
+        "silhouette": float(sample_silhouettes(sums, labels, sizes).mean()),
         "dunn2": _ratio(between.min(), means.diagonal().max()) if len(between) else math.nan,
     }
 
 
-def _cluster_similarities(kernel: _Operator, labels: Array) -> tuple[Array, Array]:
+def cluster_similarities(kernel: KernelOperator, labels: Array) -> tuple[Array, Array]:
     "Samples x clusters: the summed similarity to the other members, and their number."
-    members = _one_hot(labels)
+    members = one_hot(labels)
     return kernel @ members - members * kernel.diagonal[:, None], members.sum(axis=0) - members
 
 # %% ../../nbs/api/evaluate/partitions.ipynb #7973de19
-@_jit
+@jit
 def _extremes(distances: Array, labels: Array) -> tuple[float, float]:
     "The least distance between clusters and the largest within one."
     separation, diameter = np.inf, 0.0
@@ -59,16 +62,16 @@ def _extremes(distances: Array, labels: Array) -> tuple[float, float]:
     return separation, diameter
 
 
-def _extreme_criteria(distances: Array, labels: Array) -> dict[str, float]:
+def extreme_criteria(distances: Array, labels: Array) -> dict[str, float]:
     "Widest gap and Dunn's index."
-    trees = (_tree(distances, "single", 1.0 * (labels == c))[1] for c in np.unique(labels))
+    trees = (join_tree(distances, "single", 1.0 * (labels == c))[1] for c in np.unique(labels))
     separation, diameter = _extremes(distances, labels)
     return {
         "widest_gap": float(max(heights.max(initial=0) for heights in trees)),
         "dunn": _ratio(separation, diameter) if separation < math.inf else math.nan,
     }
 
-
+# %% ../../nbs/api/evaluate/partitions.ipynb #3e5f124d
 def partition_scores(
     X: Any,  # samples x features, or distances with metric="precomputed"
     labels: Any,  # one per sample; a Series is matched to a named table by name
@@ -76,10 +79,10 @@ def partition_scores(
     metric: str = "euclidean",
 ) -> pd.Series:  # `silhouette`, `widest_gap`, `dunn` and `dunn2`
     "Score one partition of a table."
-    view = _as_view("X", X)
-    view = _as_pairwise(view) if metric == "precomputed" else view
-    view, codes, _ = _labelled(view, labels)
-    with _naming(view.samples):
-        distances = _distances(view.data, metric)
-    scores = _mean_criteria(distances @ _one_hot(codes), codes) | _extreme_criteria(distances, codes)
+    view = as_view("X", X)
+    view = as_pairwise(view) if metric == "precomputed" else view
+    view, codes, _ = labelled_samples(view, labels)
+    with naming(view.samples):
+        distances = distances_between(view.data, metric)
+    scores = mean_criteria(distances @ one_hot(codes), codes) | extreme_criteria(distances, codes)
     return pd.Series(scores)[["silhouette", "widest_gap", "dunn", "dunn2"]]

@@ -18,12 +18,15 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..clusterers.base import _offered
-from ..clusterers.distances import _dense
-from ..clusterers.kmeans import KMeans, _centres
-from ..data.features import _as_features, _centred
-from ..kernels.resampling import _Plan, _resample
-from ..runtime import Array, Candidates, Seed, _count, _root_seed, _stream, _Workers
+from ..clusterers.base import offered_ks
+from ..clusterers.kmeans import KMeans, cluster_centres
+from ..data.features import as_features, centre_columns
+from ..kernels.resampling import ResamplingPlan, resample
+from ..support.arrays import as_dense
+from ..support.checks import check_count
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Array, Candidates, Seed
+from ..support.workers import Workers
 
 # %% ../../nbs/api/evaluate/reference.ipynb #56b02f51
 def _like(simulated: Array, real: Array) -> Array:
@@ -35,10 +38,10 @@ def _like(simulated: Array, real: Array) -> Array:
     return simulated
 
 
-def _gaussian_null(tables: Sequence[Array], rows: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+def gaussian_null(tables: Sequence[Array], rows: Sequence[Array], rng: np.random.Generator) -> list[Array]:
     "Tables with no clusters and the same covariance; `rows` places each table's samples among all."
     n = max(r.max() for r in rows) + 1
-    centred, means = zip(*map(_centred, tables))
+    centred, means = zip(*map(centre_columns, tables))
     edges = np.cumsum([0, *(table.shape[1] for table in tables)])
     joined = np.zeros((n, edges[-1]))
     for table, r, start, end in zip(centred, rows, edges, edges[1:]):
@@ -50,18 +53,18 @@ def _gaussian_null(tables: Sequence[Array], rows: Sequence[Array], rng: np.rando
     return [_like(part[r] + mean, table) for part, r, mean, table in zip(rotated, rows, means, tables)]
 
 # %% ../../nbs/api/evaluate/reference.ipynb #d8e6c9a9
-def _uniform_null(tables: Sequence[Array], rows: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+def uniform_null(tables: Sequence[Array], rows: Sequence[Array], rng: np.random.Generator) -> list[Array]:
     "Each table drawn uniformly over the box of its principal components."
     references = []
     for table in tables:
-        centred, means = _centred(table)
+        centred, means = centre_columns(table)
         left, lengths, axes = np.linalg.svd(centred, full_matrices=False)
         drawn = rng.uniform(left.min(axis=0), left.max(axis=0), left.shape)
         references.append(_like(drawn * lengths @ axes + means, table))
     return references
 
 # %% ../../nbs/api/evaluate/reference.ipynb #321913f4
-def _null_scores(real: Array, null: Array) -> dict[str, Array]:
+def null_scores(real: Array, null: Array) -> dict[str, Array]:
     "Columns for `scores_`, from a score for each K and the same for each null data set."
     both = np.vstack([real, null]).round(9)
     standardised = (both - both.mean(axis=0)) / np.maximum(both.std(axis=0), 1e-9)
@@ -71,23 +74,23 @@ def _null_scores(real: Array, null: Array) -> dict[str, Array]:
         "p_adjusted": (standardised.max(axis=1)[:, None] >= standardised[0]).mean(axis=0),
     }
 
-# %% ../../nbs/api/evaluate/reference.ipynb #32cd313f
-def _within_squares(values: Array, labels: Array) -> float:
+# %% ../../nbs/api/evaluate/reference.ipynb #ff0b6c3a
+def within_squares(values: Array, labels: Array) -> float:
     codes = np.unique(labels, return_inverse=True)[1]
-    return max(float(np.nansum((values - _centres(values, codes)[codes]) ** 2)), 1e-300)
+    return max(float(np.nansum((values - cluster_centres(values, codes)[codes]) ** 2)), 1e-300)
 
 
-def _gap_scores(real: Array, reference: Array) -> dict[str, Array]:
+def gap_scores(real: Array, reference: Array) -> dict[str, Array]:
     "Columns for `scores_`, from log W for each K and the same for each reference."
     error = reference.std(axis=0) * np.sqrt(1 + 1 / len(reference))
     return {"gap": reference.mean(axis=0) - real, "gap_se": error}
 
 
-def _gap_choice(scores: pd.DataFrame) -> int:
+def gap_choice(scores: pd.DataFrame) -> int:
     enough = scores["gap"] >= (scores["gap"] - scores["gap_se"]).shift(-1, fill_value=-np.inf)
     return int(enough.idxmax())
 
-
+# %% ../../nbs/api/evaluate/reference.ipynb #32cd313f
 def gap_statistic(
     X: Any,  # samples x features
     n_clusters: Candidates = range(1, 11),  # include 1 to allow for no clusters
@@ -97,24 +100,25 @@ def gap_statistic(
     random_state: Seed = None,
 ) -> pd.DataFrame:  # a row per K: `gap`, `gap_se`, and whether the rule has `chosen` it
     "Tibshirani's gap statistic for one table."
-    data, seed = _as_features(X), _root_seed(random_state)
+    data, seed = as_features(X), root_seed(random_state)
     data.require_numbers("The gap statistic")
-    ks, values = _offered(n_clusters, len(data)), _dense(data.values)
+    ks, values = offered_ks(n_clusters, len(data)), as_dense(data.values)
 
     def log_within(table: Array) -> list[float]:
-        fits = _resample(
+        fits = resample(
             replace(data, values=table),
             KMeans() if clusterer is None else clusterer,
             ks,
-            _Plan(1, 1.0, seed),
-            _Workers(),
+            ResamplingPlan(1, 1.0, seed),
+            Workers(),
         )
-        return [math.log(_within_squares(table, fits[k].labels[0])) for k in ks]
+        return [math.log(within_squares(table, fits[k].labels[0])) for k in ks]
 
     draws = (
-        _uniform_null([values], [], _stream(seed, "gap", b))[0] for b in range(_count(n_references, "n_references"))
+        uniform_null([values], [], random_stream(seed, "gap", b))[0]
+        for b in range(check_count(n_references, "n_references"))
     )
     scores = pd.DataFrame(
-        _gap_scores(np.array(log_within(values)), np.array(list(map(log_within, draws)))), pd.Index(ks, name="K")
+        gap_scores(np.array(log_within(values)), np.array(list(map(log_within, draws)))), pd.Index(ks, name="K")
     )
-    return scores.assign(chosen=scores.index == _gap_choice(scores))
+    return scores.assign(chosen=scores.index == gap_choice(scores))

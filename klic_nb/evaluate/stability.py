@@ -16,28 +16,30 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
-from ..clusterers.hierarchical import _tree
-from ..data.view import _as_similarities
-from ..kernels.interface import _Dense
-from ..kernels.spectrum import _top_eigen
-from ..runtime import Array, _count, _jit
+from ..clusterers.hierarchical import join_tree
+from ..data.view import as_similarities
+from ..kernels.interface import DenseKernel
+from ..kernels.spectrum import top_eigen
+from ..support.checks import check_count
+from ..support.compiling import jit
+from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/stability.ipynb #22744d09
+# %% ../../nbs/api/evaluate/stability.ipynb #4654f534
 def cophenetic_correlation(
     matrix: Any,  # a symmetric similarity matrix
 ) -> float:  # NaN if all pairs are alike
     "How faithfully a tree can represent a consensus matrix."
-    return _cophenetic(_kernel_distances(_as_similarities(matrix)))
+    return cophenetic_score(kernel_distances(as_similarities(matrix)))
 
-
-def _kernel_distances(matrix: Array) -> Array:
+# %% ../../nbs/api/evaluate/stability.ipynb #22744d09
+def kernel_distances(matrix: Array) -> Array:
     "1 - matrix; similarities above 1 are taken from their largest instead."
     distances = max(1.0, float(matrix.max())) - np.asarray(matrix, float)
     np.fill_diagonal(distances, 0)
     return distances
 
 
-@_jit
+@jit
 def _joined_sums(distances: Array, pairs: Array) -> tuple[Array, Array]:
     "For each join, how many pairs of samples meet there, and the sum of their distances."
     n = len(distances)
@@ -55,10 +57,10 @@ def _joined_sums(distances: Array, pairs: Array) -> tuple[Array, Array]:
     return counts, sums
 
 
-def _cophenetic(distances: Array) -> float:
+def cophenetic_score(distances: Array) -> float:
     if len(distances) < 3:
         return math.nan
-    pairs, heights = _tree(distances, "complete")
+    pairs, heights = join_tree(distances, "complete")
     counts, sums = _joined_sums(distances, pairs)
     heights = heights - np.average(heights, weights=counts)
     squares = np.vdot(distances, distances) / 2
@@ -66,11 +68,11 @@ def _cophenetic(distances: Array) -> float:
     return float(heights @ sums / np.sqrt(spread * (counts @ heights**2))) if spread > 1e-12 * squares else math.nan
 
 # %% ../../nbs/api/evaluate/stability.ipynb #d9608508
-_CDF_GRID = np.linspace(0, 1, 101)
+CDF_GRID = np.linspace(0, 1, 101)
 
 
-def _distribution(matrix: Array) -> tuple[dict[str, float], Array]:
-    "CDF area and PAC, and the CDF of the pairs on `_CDF_GRID`."
+def pair_distribution(matrix: Array) -> tuple[dict[str, float], Array]:
+    "CDF area and PAC, and the CDF of the pairs on `CDF_GRID`."
     n = len(matrix)
     pairs, diagonal = (
         np.sort(squareform(matrix, checks=False).astype(np.float32)),
@@ -78,32 +80,32 @@ def _distribution(matrix: Array) -> tuple[dict[str, float], Array]:
     )
     levels = np.union1d(pairs[np.flatnonzero(np.diff(pairs, prepend=-np.inf))], diagonal)
     below = (2 * pairs.searchsorted(levels, "right") + diagonal.searchsorted(levels, "right")) / n**2
-    cdf = pairs.searchsorted(_CDF_GRID.astype(np.float32), "right") / max(len(pairs), 1)
+    cdf = pairs.searchsorted(CDF_GRID.astype(np.float32), "right") / max(len(pairs), 1)
     ambiguous = pairs.searchsorted(np.float32(0.9)) - pairs.searchsorted(np.float32(0.1), "right")
     return {"cdf_area": float(np.diff(levels) @ below[1:]), "pac": ambiguous / max(len(pairs), 1)}, cdf
 
 
-def _cdf_gain(areas: pd.Series) -> pd.Series:
+def cdf_gain(areas: pd.Series) -> pd.Series:
     "Each area's relative gain over the best earlier one; the first area is its own gain."
     return (areas / areas.cummax().shift() - 1).fillna(areas)
 
-# %% ../../nbs/api/evaluate/stability.ipynb #0b8d36e0
-def _eigengap(matrix: Array, k: int) -> float:
+# %% ../../nbs/api/evaluate/stability.ipynb #8f81c522
+def eigengap_at(matrix: Array, k: int) -> float:
     if k >= len(matrix):
         return math.nan
     scaled = matrix.astype(np.float32)
     scale = 1 / np.sqrt(np.maximum(np.abs(scaled).sum(axis=1), 1e-30))
     scaled *= scale
     scaled *= scale[:, None]
-    values = _top_eigen(_Dense(scaled), k + 1, tol=1e-2)[0]
+    values = top_eigen(DenseKernel(scaled), k + 1, tol=1e-2)[0]
     return float(values[k - 1] - values[k])
 
-
+# %% ../../nbs/api/evaluate/stability.ipynb #0b8d36e0
 def consensus_scores(
     matrix: Any,  # a symmetric similarity matrix with entries from 0 to 1
     n_clusters: int,  # where to measure the eigengap
 ) -> pd.Series:  # `cophenetic`, `cdf_area`, `pac` and `eigengap`
     "Score one consensus matrix."
-    values = _as_similarities(matrix)
-    scores = {"cophenetic": _cophenetic(_kernel_distances(values)), **_distribution(values)[0]}
-    return pd.Series(scores | {"eigengap": _eigengap(values, _count(n_clusters, "n_clusters"))})
+    values = as_similarities(matrix)
+    scores = {"cophenetic": cophenetic_score(kernel_distances(values)), **pair_distribution(values)[0]}
+    return pd.Series(scores | {"eigengap": eigengap_at(values, check_count(n_clusters, "n_clusters"))})

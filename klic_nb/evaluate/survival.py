@@ -17,8 +17,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .labels import _as_labels, _paired
-from ..runtime import Array, Seed, _count, _root_seed, _some, _stream
+from .labels import as_labels, pair_with
+from ..support.checks import check_count
+from ..support.messages import some_names
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Array, Seed
 
 # %% ../../nbs/api/evaluate/survival.ipynb #6d7c17e4
 def _at_risk(time: Array, event: Array, codes: Array, k: int) -> tuple[Array, Array]:
@@ -41,25 +44,27 @@ def _logrank_statistic(strata: Sequence[tuple[Array, Array, Array]], k: int) -> 
     kept = values > 1e-9 * max(values[-1], 1)
     return float(((excess @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
 
-# %% ../../nbs/api/evaluate/survival.ipynb #cac3b1a7
-def _survival_table(labels: Any, time: Any, event: Any, strata: Any = None) -> pd.DataFrame:
+# %% ../../nbs/api/evaluate/survival.ipynb #d7fb6af1
+def survival_table(labels: Any, time: Any, event: Any, strata: Any = None) -> pd.DataFrame:
     "`cluster`, `time`, `event` and `stratum` for the samples that have them all."
     columns = {"time": time, "event": event} | ({} if strata is None else {"stratum": strata})
     if len({isinstance(column, pd.Series) for column in columns.values()}) > 1:
         raise ValueError("Give time, event and strata all as Series, or all as arrays.")
     table = pd.DataFrame(columns)
     if isinstance(time, pd.Series):
-        table = _paired(labels, table).dropna()
+        table = pair_with(labels, table).dropna()
     else:
-        table = _paired(_as_labels(labels).to_numpy(), table).dropna()
+        table = pair_with(as_labels(labels).to_numpy(), table).dropna()
     if not table["event"].isin([0, 1]).all():
-        raise ValueError(f"event must be 1 for an event and 0 for censoring, not {_some(table['event'].unique())}.")
+        raise ValueError(
+            f"event must be 1 for an event and 0 for censoring, not {some_names(table['event'].unique())}."
+        )
     times = pd.to_numeric(table["time"], errors="coerce")
     if not len(table) or not times.between(0, np.finfo(float).max).all():
         raise ValueError("time must be a number of at least 0, and known for some samples that have a cluster.")
     return table.assign(time=times.astype(float), event=table["event"].astype(float), stratum=table.get("stratum", 0))
 
-
+# %% ../../nbs/api/evaluate/survival.ipynb #cac3b1a7
 def logrank(
     labels: Any,  # a Series of clusters, a fitted estimator or an array
     time: Any,  # to the event or to censoring
@@ -70,7 +75,7 @@ def logrank(
     random_state: Seed = None,
 ) -> pd.Series:  # `statistic`, `df`, `p_value`, `n_samples`, `n_events`, and `p_permutation` if asked for
     "The log-rank test across clusters."
-    table, rng = _survival_table(labels, time, event, strata), _stream(_root_seed(random_state))
+    table, rng = survival_table(labels, time, event, strata), random_stream(root_seed(random_state))
     table["cluster"], clusters = pd.factorize(table["cluster"])
     groups = [
         (np.unique(part["time"], return_inverse=True)[1], part["event"].to_numpy(), part["cluster"].to_numpy())
@@ -78,7 +83,7 @@ def logrank(
     ]
     statistic, df = _logrank_statistic(groups, len(clusters))
     result = {"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df) if df else math.nan}
-    if _count(n_permutations, "n_permutations", least=0):
+    if check_count(n_permutations, "n_permutations", least=0):
         shuffles = ([(t, e, rng.permutation(c)) for t, e, c in groups] for _ in range(n_permutations))
         as_large = sum(_logrank_statistic(shuffle, len(clusters))[0] >= statistic - 1e-9 for shuffle in shuffles)
         result["p_permutation"] = (1 + as_large) / (1 + n_permutations)

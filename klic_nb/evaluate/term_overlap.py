@@ -16,9 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.ontology import Annotations
-from .labels import _as_labels
-from ..runtime import Array, Seed, _count, _one_hot, _root_seed, _some, _stream, _warn
+from .labels import as_labels
+from ..io.ontology import Annotations
+from ..support.arrays import one_hot
+from ..support.checks import check_count
+from ..support.messages import some_names, warn
+from ..support.seeds import random_stream, root_seed
+from ..support.types import Array, Seed
 
 # %% ../../nbs/api/evaluate/term_overlap.ipynb #fce8760a
 def _term_matrices(genes: pd.Index, annotations: Any) -> dict[str, Any]:
@@ -35,14 +39,14 @@ def _term_matrices(genes: pd.Index, annotations: Any) -> dict[str, Any]:
     found = {ontology: [annotations.of(str(gene), ontology) for gene in genes] for ontology in annotations.terms}
     if not any(any(sets) for sets in found.values()):
         raise ValueError(
-            f"None of the genes, such as {_some(genes, 2)}, has an annotation. Index the labels by gene name."
+            f"None of the genes, such as {some_names(genes, 2)}, has an annotation. Index the labels by gene name."
         )
     return {ontology: MultiLabelBinarizer(sparse_output=True).fit_transform(sets) for ontology, sets in found.items()}
 
 
 def _cluster_overlaps(terms: Any, codes: Array) -> Array:
     "Each cluster's score; NaN for a cluster of one."
-    counts, sizes = terms.T @ _one_hot(codes), np.bincount(codes)
+    counts, sizes = terms.T @ one_hot(codes), np.bincount(codes)
     return (counts * (counts - 1)).sum(axis=0) / np.where(sizes > 1, sizes * (sizes - 1), np.nan)
 
 
@@ -56,7 +60,7 @@ def _overall(terms: Any, codes: Array) -> float:
 
 
 def _genes_and_terms(labels: Any, annotations: Any) -> tuple[pd.Series, Array, pd.Index, dict[str, Any]]:
-    series = _as_labels(labels).dropna()
+    series = as_labels(labels).dropna()
     codes, clusters = pd.factorize(series, sort=True)
     return series, codes, clusters, _term_matrices(series.index, annotations)
 
@@ -70,8 +74,9 @@ def goto(
     scores = pd.Series({ontology: _overall(terms, codes) for ontology, terms in matrices.items()})
     bare = {ontology: series.index[np.diff(terms.indptr) == 0].tolist() for ontology, terms in matrices.items()}
     if len(nowhere := set.intersection(*map(set, bare.values()))) > len(series) / 10:
-        _warn(
-            f"{len(nowhere)} of {len(series)} genes have no annotation, and lower the score: {_some(sorted(nowhere))}."
+        warn(
+            f"{len(nowhere)} of {len(series)} genes have no annotation, and lower the score: "
+            f"{some_names(sorted(nowhere))}."
         )
     scores.attrs["unannotated"] = bare
     return scores
@@ -95,8 +100,8 @@ def goto_shuffled(
 ) -> pd.DataFrame:  # a row per ontology: `score`, the mean and `sd` when `shuffled`, `z` and a one-sided `p_value`
     "GOTO beside its distribution under shuffled labels."
     _, codes, _, matrices = _genes_and_terms(labels, annotations)
-    rng = _stream(_root_seed(random_state))
-    shuffles = [codes] + [rng.permutation(codes) for _ in range(_count(n_permutations, "n_permutations", least=2))]
+    rng = random_stream(root_seed(random_state))
+    shuffles = [codes] + [rng.permutation(codes) for _ in range(check_count(n_permutations, "n_permutations", least=2))]
     scores = pd.DataFrame({ontology: [_overall(terms, s) for s in shuffles] for ontology, terms in matrices.items()})
     real, null = scores.iloc[0], scores.iloc[1:]
     table = {"score": real, "shuffled": null.mean(), "sd": null.std(), "z": (real - null.mean()) / null.std()}

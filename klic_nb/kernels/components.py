@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..clusterers.distances import _inner
-from ..clusterers.kmeans import _pool
-from ..data.features import _centred, _Features
-from ..runtime import Array
+from ..clusterers.distances import inner_products
+from ..data.features import Features, centre_columns
+from ..support.seeds import random_rows
+from ..support.types import Array
 
 # %% ../../nbs/api/kernels/components.ipynb #6b8a1883
 def _component_lengths(singular: Array, aspect: float, evening: float) -> tuple[Array, float, bool]:
@@ -32,30 +32,30 @@ def _component_lengths(singular: Array, aspect: float, evening: float) -> tuple[
     return ((signal**2 - noise**2) ** (evening / 2), noise, True) if len(signal) else (singular[:50], noise, False)
 
 # %% ../../nbs/api/kernels/components.ipynb #6b223d6a
-def _dimension(variances: Array) -> float:
+def effective_dimension(variances: Array) -> float:
     "The effective number of components."
     return float(variances.sum() ** 2 / (variances @ variances)) if variances.any() else 1.0
 
 
 @dataclass(frozen=True)
-class _Components:
+class ComponentMap:
     "A map from a view's features to its components."
 
     means: Array
     matrix: Array  # features x components
     power: float
 
-    def __call__(self, data: _Features) -> _Features:
+    def __call__(self, data: Features) -> Features:
         values = data.values
         if sparse.issparse(values):
             scores = values @ self.matrix - self.means @ self.matrix
         else:
             scores = np.nan_to_num(values - self.means, copy=False) @ self.matrix
         scores = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True), 1e-300) ** self.power
-        return _Features(scores.round(9))  # so that identical samples stay identical
+        return Features(scores.round(9))  # so that identical samples stay identical
 
 # %% ../../nbs/api/kernels/components.ipynb #f8b1e4fd
-class _Signal(NamedTuple):
+class Signal(NamedTuple):
     "How much a view has to say."
 
     structure: float  # from 0 to 1
@@ -66,23 +66,25 @@ def _double_centred(matrix: Array) -> Array:
     return matrix - matrix.mean(axis=0) - matrix.mean(axis=1, keepdims=True) + matrix.mean()
 
 
-def _fit_components(data: _Features, is_kernel: bool, seed: int, evening: float = 1 / 3) -> tuple[_Components, _Signal]:
+def fit_components(data: Features, is_kernel: bool, seed: int, evening: float = 1 / 3) -> tuple[ComponentMap, Signal]:
     "The map, and the strength of the view's signal."
     p = data.values.shape[1]
-    rows = _pool(len(data), seed, 2000) if p > 2000 else np.arange(len(data))
+    rows = random_rows(len(data), seed, 2000) if p > 2000 else np.arange(len(data))
     x, n = data.values[rows].astype(float), len(rows)
     if is_kernel:
         gram, means = _double_centred(x[:, rows]), x.mean(axis=0)
     elif sparse.issparse(x):
         means = x.mean(axis=0)
-        gram = _inner(x.T, x.T) - n * np.outer(means, means) if p <= n else _double_centred(_inner(x, x))
+        gram = (
+            inner_products(x.T, x.T) - n * np.outer(means, means) if p <= n else _double_centred(inner_products(x, x))
+        )
     else:
-        x, means = _centred(x)
+        x, means = centre_columns(x)
         gram = x.T @ x if p <= n else x @ x.T
     values, vectors = np.linalg.eigh(gram)
     rank = int((values > 1e-10 * max(values[-1], 1e-290)).sum())
     if rank == 0:
-        return _Components(means, np.zeros((p, 1)), 0.0), _Signal(0.0, 1.0)
+        return ComponentMap(means, np.zeros((p, 1)), 0.0), Signal(0.0, 1.0)
     singular, width = np.sqrt(values[: -rank - 1 : -1]), p if rank >= n - 1 else rank
     lengths, noise, evened = _component_lengths(singular / singular[0], min(n, width) / max(n, width), evening)
     top, singular = vectors[:, : -len(lengths) - 1 : -1], singular[: len(lengths)]
@@ -91,10 +93,10 @@ def _fit_components(data: _Features, is_kernel: bool, seed: int, evening: float 
         matrix[rows] = top / singular**2
     else:
         matrix = top / singular if p <= n else x.T @ top / singular**2
-    power = 1 - 1 / _dimension(lengths**2) if evened else 0.0
-    components = _Components(means, matrix * lengths, float(power))
+    power = 1 - 1 / effective_dimension(lengths**2) if evened else 0.0
+    components = ComponentMap(means, matrix * lengths, float(power))
     if is_kernel or rank == 1:
-        return components, _Signal(1.0, 1 / noise)
+        return components, Signal(1.0, 1 / noise)
     own = ((x * x).sum(axis=0) - (n * means**2 if sparse.issparse(x) else 0)) / values[-1]
     total, chance = ((values / values[-1]) ** 2).sum(), (own.sum() ** 2 - own @ own) / (n - 1)
-    return components, _Signal(max(0.0, float(1 - (own @ own + chance) / total)), 1 / noise)
+    return components, Signal(max(0.0, float(1 - (own @ own + chance) / total)), 1 / noise)

@@ -13,21 +13,24 @@ from typing import Any
 
 import numpy as np
 
-from ..data.features import _Features
-from .ensemble import _UNDRAWN, _Ensemble
-from .interface import _Factored
-from .spectrum import _orthonormal, _top_eigen
-from ..runtime import Array, _jit, _one_hot, _warn
+from ..data.features import Features
+from .ensemble import UNDRAWN, Ensemble
+from .interface import FactoredKernel
+from .spectrum import orthonormal, top_eigen
+from ..support.arrays import one_hot
+from ..support.compiling import jit
+from ..support.messages import warn
+from ..support.types import Array
 
 # %% ../../nbs/api/kernels/consensus.ipynb #01ab9e87
-def _consensus(ensemble: _Ensemble, dtype: Any = np.float64) -> Array:
+def consensus_matrix(ensemble: Ensemble, dtype: Any = np.float64) -> Array:
     "The consensus matrix. A pair that was never drawn together gets 0."
     n = len(ensemble.data)
     together, met = np.zeros((n, n), np.float32), np.zeros((n, n), np.float32)
     for start in range(0, len(ensemble.labels), 100):
         labels = ensemble.labels[start : start + 100]
-        _count_pairs(together, np.hstack([_one_hot(row, dtype=np.float32) for row in labels]))
-        _count_pairs(met, (labels.T != _UNDRAWN).astype(np.float32))
+        _count_pairs(together, np.hstack([one_hot(row, dtype=np.float32) for row in labels]))
+        _count_pairs(met, (labels.T != UNDRAWN).astype(np.float32))
     consensus = together if dtype == np.float32 else np.empty((n, n), dtype)
     _divide_and_mirror(together, met, consensus)
     return consensus
@@ -39,7 +42,7 @@ def _count_pairs(counts: Array, marks: Array) -> None:
         counts[start : start + 256, : start + 256] += marks[start : start + 256] @ marks[: start + 256].T
 
 
-@_jit
+@jit
 def _divide_and_mirror(together: Array, met: Array, result: Array) -> None:
     for tile in range(0, len(met), 32):  # narrow tiles keep the mirrored writes in the cache
         for i in range(tile, len(met)):
@@ -48,22 +51,22 @@ def _divide_and_mirror(together: Array, met: Array, result: Array) -> None:
             result[i, i] = 1
 
 # %% ../../nbs/api/kernels/consensus.ipynb #d52dd67c
-def _warn_if_unmet(ensemble: _Ensemble, view: str) -> None:
+def warn_if_unmet(ensemble: Ensemble, view: str) -> None:
     "Warn of pairs that no resample drew together."
-    drawn = ensemble.labels != _UNDRAWN
+    drawn = ensemble.labels != UNDRAWN
     (b, n), size = drawn.shape, drawn[0].sum()
     if n < 2 or n**2 * (1 - size * (size - 1) / (n * (n - 1))) ** b < 1e-6:
         return
     met = drawn.T.astype(np.float32) @ drawn.astype(np.float32)
     if unmet := np.count_nonzero(np.triu(met == 0, 1)):
-        _warn(f"View {view!r}: {unmet:,} pairs were never drawn together, and get consensus 0. Raise n_resamples.")
+        warn(f"View {view!r}: {unmet:,} pairs were never drawn together, and get consensus 0. Raise n_resamples.")
 
 # %% ../../nbs/api/kernels/consensus.ipynb #384d912c
-def _consensus_factor(ensemble: _Ensemble, data: _Features, n_clusters: int) -> Array:
+def consensus_factor(ensemble: Ensemble, data: Features, n_clusters: int) -> Array:
     "F, for the rows of `data`, with enough columns to resolve `n_clusters` clusters."
     b = len(ensemble.labels)
     members = ensemble.members(ensemble.assign(ensemble.data)) / np.sqrt(b)
     rank = min(max(32, 3 * n_clusters), *members.shape)
-    values, vectors = _top_eigen(_Factored(members), rank, tol=1e-2)
+    values, vectors = top_eigen(FactoredKernel(members), rank, tol=1e-2)
     kept = np.flatnonzero(values[:rank] > 1e-4 * values[0])
-    return ensemble.votes(data, np.sqrt(b) * _orthonormal(members.T @ vectors[:, kept]))
+    return ensemble.votes(data, np.sqrt(b) * orthonormal(members.T @ vectors[:, kept]))

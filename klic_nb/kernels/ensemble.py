@@ -16,20 +16,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..clusterers.distances import _distances
-from ..clusterers.kmeans import _centre_scores, _means
-from ..data.features import _distinct, _Features
-from ..runtime import Array, _among, _jit
+from ..clusterers.distances import distances_between
+from ..clusterers.kmeans import centre_scores, member_means
+from ..data.features import Features, distinct_rows
+from ..support.compiling import jit
+from ..support.messages import among_rows
+from ..support.types import Array
 
 # %% ../../nbs/api/kernels/ensemble.ipynb #7fafa3cb
-_UNDRAWN, _NOISE = -1, -2  # not in the resample; in it, but in no cluster
+UNDRAWN, NOISE = -1, -2  # not in the resample; in it, but in no cluster
 
 
 @dataclass(frozen=True)
-class _Ensemble:
+class Ensemble:
     "The partitions of many resamples of one table."
 
-    data: _Features  # the samples that were resampled
+    data: Features  # the samples that were resampled
     labels: Array  # resamples x samples
     rule: str  # "centres", or the metric by which the nearest sample is found
     feature_weights: Array | None = None  # resamples x features, if they were not all used alike
@@ -50,35 +52,35 @@ class _Ensemble:
     @cached_property
     def centres(self) -> Array:
         "A row for each column of Z."
-        return _means(self.data.values, self.members().T)
+        return member_means(self.data.values, self.members().T)
 
-    def assign(self, data: _Features) -> Array:
+    def assign(self, data: Features) -> Array:
         "Resamples x samples: where each resample would put the rows of `data`."
         if self.rule != "centres":
             return _by_neighbour(self, data)
         weights = (
             1.0 if self.feature_weights is None else np.repeat(self.feature_weights, np.diff(self.offsets), axis=0)
         )
-        return _least_per_resample(_centre_scores(data.values, self.centres, weights), self.offsets).T
+        return _least_per_resample(centre_scores(data.values, self.centres, weights), self.offsets).T
 
-    def votes(self, data: _Features, table: Any) -> Array:
+    def votes(self, data: Features, table: Any) -> Array:
         "For each row of `data`, the mean over the resamples of its cluster's row of `table`, dense or sparse."
         result = np.zeros((len(data), table.shape[1]), np.float32 if sparse.issparse(table) else float)
         step = max(64, 2**20 // max(self.offsets[-1], 0 if self.rule == "centres" else len(self.data) // 8))
         for start in range(0, len(data), step):
             rows = np.arange(start, min(start + step, len(data)))
-            with _among(rows):
+            with among_rows(rows):
                 labels = np.ascontiguousarray(self.assign(data.rows(rows)).T)
             block = result[start : start + step]
             if sparse.issparse(table):
                 _add_sparse_rows(block, labels, self.offsets, table.indptr, table.indices, table.data)
             else:
                 _add_dense_rows(block, labels, self.offsets, np.ascontiguousarray(table))
-            block /= np.maximum((labels != _UNDRAWN).sum(axis=1, keepdims=True), 1)
+            block /= np.maximum((labels != UNDRAWN).sum(axis=1, keepdims=True), 1)
         return result
 
 # %% ../../nbs/api/kernels/ensemble.ipynb #409e0131
-@_jit
+@jit
 def _add_dense_rows(result: Array, labels: Array, offsets: Array, table: Array) -> None:
     for i in range(len(labels)):
         for b in range(labels.shape[1]):
@@ -88,7 +90,7 @@ def _add_dense_rows(result: Array, labels: Array, offsets: Array, table: Array) 
                     total[j] += row[j]
 
 
-@_jit
+@jit
 def _add_sparse_rows(
     result: Array, labels: Array, offsets: Array, starts: Array, columns: Array, values: Array
 ) -> None:
@@ -100,7 +102,7 @@ def _add_sparse_rows(
                     total[np.uint64(columns[entry])] += values[entry]
 
 # %% ../../nbs/api/kernels/ensemble.ipynb #3906a232
-@_jit
+@jit
 def _least_per_resample(scores: Array, offsets: Array) -> Array:
     "Samples x resamples: the cluster with the least score."
     labels = np.zeros((len(scores), len(offsets) - 1), np.int16)
@@ -114,18 +116,18 @@ def _least_per_resample(scores: Array, offsets: Array) -> Array:
     return labels
 
 
-def _by_neighbour(ensemble: _Ensemble, data: _Features, reach: int = 16) -> Array:
+def _by_neighbour(ensemble: Ensemble, data: Features, reach: int = 16) -> Array:
     "Each resample's label for the nearest sample that it drew, among the `reach` nearest of all."
     fitted = ensemble.data
     if ensemble.feature_weights is not None and ensemble.rule in ("euclidean", "cityblock"):
         scale = ensemble.feature_weights.mean(axis=0) ** (0.5 if ensemble.rule == "euclidean" else 1)
         data, fitted = (replace(table, values=table.values @ sparse.diags_array(scale)) for table in (data, fitted))
-    first, kinds = _distinct(data.values)
-    with _among(first):
-        distances = _distances(data.rows(first), ensemble.rule, fitted)
+    first, kinds = distinct_rows(data.values)
+    with among_rows(first):
+        distances = distances_between(data.rows(first), ensemble.rule, fitted)
     near = np.argpartition(distances, min(reach, len(fitted)) - 1, axis=1)[:, :reach]
     near = np.take_along_axis(near, np.take_along_axis(distances, near, axis=1).argsort(axis=1), axis=1)
     labels = ensemble.labels[:, near[:, 0]]
     for column in near.T[1:]:
-        labels = np.where(labels == _UNDRAWN, ensemble.labels[:, column], labels)
+        labels = np.where(labels == UNDRAWN, ensemble.labels[:, column], labels)
     return labels[:, kinds]

@@ -17,11 +17,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..clusterers.distances import _dense, _inner
-from ..runtime import Array, _jit
+from ..clusterers.distances import inner_products
+from ..support.arrays import as_dense
+from ..support.compiling import jit
+from ..support.types import Array
 
 # %% ../../nbs/api/kernels/interface.ipynb #269141ea
-class _Operator(ABC):
+class KernelOperator(ABC):
     "A symmetric matrix, known by what it does."
 
     diagonal: Array
@@ -39,7 +41,7 @@ class _Operator(ABC):
         "The entries among `rows`."
 
 
-class _Dense(_Operator):
+class DenseKernel(KernelOperator):
     "A kernel held entry by entry."
 
     def __init__(self, matrix: Array):
@@ -58,7 +60,7 @@ class _Dense(_Operator):
         return self.matrix if np.array_equal(rows, np.arange(len(self))) else self.matrix[np.ix_(rows, rows)]
 
 
-class _Sparse(_Operator):
+class SparseKernel(KernelOperator):
     "A kernel that is mostly zeros."
 
     def __init__(self, matrix: Any):
@@ -71,7 +73,7 @@ class _Sparse(_Operator):
         return self.matrix[rows][:, rows].toarray()
 
 # %% ../../nbs/api/kernels/interface.ipynb #bb9b25ec
-class _Factored(_Operator):
+class FactoredKernel(KernelOperator):
     "The kernel F F' with its diagonal raised to 1."
 
     def __init__(self, factor: Any):
@@ -86,21 +88,21 @@ class _Factored(_Operator):
         return product
 
     def block(self, rows: Array) -> Array:
-        part = _dense(self.factor[rows]) if self.factor.shape[1] < 200 else self.factor[rows]
-        block = _inner(part, part.copy())  # NumPy's shortcut for a product with itself is slow for thin factors
+        part = as_dense(self.factor[rows]) if self.factor.shape[1] < 200 else self.factor[rows]
+        block = inner_products(part, part.copy())  # NumPy's shortcut for a product with itself is slow for thin factors
         np.fill_diagonal(block, self.diagonal[rows])
         return block
 
 
-def _partition_kernel(labels: Array) -> _Factored:
+def partition_kernel(labels: Array) -> FactoredKernel:
     "1 for two samples with the same label, else 0."
-    return _Factored(sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels))))
+    return FactoredKernel(sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels))))
 
 # %% ../../nbs/api/kernels/interface.ipynb #3bbd44c8
-class _Part(NamedTuple):
+class ViewKernel(NamedTuple):
     "One view's kernel, and the rows of all the samples that it covers."
 
-    kernel: _Operator
+    kernel: KernelOperator
     rows: Array  # in rising order
 
     @property
@@ -109,12 +111,12 @@ class _Part(NamedTuple):
         return slice(len(self.rows)) if self.rows[-1] == len(self.rows) - 1 else self.rows
 
 
-class _Combined(_Operator):
+class CombinedKernel(KernelOperator):
     "The weighted sum of the views' kernels."
 
-    def __init__(self, parts: Sequence[_Part], weights: Array, each: Callable[..., Iterable[Any]] = map):
+    def __init__(self, parts: Sequence[ViewKernel], weights: Array, each: Callable[..., Iterable[Any]] = map):
         self.parts, self.weights, self.each = parts, weights, each  # `each` may run the views on threads
-        self.diagonal = (weights**2 * _diagonals(parts, len(weights))).sum(axis=1)
+        self.diagonal = (weights**2 * view_diagonals(parts, len(weights))).sum(axis=1)
         self.precision = max(part.kernel.precision for part in parts)
 
     def __matmul__(self, vectors: Array) -> Array:
@@ -137,7 +139,7 @@ class _Combined(_Operator):
         return total
 
 
-def _diagonals(parts: Sequence[_Part], n: int) -> Array:
+def view_diagonals(parts: Sequence[ViewKernel], n: int) -> Array:
     "Samples x views: each kernel's diagonal, and 0 where the view is missing."
     diagonals = np.zeros((n, len(parts)))
     for m, (kernel, rows) in enumerate(parts):
@@ -145,7 +147,7 @@ def _diagonals(parts: Sequence[_Part], n: int) -> Array:
     return diagonals
 
 
-@_jit
+@jit
 def _add_weighted(total: Array, kernel: Array, places: Array, theta: Array) -> None:
     for i in range(len(places)):
         target, source = total[places[i]], kernel[i]
@@ -153,26 +155,26 @@ def _add_weighted(total: Array, kernel: Array, places: Array, theta: Array) -> N
             target[places[j]] += np.float64(theta[i] * theta[j]) * source[j]
 
 # %% ../../nbs/api/kernels/interface.ipynb #bb6e18cc
-class _LazyKernel(LinearOperator):
+class LazyKernel(LinearOperator):
     "A kernel too large to form."
 
-    def __init__(self, kernel: _Operator, order: Array, n: int):
+    def __init__(self, kernel: KernelOperator, order: Array, n: int):
         super().__init__(float, (n, n))
-        self._kernel, self._order, self._n = kernel, order, n
+        self._kernel, self.order, self._n = kernel, order, n
 
     def _matmat(self, vectors: Array) -> Array:
         product = np.zeros(vectors.shape)
-        product[self._order] = self._kernel @ vectors[self._order].astype(float)
+        product[self.order] = self._kernel @ vectors[self.order].astype(float)
         return product
 
     def _adjoint(self) -> Self:
         return self
 
 
-def _exposed(kernel: _Operator, order: Array, n: int, dense: bool) -> Any:
+def expose_kernel(kernel: KernelOperator, order: Array, n: int, dense: bool) -> Any:
     "`kernel` with its rows moved to `order` among `n`."
     if not dense:
-        return _LazyKernel(kernel, order, n)
+        return LazyKernel(kernel, order, n)
     if len(order) == n:
         return np.asarray(kernel.block(np.argsort(order)), float)
     matrix = np.zeros((n, n))

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..clusterers.distances import _distances
-from ..data.view import Kernel, _as_view
-from ..runtime import _naming, _positive
+from ..clusterers.distances import distances_between
+from ..data.view import Kernel, as_view
+from ..support.checks import check_positive
+from ..support.messages import naming
 
 # %% ../../nbs/api/kernels/rbf.ipynb #3d4c5104
 def rbf_kernel(
@@ -24,10 +25,10 @@ def rbf_kernel(
     sigma: float | None = None,  # the length scale; by default the median distance
 ) -> Kernel:  # ready to be a view; its `matrix` is a DataFrame if `X` names its samples
     "The radial basis function kernel of a table."
-    view = _as_view("X", X)
-    with _naming(view.samples):
-        squares = _distances(view.data, "sqeuclidean")
+    view = as_view("X", X)
+    with naming(view.samples):
+        squares = distances_between(view.data, "sqeuclidean")
     if sigma is None:
         sigma = float(np.median(np.sqrt(squares[squares > 0]))) if squares.any() else 1.0
-    matrix = np.exp(-squares / (2 * _positive(sigma, "sigma") ** 2))
+    matrix = np.exp(-squares / (2 * check_positive(sigma, "sigma") ** 2))
     return Kernel(pd.DataFrame(matrix, view.samples, view.samples) if view.named else matrix)

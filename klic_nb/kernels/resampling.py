@@ -17,14 +17,18 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from ..clusterers.base import _Clusterer, _DistanceClusterer, _Prepared
-from ..data.features import _distinct, _Features
-from .ensemble import _NOISE, _UNDRAWN, _Ensemble
-from ..runtime import Array, _among, _count, _share, _stream, _Workers
+from ..clusterers.base import BaseClusterer, DistanceClusterer, PreparedTable
+from ..data.features import Features, distinct_rows
+from .ensemble import NOISE, UNDRAWN, Ensemble
+from ..support.checks import check_count, check_share
+from ..support.messages import among_rows
+from ..support.seeds import random_stream
+from ..support.types import Array
+from ..support.workers import Workers
 
 # %% ../../nbs/api/kernels/resampling.ipynb #1b4616cb
 @dataclass(frozen=True)
-class _Plan:
+class ResamplingPlan:
     "How a table is resampled."
 
     n_resamples: int
@@ -34,27 +38,27 @@ class _Plan:
     scales: tuple[int, ...] = ()  # a K for each resample, in place of one for all
 
     def __post_init__(self) -> None:
-        _count(self.n_resamples, "n_resamples")
-        _share(self.subsample, "subsample")
-        _share(self.feature_subsample, "feature_subsample")
+        check_count(self.n_resamples, "n_resamples")
+        check_share(self.subsample, "subsample")
+        check_share(self.feature_subsample, "feature_subsample")
 
     def draw(self, resample: int, n: int, p: int) -> tuple[Array, Array, np.random.Generator]:
         "One resample's rows and columns, and the stream for its clusterer."
-        rng = _stream(self.seed, resample)
-        rows = np.sort(rng.permutation(n)[: _drawn(n, self.subsample)])
+        rng = random_stream(self.seed, resample)
+        rows = np.sort(rng.permutation(n)[: drawn_count(n, self.subsample)])
         columns = (
             np.arange(p)
             if self.feature_subsample == 1
-            else np.sort(rng.permutation(p)[: _drawn(p, self.feature_subsample)])
+            else np.sort(rng.permutation(p)[: drawn_count(p, self.feature_subsample)])
         )
         return rows, columns, rng
 
 
-def _drawn(n: int, share: float) -> int:
+def drawn_count(n: int, share: float) -> int:
     return max(1, math.ceil(round(share * n, 9)))
 
 # %% ../../nbs/api/kernels/resampling.ipynb #fa308887
-def _k_parameter(clusterer: Any) -> str | None:
+def k_parameter(clusterer: Any) -> str | None:
     "The name of the parameter that sets the number of clusters."
     if isinstance(clusterer, type) or not (hasattr(clusterer, "get_params") and hasattr(clusterer, "fit_predict")):
         raise ValueError(
@@ -62,7 +66,7 @@ def _k_parameter(clusterer: Any) -> str | None:
         )
     if hasattr(clusterer, "steps"):
         name, last = clusterer.steps[-1]
-        return (inner := _k_parameter(last)) and f"{name}__{inner}"
+        return (inner := k_parameter(last)) and f"{name}__{inner}"
     parameters = clusterer.get_params(deep=False)
     if parameters.get("distance_threshold") is not None:
         return None
@@ -72,12 +76,12 @@ def _k_parameter(clusterer: Any) -> str | None:
 def _configured(clusterer: Any, k: int | None, seed: int) -> Any:
     "A fresh copy with its K and its seeds set."
     settings = {name: seed for name in clusterer.get_params() if name.endswith("random_state")}
-    if k is not None and (name := _k_parameter(clusterer)):
+    if k is not None and (name := k_parameter(clusterer)):
         settings[name] = k
     return clone(clusterer).set_params(**settings)
 
 
-def _wants_pairs(clusterer: Any) -> bool:
+def wants_pairs(clusterer: Any) -> bool:
     "Whether the clusterer reads its input as a matrix between samples."
     return any(
         isinstance(value := getattr(clusterer, name, None), str) and value == "precomputed"
@@ -85,49 +89,49 @@ def _wants_pairs(clusterer: Any) -> bool:
     )
 
 
-def _rule(clusterer: Any) -> str:
+def extension_rule(clusterer: Any) -> str:
     "How this clusterer's partitions extend to new samples."
     metric = getattr(clusterer, "metric", "euclidean")
-    if _wants_pairs(clusterer):
+    if wants_pairs(clusterer):
         return "precomputed" if metric == "precomputed" else "affinity"
     if type(clusterer).__name__.endswith(("KMeans", "Mixture")) and metric == "euclidean":
         return "centres"
     if isinstance(metric, str) and (
-        isinstance(clusterer, _DistanceClusterer) or metric in ("cosine", "manhattan", "correlation")
+        isinstance(clusterer, DistanceClusterer) or metric in ("cosine", "manhattan", "correlation")
     ):
         return metric
     return getattr(clusterer, "_neighbour_metric", "euclidean")
 
 # %% ../../nbs/api/kernels/resampling.ipynb #10eea6f8
-def _fit_labels(clusterer: Any, data: _Features, k: int | None, seed: int) -> tuple[Array, Array | None]:
+def _fit_labels(clusterer: Any, data: Features, k: int | None, seed: int) -> tuple[Array, Array | None]:
     "One fit's labels, numbered without gaps, and its feature weights if it has any."
-    model = _configured(clusterer, None if k is None else min(k, len(_distinct(data.values)[0])), seed)
-    if not isinstance(model, _Clusterer):
+    model = _configured(clusterer, None if k is None else min(k, len(distinct_rows(data.values)[0])), seed)
+    if not isinstance(model, BaseClusterer):
         data.require_numbers(type(model).__name__)
-    found = np.asarray(model.fit_predict(data if isinstance(model, _Clusterer) else data.values))
-    labels = np.full(len(data), _NOISE)
+    found = np.asarray(model.fit_predict(data if isinstance(model, BaseClusterer) else data.values))
+    labels = np.full(len(data), NOISE)
     labels[found >= 0] = np.unique(found[found >= 0], return_inverse=True)[1]
     return labels, getattr(model, "feature_weights_", None)
 
 # %% ../../nbs/api/kernels/resampling.ipynb #2f6f1a66
 def _batch(
-    data: _Features, clusterers: dict[Any, Any], shared: _Prepared | None, plan: _Plan, resamples: range
+    data: Features, clusterers: dict[Any, Any], shared: PreparedTable | None, plan: ResamplingPlan, resamples: range
 ) -> tuple[Array, Array | None]:
     "Labels (K x resamples x samples) and feature weights (K x resamples x features) for some resamples."
     (n, p), ks, clusterer = data.values.shape, list(clusterers), next(iter(clusterers.values()))
-    labels, weights = np.full((len(ks), len(resamples), n), _UNDRAWN, np.int16), None
-    for b, resample in enumerate(resamples):
-        rows, columns, rng = plan.draw(resample, n, p)
+    labels, weights = np.full((len(ks), len(resamples), n), UNDRAWN, np.int16), None
+    for b, number in enumerate(resamples):
+        rows, columns, rng = plan.draw(number, n, p)
         table, used = data if len(columns) == p else data.columns(columns), [None] * len(ks)
-        asked = [plan.scales[resample]] if plan.scales else ks
-        if isinstance(clusterer, _DistanceClusterer):
+        asked = [plan.scales[number]] if plan.scales else ks
+        if isinstance(clusterer, DistanceClusterer):
             distances, first, kinds = shared or clusterer._prepare(table)
             counts = np.bincount(kinds[rows], minlength=len(first)).astype(float)
             labels[:, b, rows] = clusterer._sweep(distances, counts, asked, rng)[:, kinds[rows]]
         else:
             table, seed = table.rows(rows), int(rng.integers(2**31))
-            table = table.columns(rows) if _wants_pairs(clusterer) else table
-            with _among(rows):
+            table = table.columns(rows) if wants_pairs(clusterer) else table
+            with among_rows(rows):
                 fits = [_fit_labels(model, table, k, seed) for model, k in zip(clusterers.values(), asked)]
             labels[:, b, rows], used = [fit[0] for fit in fits], [fit[1] for fit in fits]  # type: ignore[misc]
         if len(columns) < p or used[0] is not None:
@@ -136,17 +140,22 @@ def _batch(
     return labels, weights
 
 
-def _resample(
-    data: _Features, clusterer: Any, ks: Sequence[int | None], plan: _Plan, workers: _Workers, title: str = "Resamples"
-) -> dict[Any, _Ensemble]:
+def resample(
+    data: Features,
+    clusterer: Any,
+    ks: Sequence[int | None],
+    plan: ResamplingPlan,
+    workers: Workers,
+    title: str = "Resamples",
+) -> dict[Any, Ensemble]:
     "An ensemble for each K. The K of a clusterer that finds its own is None."
-    if (most := max(k or 1 for k in ks)) > (size := _drawn(len(data), plan.subsample)):
+    if (most := max(k or 1 for k in ks)) > (size := drawn_count(len(data), plan.subsample)):
         raise ValueError(
             f"{most} clusters cannot be found in resamples of {size} of its {len(data)} samples. Lower n_clusters."
         )
-    if _wants_pairs(clusterer) and plan.feature_subsample < 1:
+    if wants_pairs(clusterer) and plan.feature_subsample < 1:
         raise ValueError("Given distances have no features to subsample: leave feature_subsample at 1.")
-    sharing = isinstance(clusterer, _DistanceClusterer) and plan.feature_subsample == 1
+    sharing = isinstance(clusterer, DistanceClusterer) and plan.feature_subsample == 1
     shared = clusterer._prepare(data) if sharing else None
     tune = getattr(
         clusterer, "_tuned", lambda data, k, seed: clusterer
@@ -155,10 +164,10 @@ def _resample(
     batches = [range(start, min(start + 10, plan.n_resamples)) for start in range(0, plan.n_resamples, 10)]
     labels, weights = zip(*workers.map(_batch, [(data, clusterers, shared, plan, batch) for batch in batches], title))
     return {
-        k: _Ensemble(
+        k: Ensemble(
             data,
             np.concatenate([part[i] for part in labels]),
-            _rule(clusterer),
+            extension_rule(clusterer),
             None if weights[0] is None else np.concatenate([part[i] for part in weights]),
         )
         for i, k in enumerate(ks)

@@ -16,12 +16,16 @@ import pandas as pd
 from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 
-from ..data.view import _check_symmetric
-from .interface import _Operator
-from ..runtime import Array, _positive, _stream, _unit_rows, _warn
+from ..data.view import check_symmetric
+from .interface import KernelOperator
+from ..support.arrays import unit_rows
+from ..support.checks import check_positive
+from ..support.messages import warn
+from ..support.seeds import random_stream
+from ..support.types import Array
 
 # %% ../../nbs/api/kernels/spectrum.ipynb #3812e65c
-def _orthonormal(vectors: Array, basis: Array | None = None) -> Array:
+def orthonormal(vectors: Array, basis: Array | None = None) -> Array:
     "An orthonormal basis for what `vectors` add to `basis`."
     vectors = vectors / np.sqrt(np.einsum("ij,ij->j", vectors, vectors) + 1e-300)
     for _ in range(2):  # the second pass removes the rounding errors of the first
@@ -33,7 +37,7 @@ def _orthonormal(vectors: Array, basis: Array | None = None) -> Array:
     return vectors
 
 
-def _top_eigen(kernel: _Operator, k: int, start: Array | None = None, tol: float = 1e-6) -> tuple[Array, Array]:
+def top_eigen(kernel: KernelOperator, k: int, start: Array | None = None, tol: float = 1e-6) -> tuple[Array, Array]:
     "The `k` largest eigenvalues and their vectors, then a few spare ones that are less exact."
     n, width = len(kernel), min(len(kernel), k + 3)
     if n <= max(100, 8 * width):
@@ -41,7 +45,7 @@ def _top_eigen(kernel: _Operator, k: int, start: Array | None = None, tol: float
         return values[: -width - 1 : -1], vectors[:, : -width - 1 : -1]
     basis, images = np.empty((n, 6 * width), order="F"), np.empty((n, 6 * width), order="F")
     small, used = np.empty((6 * width, 6 * width)), 0
-    new = _orthonormal(_stream(0).standard_normal((n, width)) if start is None else start)
+    new = orthonormal(random_stream(0).standard_normal((n, width)) if start is None else start)
     for _ in range(1000):
         added, used = slice(used, used + new.shape[1]), used + new.shape[1]
         basis[:, added], images[:, added] = new, kernel @ new
@@ -59,26 +63,26 @@ def _top_eigen(kernel: _Operator, k: int, start: Array | None = None, tol: float
             basis[:, : 2 * width], images[:, : 2 * width] = basis[:, :used] @ kept, images[:, :used] @ kept
             used = 2 * width
             small[:used, :used] = np.diag(values[:used])
-        new = _orthonormal(residuals[:, open_], basis[:, :used])
+        new = orthonormal(residuals[:, open_], basis[:, :used])
     else:
-        _warn(f"The top {k} eigenvectors did not converge; the kernel has no clear gap there.", ConvergenceWarning)
+        warn(f"The top {k} eigenvectors did not converge; the kernel has no clear gap there.", ConvergenceWarning)
     return values[:width], vectors
 
-# %% ../../nbs/api/kernels/spectrum.ipynb #993e1804
+# %% ../../nbs/api/kernels/spectrum.ipynb #5a0e88d1
 def spectrum_shift(
     matrix: Any,  # a symmetric array or DataFrame
     factor: float = 1.2,  # how many times the size of the least eigenvalue to add; at least 1
 ) -> Any:  # a positive semidefinite matrix of the same type; a copy of the input if that already is one
     "Make a similarity matrix positive semidefinite by raising its diagonal."
     values = np.array(matrix, dtype=float)
-    _check_symmetric(values, "A kernel")
-    _shift(values, _shift_size(values, factor, exact=True))
+    check_symmetric(values, "A kernel")
+    shift_in_place(values, shift_size(values, factor, exact=True))
     return pd.DataFrame(values, matrix.index, matrix.columns) if isinstance(matrix, pd.DataFrame) else values
 
-
-def _shift_size(matrix: Array, factor: float, exact: bool = False) -> float:
+# %% ../../nbs/api/kernels/spectrum.ipynb #993e1804
+def shift_size(matrix: Array, factor: float, exact: bool = False) -> float:
     "What the shift adds to the diagonal."
-    if _positive(factor, "The shift factor") < 1:
+    if check_positive(factor, "The shift factor") < 1:
         raise ValueError(f"A shift factor of {factor} would leave negative eigenvalues: use at least 1.")
     if exact or len(matrix) <= 200:
         least = linalg.eigvalsh(matrix.astype(float), subset_by_index=[0, 0])[0]
@@ -88,7 +92,7 @@ def _shift_size(matrix: Array, factor: float, exact: bool = False) -> float:
     return float(-factor * least) if least < -rounding else 0.0
 
 
-def _shift(matrix: Array, size: float) -> None:
+def shift_in_place(matrix: Array, size: float) -> None:
     if size > 0:
         np.fill_diagonal(matrix, matrix.diagonal() + size)
         matrix /= matrix.diagonal().max()
@@ -98,7 +102,7 @@ def _least_eigenvalue(matrix: Array) -> float:
     "The least eigenvalue: to about six digits, and always within 1e-4 of the larger of itself and the diagonal."
     n = len(matrix)
     basis, scale = np.zeros((min(n, 400) + 1, n)), np.abs(matrix.diagonal()).max()
-    basis[0] = _unit_rows(_stream(0).standard_normal((1, n)))
+    basis[0] = unit_rows(random_stream(0).standard_normal((1, n)))
     diagonal, beside = [], []
     for step in range(len(basis) - 1):
         image = (matrix @ basis[step].astype(matrix.dtype)).astype(float)

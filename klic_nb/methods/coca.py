@@ -18,35 +18,35 @@ from scipy.sparse.csgraph import connected_components
 
 from ..clusterers.hierarchical import Hierarchical
 from ..clusterers.kmeans import KMeans
-from ..data.features import _as_features
-from ..data.view import _View
-from ..kernels.resampling import _Plan
-from .consensus_clustering import _ConsensusProblem
-from .estimator import _Estimator
-from .matrix_of_clusters import _impute_labels, _matrix_of_clusters, _view_labels
-from .run import _clusterers, _Run
-from .selection import _Problem, _Solution
-from ..runtime import Candidates, Seed
+from ..data.features import as_features
+from ..data.view import View
+from ..kernels.resampling import ResamplingPlan
+from .consensus_clustering import ConsensusProblem
+from .estimator import BaseIntegrator
+from ..recipes.matrix_of_clusters import build_moc, impute_labels, label_views
+from ..recipes.run import Run, view_clusterers
+from ..recipes.selection import Problem, Solution
+from ..support.types import Candidates, Seed
 
 # %% ../../nbs/api/methods/coca.ipynb #6dcc7817
-class _COCAProblem(_ConsensusProblem):
+class _COCAProblem(ConsensusProblem):
     "Consensus clustering of the matrix of clusters."
 
-    def __init__(self, model: COCA, run: _Run, ks: list[int]):
-        plan = _Plan(model.n_resamples, model.subsample, run.seed)
-        self.view_labels = labels = _view_labels(run, _clusterers(model.clusterer, run.views, KMeans()), ks)
+    def __init__(self, model: COCA, run: Run, ks: list[int]):
+        plan = ResamplingPlan(model.n_resamples, model.subsample, run.seed)
+        self.view_labels = labels = label_views(run, view_clusterers(model.clusterer, run.views, KMeans()), ks)
         self.imputation = None
         if model.impute:
-            labels, self.imputation = _impute_labels(labels, run.seed)
-        moc, samples = _matrix_of_clusters(labels), run.views.obs_names[run.views._order]
-        view = _View("matrix of clusters", "features", _as_features(moc), samples, True, rows=np.arange(len(moc)))
+            labels, self.imputation = impute_labels(labels, run.seed)
+        moc, samples = build_moc(labels), run.views.obs_names[run.views.order]
+        view = View("matrix of clusters", "features", as_features(moc), samples, True, rows=np.arange(len(moc)))
         inner = Hierarchical(metric="correlation") if model.moc_clusterer is None else model.moc_clusterer
         super().__init__(run, view, inner, ks, plan, model.linkage)
         groups = connected_components(view.data.values.T @ view.data.values)[0]  # of clusters that share samples
         self.exact_k = groups if groups == labels.nunique().max() else None
 
 # %% ../../nbs/api/methods/coca.ipynb #b0df1fc7
-class COCA(_Estimator):
+class COCA(BaseIntegrator):
     "COCA. Sets `labels_`, `moc_`, `consensus_`, `view_labels_`, `imputation_`, `scores_` and the shared attributes."
 
     def __init__(
@@ -79,11 +79,11 @@ class COCA(_Estimator):
         "Cluster a MuData, or a dict or list of views."
         return self._fit(views)
 
-    def _problem(self, run: _Run, ks: list[int]) -> _Problem:
+    def _problem(self, run: Run, ks: list[int]) -> Problem:
         return _COCAProblem(self, run, ks)
 
-    def _keep(self, run: _Run, problem: Any, solution: _Solution, kernel: Any) -> None:
+    def _keep(self, run: Run, problem: Any, solution: Solution, kernel: Any) -> None:
         views = run.views
         self.consensus_, self.imputation_ = kernel, problem.imputation
-        self.moc_ = views._frame(problem.data.values, problem.data.names, fill=0)
-        self.view_labels_ = problem.view_labels.set_axis(views.obs_names[views._order]).reindex(views.obs_names)
+        self.moc_ = views.frame(problem.data.values, problem.data.names, fill=0)
+        self.view_labels_ = problem.view_labels.set_axis(views.obs_names[views.order]).reindex(views.obs_names)

@@ -18,58 +18,65 @@ from mudata import MuData
 from scipy import sparse
 from sklearn.utils import Tags
 
-from ..clusterers.hierarchical import _LINKAGES, _cut, _tree
+from ..clusterers.hierarchical import LINKAGES, cut_tree, join_tree
 from ..clusterers.kmeans import KMeans
-from ..data.view import _View
+from ..data.view import View
 from ..data.views import Views
-from ..evaluate.stability import _kernel_distances
-from ..kernels.consensus import _consensus, _consensus_factor, _warn_if_unmet
-from ..kernels.interface import _Dense, _Factored, _Operator
-from ..kernels.resampling import _drawn, _k_parameter, _Plan, _resample
-from .estimator import _Estimator
-from .run import _clusterers, _n_distinct, _possible, _Run
-from .selection import _Problem, _Solution
-from ..runtime import Candidates, Seed, _by_size, _naming, _one_hot, _one_of
+from ..evaluate.stability import kernel_distances
+from ..kernels.consensus import consensus_factor, consensus_matrix, warn_if_unmet
+from ..kernels.interface import DenseKernel, FactoredKernel, KernelOperator
+from ..kernels.resampling import ResamplingPlan, drawn_count, k_parameter, resample
+from .estimator import BaseIntegrator
+from ..recipes.run import Run, count_distinct, possible_ks, view_clusterers
+from ..recipes.selection import Problem, Solution
+from ..support.arrays import number_by_size, one_hot
+from ..support.checks import check_choice
+from ..support.messages import naming
+from ..support.types import Candidates, Seed
 
 # %% ../../nbs/api/methods/consensus_clustering.ipynb #f540d358
-class _ConsensusProblem(_Problem):
+class ConsensusProblem(Problem):
     "Resample one table for every K, then cut a tree on each consensus."
 
-    def __init__(self, run: _Run, view: _View, clusterer: Any, ks: list[int], plan: _Plan, linkage: str):
+    def __init__(self, run: Run, view: View, clusterer: Any, ks: list[int], plan: ResamplingPlan, linkage: str):
         self.data, self.pool, self.dense = view.data, run.pool(view), run.dense or view.pairwise
-        self.linkage, n = _one_of(linkage, "linkage", _LINKAGES), len(view.samples)
-        size, distinct = _drawn(len(self.pool), plan.subsample), _n_distinct([view], n, ks[-1] + 1)
+        self.linkage, n = check_choice(linkage, "linkage", LINKAGES), len(view.samples)
+        size, distinct = drawn_count(len(self.pool), plan.subsample), count_distinct([view], n, ks[-1] + 1)
         reason = (
             f"the {size} samples in a resample" if size < distinct else f"the {distinct} distinct rows of {view.name!r}"
         )
-        self.ks, self.exact_k = _possible(ks, min(size, distinct), reason), distinct if distinct <= n / 2 else None
-        pooled, tried = view.take(self.pool), self.ks if _k_parameter(clusterer) else [None]
-        with _naming(pooled.samples, view.name):
-            ensembles = _resample(pooled.data, clusterer, tried, plan, run.workers)
+        self.ks, self.exact_k = possible_ks(ks, min(size, distinct), reason), distinct if distinct <= n / 2 else None
+        pooled, tried = view.take(self.pool), self.ks if k_parameter(clusterer) else [None]
+        with naming(pooled.samples, view.name):
+            ensembles = resample(pooled.data, clusterer, tried, plan, run.workers)
         self.ensembles = {k: ensembles.get(k) or ensembles[None] for k in self.ks}
         if self.dense:
-            _warn_if_unmet(self.ensembles[self.ks[0]], view.name)
+            warn_if_unmet(self.ensembles[self.ks[0]], view.name)
 
-    def _kernel(self, k: int) -> _Operator:
+    def _kernel(self, k: int) -> KernelOperator:
         ensemble = self.ensembles[k]
-        return _Dense(_consensus(ensemble)) if self.dense else _Factored(_consensus_factor(ensemble, self.data, k))
+        return (
+            DenseKernel(consensus_matrix(ensemble))
+            if self.dense
+            else FactoredKernel(consensus_factor(ensemble, self.data, k))
+        )
 
-    def kernel(self, solution: _Solution) -> _Operator:
+    def kernel(self, solution: Solution) -> KernelOperator:
         return self._kernel(solution.k)
 
-    def solve(self, k: int) -> _Solution:
+    def solve(self, k: int) -> Solution:
         kernel = self._kernel(k)
-        pairs = _tree(_kernel_distances(kernel.block(self.pool)), self.linkage)[0]
-        labels = cut = _cut(pairs, np.ones(len(self.pool), bool), k)
+        pairs = join_tree(kernel_distances(kernel.block(self.pool)), self.linkage)[0]
+        labels = cut = cut_tree(pairs, np.ones(len(self.pool), bool), k)
         if len(self.pool) < len(kernel):
             shares = np.zeros((len(kernel), k))
-            shares[self.pool] = _one_hot(cut) / np.bincount(cut)
+            shares[self.pool] = one_hot(cut) / np.bincount(cut)
             labels = (kernel @ shares).argmax(axis=1)
             labels[self.pool] = cut
-        return _Solution(k, _by_size(labels), kernel)
+        return Solution(k, number_by_size(labels), kernel)
 
 # %% ../../nbs/api/methods/consensus_clustering.ipynb #12fb7404
-class ConsensusClustering(_Estimator):
+class ConsensusClustering(BaseIntegrator):
     "Consensus clustering. Sets `labels_`, `consensus_`, `n_clusters_`, `scores_` and the shared attributes."
 
     def __init__(
@@ -101,15 +108,15 @@ class ConsensusClustering(_Estimator):
         "Cluster the rows of `X`: a DataFrame, array, sparse matrix or AnnData."
         return self._fit(X if isinstance(X, Mapping | MuData | Views) and not sparse.issparse(X) else {"X": X})
 
-    def _problem(self, run: _Run, ks: list[int]) -> _Problem:
-        view, *others = run.views._views.values()
+    def _problem(self, run: Run, ks: list[int]) -> Problem:
+        view, *others = run.views.by_name.values()
         if others or view.kind != "features":
             raise ValueError("Consensus clustering takes one table of features. For other views use KLIC or COCA.")
-        plan = _Plan(self.n_resamples, self.subsample, run.seed, self.feature_subsample)
-        clusterer = _clusterers(self.clusterer, run.views, KMeans(n_init=1))[view.name]
-        return _ConsensusProblem(run, view, clusterer, ks, plan, self.linkage)
+        plan = ResamplingPlan(self.n_resamples, self.subsample, run.seed, self.feature_subsample)
+        clusterer = view_clusterers(self.clusterer, run.views, KMeans(n_init=1))[view.name]
+        return ConsensusProblem(run, view, clusterer, ks, plan, self.linkage)
 
-    def _keep(self, run: _Run, problem: Any, solution: _Solution, kernel: Any) -> None:
+    def _keep(self, run: Run, problem: Any, solution: Solution, kernel: Any) -> None:
         self.consensus_, self.n_features_in_ = kernel, problem.data.values.shape[1]
 
     def __sklearn_tags__(self) -> Tags:

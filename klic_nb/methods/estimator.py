@@ -21,102 +21,95 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..clusterers.distances import _dense
-from ..clusterers.kmeans import _pool
-from ..data.views import Views, _as_views, _warn_of_blanks
-from ..data.writing import _staged
-from ..evaluate.comparison import _scorer_columns
-from ..evaluate.partitions import _cluster_similarities
-from ..evaluate.reference import _gap_scores, _gaussian_null, _null_scores, _uniform_null, _within_squares
-from ..evaluate.stability import _CDF_GRID, _cdf_gain
-from ..kernels.interface import _exposed, _Operator
-from .run import _is_dense, _pairwise_views, _Run
-from klic_nb.methods.selection import (
-    _CRITERIA,
-    _GAP_CRITERIA,
-    _NULL_CRITERIA,
-    _choose,
-    _mean_scores,
-    _Problem,
-    _Solution,
-    _solve_and_score,
+from ..data.views import Views, as_views, warn_of_blanks
+from ..evaluate.comparison import scorer_columns
+from ..evaluate.partitions import cluster_similarities
+from ..evaluate.reference import gap_scores, gaussian_null, null_scores, uniform_null, within_squares
+from ..evaluate.stability import CDF_GRID, cdf_gain
+from ..io.writing import staged_files
+from ..kernels.interface import KernelOperator, expose_kernel
+from ..recipes.run import Run, is_dense, pairwise_views
+from klic_nb.recipes.selection import (
+    CRITERIA,
+    GAP_CRITERIA,
+    NULL_CRITERIA,
+    Problem,
+    Solution,
+    choose_k,
+    kernel_scores,
+    solve_and_score,
 )
-from klic_nb.runtime import (
-    Array,
-    _candidates,
-    _child_seed,
-    _count,
-    _one_of,
-    _one_thread,
-    _require_memory,
-    _root_seed,
-    _some,
-    _stream,
-    _versions,
-    _warn,
-    _Workers,
-)
+from ..support.arrays import as_dense
+from ..support.checks import candidate_ks, check_choice, check_count
+from ..support.limits import require_memory
+from ..support.messages import some_names, warn
+from ..support.seeds import child_seed, random_rows, random_stream, root_seed
+from ..support.types import Array
+from ..support.versions import library_versions
+from ..support.workers import Workers, one_thread
 
 # %% ../../nbs/api/methods/estimator.ipynb #8891ba99
-def _reference_fit(model: _Estimator, run: _Run, ks: list[int], draw: Any, address: tuple[str, int]) -> Array:
+def _reference_fit(model: BaseIntegrator, run: Run, ks: list[int], draw: Any, address: tuple[str, int]) -> Array:
     "For each K, the silhouette and log W, on one reference or, without `draw`, on the data."
-    views = list(run.views._views.values())
-    tables = real = [np.asarray(_dense(view.data.values), float) for view in views]
+    views = list(run.views.by_name.values())
+    tables = real = [np.asarray(as_dense(view.data.values), float) for view in views]
     if draw is not None:
-        tables = draw(real, [view.rows for view in views], _stream(run.seed, *address))
-    simulated = run.views._subset(np.arange(len(run.views._order)))
-    simulated._views = {v.name: replace(v, data=replace(v.data, values=table)) for v, table in zip(views, tables)}
-    problem = model._problem(replace(run, views=simulated, seed=_child_seed(run.seed, *address)), ks)
-    totals, result = [_within_squares(table, np.zeros(len(table))) for table in real], []
+        tables = draw(real, [view.rows for view in views], random_stream(run.seed, *address))
+    simulated = run.views.subset(np.arange(len(run.views.order)))
+    simulated.by_name = {v.name: replace(v, data=replace(v.data, values=table)) for v, table in zip(views, tables)}
+    problem = model._problem(replace(run, views=simulated, seed=child_seed(run.seed, *address)), ks)
+    totals, result = [within_squares(table, np.zeros(len(table))) for table in real], []
     for k in ks:
         solution = problem.solve(min(k, problem.ks[-1]))
         assert solution.kernel is not None
-        within = sum(_within_squares(t, solution.labels[v.rows]) / total for v, t, total in zip(views, tables, totals))
-        result.append((_mean_scores(solution.kernel, solution.labels)["silhouette"], np.log(within)))
+        within = sum(within_squares(t, solution.labels[v.rows]) / total for v, t, total in zip(views, tables, totals))
+        result.append((kernel_scores(solution.kernel, solution.labels)["silhouette"], np.log(within)))
     return np.array(result).T
 
 
 def _reference_scores(
-    model: _Estimator, run: _Run, ks: list[int], rows: Array, n_null: int, n_gap: int
+    model: BaseIntegrator, run: Run, ks: list[int], rows: Array, n_null: int, n_gap: int
 ) -> dict[str, Array]:
     "The columns of `scores_` that come from references."
-    quiet = replace(run, views=run.views._subset(rows), dense=True, workers=_Workers())
-    draws = [(None, ("data", 0))] + [(_gaussian_null, ("null", b)) for b in range(n_null)]
-    draws += [(_uniform_null, ("gap", b)) for b in range(n_gap)]
+    quiet = replace(run, views=run.views.subset(rows), dense=True, workers=Workers())
+    draws = [(None, ("data", 0))] + [(gaussian_null, ("null", b)) for b in range(n_null)]
+    draws += [(uniform_null, ("gap", b)) for b in range(n_gap)]
     with warnings.catch_warnings(action="ignore"):  # the real fit has given its own
         fits = np.array(
             list(run.workers.map(_reference_fit, [(model, quiet, ks, *draw) for draw in draws], "References"))
         )
-    null = _null_scores(fits[0, 0], fits[1 : 1 + n_null, 0]) if n_null else {}
-    return null | (_gap_scores(fits[0, 1], fits[1 + n_null :, 1]) if n_gap else {})
+    null = null_scores(fits[0, 0], fits[1 : 1 + n_null, 0]) if n_null else {}
+    return null | (gap_scores(fits[0, 1], fits[1 + n_null :, 1]) if n_gap else {})
 
 # %% ../../nbs/api/methods/estimator.ipynb #f63a95d7
-def _check_scoring(model: _Estimator, views: Views) -> tuple[int, int]:
+def _check_scoring(model: BaseIntegrator, views: Views) -> tuple[int, int]:
     "Check `criterion` and `scorers`, and return how many null and gap references to draw."
     scorers, criterion = model.scorers or {}, model.criterion
     if not isinstance(scorers, Mapping) or not all(map(callable, scorers.values())):
         raise ValueError('scorers must be a dict of functions, such as {"ari": lambda labels: ...}.')
-    built_in = (*_CRITERIA, *_NULL_CRITERIA, *_GAP_CRITERIA)
+    built_in = (*CRITERIA, *NULL_CRITERIA, *GAP_CRITERIA)
     if taken := [name for name in scorers if name in built_in]:
-        raise ValueError(f"scores_ already has a column {_some(taken)}: give the scorer another name.")
+        raise ValueError(f"scores_ already has a column {some_names(taken)}: give the scorer another name.")
     if not any(str(criterion).startswith(f"{name}_") for name in scorers):
-        _one_of(criterion, "criterion", ("auto", *built_in, *scorers))
-    n_null = _count(model.n_null, "n_null", least=0) or 25 * (criterion in _NULL_CRITERIA)
-    n_gap = _count(model.n_gap, "n_gap", least=0) or 25 * (criterion in _GAP_CRITERIA)
-    if criterion in _NULL_CRITERIA and n_null < 19:
+        check_choice(criterion, "criterion", ("auto", *built_in, *scorers))
+    n_null = check_count(model.n_null, "n_null", least=0) or 25 * (criterion in NULL_CRITERIA)
+    n_gap = check_count(model.n_gap, "n_gap", least=0) or 25 * (criterion in GAP_CRITERIA)
+    if criterion in NULL_CRITERIA and n_null < 19:
         raise ValueError(f"With n_null={n_null} no p-value can reach 0.05. Use at least 19.")
-    if (n_null or n_gap) and (ready := [v.name for v in views._views.values() if v.kind != "features" or v.pairwise]):
-        raise ValueError(f"References are simulated from features, and views {_some(ready)} have none. Leave them out.")
+    if (n_null or n_gap) and (ready := [v.name for v in views.by_name.values() if v.kind != "features" or v.pairwise]):
+        raise ValueError(
+            f"References are simulated from features, and views {some_names(ready)} have none. Leave them out."
+        )
     return n_null, n_gap
 
 
 def _check_samples(views: Views) -> None:
-    if len(views._order) < 2:
-        raise ValueError(f"Clustering needs at least 2 samples, not n_samples={len(views._order)}.")
-    _warn_of_blanks(views)
+    if len(views.order) < 2:
+        raise ValueError(f"Clustering needs at least 2 samples, not n_samples={len(views.order)}.")
+    warn_of_blanks(views)
 
 # %% ../../nbs/api/methods/estimator.ipynb #510b783d
-class _Estimator(ClusterMixin, BaseEstimator):
+class BaseIntegrator(ClusterMixin, BaseEstimator):
     "The flow that consensus clustering, COCA and KLIC share."
 
     n_clusters: Any
@@ -131,36 +124,36 @@ class _Estimator(ClusterMixin, BaseEstimator):
     progress: bool
     random_state: Any
 
-    def _problem(self, run: _Run, ks: list[int]) -> _Problem:
+    def _problem(self, run: Run, ks: list[int]) -> Problem:
         raise NotImplementedError
 
-    def _keep(self, run: _Run, problem: Any, solution: _Solution, kernel: Any) -> None:
+    def _keep(self, run: Run, problem: Any, solution: Solution, kernel: Any) -> None:
         "Set the method's own attributes."
         raise NotImplementedError
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         "Write the fitted model to one HDF5 file, for `load`."
-        from klic_nb.methods.storage import _save
+        from klic_nb.results.storage import save_model
 
         check_is_fitted(self, "labels_")
-        with _staged(Path(path).parent, [Path(path).name], overwrite) as folder:
-            _save(self, folder / Path(path).name)
+        with staged_files(Path(path).parent, [Path(path).name], overwrite) as folder:
+            save_model(self, folder / Path(path).name)
 
     def _fit(self, given: Any) -> Self:
         for name in [name for name in vars(self) if name.endswith("_")]:  # of an earlier fit, perhaps by another recipe
             delattr(self, name)
-        ks, views = _candidates(self.n_clusters), _as_views(given, pairwise=_pairwise_views(self.clusterer, given))
+        ks, views = candidate_ks(self.n_clusters), as_views(given, pairwise=pairwise_views(self.clusterer, given))
         _check_samples(views)
-        n, seed, references = len(views._order), _root_seed(self.random_state), _check_scoring(self, views)
-        most = n if self.criterion_samples is None else _count(self.criterion_samples, "criterion_samples", least=50)
-        _require_memory(40 * min(most, n) ** 2, "Scoring every pair of samples", "Lower criterion_samples.")
-        run = _Run(
-            views, seed, _is_dense(self.route, views, ks, self.n_jobs), _Workers(self.n_jobs, self.progress), most
+        n, seed, references = len(views.order), root_seed(self.random_state), _check_scoring(self, views)
+        most = (
+            n if self.criterion_samples is None else check_count(self.criterion_samples, "criterion_samples", least=50)
         )
-        with _one_thread:
-            problem, rows = self._problem(run, ks), _pool(n, seed, most)
+        require_memory(40 * min(most, n) ** 2, "Scoring every pair of samples", "Lower criterion_samples.")
+        run = Run(views, seed, is_dense(self.route, views, ks, self.n_jobs), Workers(self.n_jobs, self.progress), most)
+        with one_thread:
+            problem, rows = self._problem(run, ks), random_rows(n, seed, most)
             tasks = [(problem, k, rows) for k in problem.ks]
-            solutions, scores, cdfs = zip(*run.workers.map(_solve_and_score, tasks, "Numbers of clusters"))
+            solutions, scores, cdfs = zip(*run.workers.map(solve_and_score, tasks, "Numbers of clusters"))
             _keep_candidates(self, run, solutions, scores, cdfs)
             if any(references):
                 self.scores_: pd.DataFrame = self.scores_.assign(
@@ -170,42 +163,46 @@ class _Estimator(ClusterMixin, BaseEstimator):
             solution = _chosen(solutions, self.scores_, self.criterion_, problem.exact_k)
             kernel = problem.kernel(solution) if solution.kernel is None else solution.kernel
             _keep_choice(self, run, solution, kernel)
-            self._keep(run, problem, solution, _exposed(kernel, views._order, len(views.obs_names), run.dense))
+            self._keep(run, problem, solution, expose_kernel(kernel, views.order, len(views.obs_names), run.dense))
         return self
 
 # %% ../../nbs/api/methods/estimator.ipynb #d9252385
 def _chosen(
-    solutions: Sequence[_Solution], scores: pd.DataFrame, criterion: str, exact_k: int | None = None
-) -> _Solution:
-    k, by_k = _choose(scores, criterion, exact_k), dict(zip(scores.index, solutions))
+    solutions: Sequence[Solution], scores: pd.DataFrame, criterion: str, exact_k: int | None = None
+) -> Solution:
+    k, by_k = choose_k(scores, criterion, exact_k), dict(zip(scores.index, solutions))
     if "p_adjusted" in scores and (least := scores["p_adjusted"].min()) > 0.05:
-        _warn(f"No K does better than data without clusters (the least adjusted p-value is {least:.2f}).")
+        warn(f"No K does better than data without clusters (the least adjusted p-value is {least:.2f}).")
     elif len(scores) > 1 and k == scores.index[-1] != exact_k:
-        _warn(f"K = {k} was chosen by {criterion}, and is the largest offered. A larger K may do better.")
+        warn(f"K = {k} was chosen by {criterion}, and is the largest offered. A larger K may do better.")
     return by_k.get(k) or replace(solutions[0], labels=np.zeros_like(solutions[0].labels))
 
 
-def _keep_candidates(model: Any, run: _Run, solutions: Sequence[_Solution], scores: Any, cdfs: Any) -> None:
+def _keep_candidates(model: Any, run: Run, solutions: Sequence[Solution], scores: Any, cdfs: Any) -> None:
     "Set the attributes that cover every K."
     views, ks = run.views, pd.Index([solution.k for solution in solutions], name="K")
     model.obs_names_, model.observed_ = views.obs_names, views.observed
-    model.route_, model.seed_, model.versions_ = "dense" if run.dense else "factored", run.seed, dict(_versions())
-    model.labels_by_k_ = views._frame(np.column_stack([s.labels.astype(np.int32) for s in solutions]), ks, fill=-1)
-    model.cdf_ = pd.DataFrame(np.column_stack(cdfs), pd.Index(_CDF_GRID, name="consensus"), ks)
+    model.route_, model.seed_, model.versions_ = (
+        "dense" if run.dense else "factored",
+        run.seed,
+        dict(library_versions()),
+    )
+    model.labels_by_k_ = views.frame(np.column_stack([s.labels.astype(np.int32) for s in solutions]), ks, fill=-1)
+    model.cdf_ = pd.DataFrame(np.column_stack(cdfs), pd.Index(CDF_GRID, name="consensus"), ks)
     table = pd.DataFrame(list(scores), ks)
-    table = table.assign(cdf_gain=_cdf_gain(table["cdf_area"]))[list(_CRITERIA)]
+    table = table.assign(cdf_gain=cdf_gain(table["cdf_area"]))[list(CRITERIA)]
     if model.scorers:
-        own = [_scorer_columns(model.scorers, labels[labels >= 0]) for _, labels in model.labels_by_k_.items()]
+        own = [scorer_columns(model.scorers, labels[labels >= 0]) for _, labels in model.labels_by_k_.items()]
         table = table.join(pd.DataFrame(own, ks))
     model.scores_ = table
 
 
-def _keep_choice(model: Any, run: _Run, solution: _Solution, kernel: _Operator) -> None:
+def _keep_choice(model: Any, run: Run, solution: Solution, kernel: KernelOperator) -> None:
     "Set the attributes of the chosen K."
     labels, clusters = solution.labels, pd.RangeIndex(solution.labels.max() + 1, name="cluster")
-    model.labels_, model.n_clusters_ = run.views._restore(labels, fill=-1), len(clusters)
-    similarities, others = _cluster_similarities(kernel, labels)
+    model.labels_, model.n_clusters_ = run.views.restore(labels, fill=-1), len(clusters)
+    similarities, others = cluster_similarities(kernel, labels)
     means = similarities / np.where(others > 0, others, np.nan)
-    model.sample_consensus_ = run.views._frame(means, clusters, fill=np.nan)
+    model.sample_consensus_ = run.views.frame(means, clusters, fill=np.nan)
     own = np.bincount(labels, means[np.arange(len(labels)), labels]) / np.bincount(labels)
     model.cluster_consensus_ = pd.Series(own, clusters, name="consensus")

@@ -15,18 +15,19 @@ from typing import Any, Self
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from ..kernels.resampling import _Plan
-from .estimator import _Estimator
-from .multiple_kernel import _WEIGHTINGS
-from .multiscale import _MultiscaleProblem
-from .prediction import _Predictor
-from .published import _PublishedProblem
-from .run import _Run
-from .selection import _Problem, _Solution
-from ..runtime import Candidates, Seed, _one_of
+from ..kernels.resampling import ResamplingPlan
+from .estimator import BaseIntegrator
+from ..recipes.multiscale import MultiscaleProblem
+from ..recipes.prediction import Predictor
+from ..recipes.published import PublishedProblem
+from ..recipes.run import Run
+from ..recipes.selection import Problem, Solution
+from ..solver.alternation import WEIGHTINGS
+from ..support.checks import check_choice
+from ..support.types import Candidates, Seed
 
 # %% ../../nbs/api/methods/klic.ipynb #8ae8658c
-class KLIC(_Estimator):
+class KLIC(BaseIntegrator):
     "KLIC. Sets `labels_`, `weights_`, `kernel_`, `embedding_`, `n_clusters_`, `scores_` and the shared attributes."
 
     def __init__(
@@ -72,16 +73,16 @@ class KLIC(_Estimator):
         labels, confidence = self._predictor.predict(views)
         return (labels, confidence) if return_confidence else labels
 
-    def _problem(self, run: _Run, ks: list[int]) -> _Problem:
-        _one_of(self.weighting, "weighting", _WEIGHTINGS)
-        _one_of(self.solver, "solver", ("native", "cvxpy"))
-        _Plan(self.n_resamples, self.subsample, run.seed)
-        return _RECIPES[_one_of(self.recipe, "recipe", _RECIPES)](self, run, ks)
+    def _problem(self, run: Run, ks: list[int]) -> Problem:
+        check_choice(self.weighting, "weighting", WEIGHTINGS)
+        check_choice(self.solver, "solver", ("native", "cvxpy"))
+        ResamplingPlan(self.n_resamples, self.subsample, run.seed)
+        return _RECIPES[check_choice(self.recipe, "recipe", _RECIPES)](self, run, ks)
 
-    def _keep(self, run: _Run, problem: Any, solution: _Solution, kernel: Any) -> None:
-        self.kernel_, self.embedding_ = kernel, run.views._restore(solution.learned.vectors, fill=0)
-        self.weights_ = run.views._frame(solution.learned.weights, list(run.views._views), fill=0)
-        self._predictor: _Predictor = problem.keep(self, run, solution)
+    def _keep(self, run: Run, problem: Any, solution: Solution, kernel: Any) -> None:
+        self.kernel_, self.embedding_ = kernel, run.views.restore(solution.learned.vectors, fill=0)
+        self.weights_ = run.views.frame(solution.learned.weights, list(run.views.by_name), fill=0)
+        self._predictor: Predictor = problem.keep(self, run, solution)
 
 
-_RECIPES: dict[str, Callable[..., _Problem]] = {"published": _PublishedProblem, "multiscale": _MultiscaleProblem}
+_RECIPES: dict[str, Callable[..., Problem]] = {"published": PublishedProblem, "multiscale": MultiscaleProblem}

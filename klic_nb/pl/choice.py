@@ -21,9 +21,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
-from ..methods.result import _as_result
-from .style import _COLOURS, _axes, _colours, _image, _label, _legend
-from ..runtime import Array, _one_of
+from .style import COLOURS, cluster_colours, draw_image, get_axes, plain_label, side_legend
+from ..results.result import as_result
+from ..support.checks import check_choice
+from ..support.types import Array
 
 # %% ../../nbs/api/pl/choice.ipynb #110be998
 def criteria(
@@ -34,10 +35,10 @@ def criteria(
     ax: Any = None,  # one axes per column
 ) -> Any:  # the axes, or an array of them for a list of columns
     "Scores against the number of clusters, with the chosen K marked."
-    result = _as_result(source, key)
+    result = as_result(source, key)
     single = columns is None or isinstance(columns, str)
     names = [
-        _one_of(name, "columns", list(result.scores))
+        check_choice(name, "columns", list(result.scores))
         for name in ([columns or result.about["criterion"]] if single else columns or [])
     ]
     if ax is None:
@@ -48,23 +49,23 @@ def criteria(
     if len(axes) != len(names):
         raise ValueError(f"{len(names)} columns need as many axes, not {len(axes)}.")
     for panel, name in zip(axes, names):
-        panel.plot(result.scores[name], "o-", color=_COLOURS[0], ms=4)
-        panel.axvline(result.about["n_clusters"], color=_COLOURS[1], lw=1, ls="--")
-        panel.set(xlabel="K (dashed: chosen)", ylabel=_label(name))
+        panel.plot(result.scores[name], "o-", color=COLOURS[0], ms=4)
+        panel.axvline(result.about["n_clusters"], color=COLOURS[1], lw=1, ls="--")
+        panel.set(xlabel="K (dashed: chosen)", ylabel=plain_label(name))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return axes[0] if single else axes
 
 # %% ../../nbs/api/pl/choice.ipynb #904da83a
 def cdf(source: Any, *, key: str | None = None, ax: Axes | None = None) -> Axes:
     "The cumulative distribution of the consensus for each K; the chosen one is bold."
-    result, ax = _as_result(source, key), _axes(ax, 4.8, 3.2)
+    result, ax = as_result(source, key), get_axes(ax, 4.8, 3.2)
     shades = mpl.colormaps["viridis"](np.linspace(0, 0.92, result.cdf.shape[1]))
     lines = [
         ax.plot(curve, color=shade, lw=3 if k == result.about["n_clusters"] else 1)[0]
         for shade, (k, curve) in zip(shades, result.cdf.items())
     ]
     ax.set(xlabel="consensus", ylabel="share of pairs at or below", xlim=(0, 1), ylim=(0, 1.02))
-    _legend(ax, lines, result.cdf.columns, "K")
+    side_legend(ax, lines, result.cdf.columns, "K")
     return ax
 
 # %% ../../nbs/api/pl/choice.ipynb #c7587d03
@@ -84,11 +85,11 @@ def _followed(table: Array) -> Array:
 
 def tracking(source: Any, *, key: str | None = None, ax: Axes | None = None) -> Axes:
     "Each sample's cluster as K grows."
-    table = _as_result(source, key).tables["by_k"]
+    table = as_result(source, key).tables["by_k"]
     followed = _followed(table[table.min(axis=1) >= 0].to_numpy())
     followed = followed[np.lexsort(followed.T[::-1])]
-    ax = _axes(ax, 6, 0.9 + 0.22 * table.shape[1])
-    _image(ax, _colours(followed[:: 1 + len(followed) // 2000].T), len(followed))
+    ax = get_axes(ax, 6, 0.9 + 0.22 * table.shape[1])
+    draw_image(ax, cluster_colours(followed[:: 1 + len(followed) // 2000].T), len(followed))
     ax.set_yticks(range(table.shape[1]), map(str, table.columns))
     ax.set(xlabel=f"{len(followed):,} samples", ylabel="K")
     return ax

@@ -16,29 +16,30 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
-from ..clusterers.kmeans import _pool
-from ..data.features import _centred
-from ..data.reading import _annotations_for
-from ..data.view import _label_text
-from ..evaluate.survival import _survival_table, logrank
-from ..methods.result import _as_result
+from ..data.features import centre_columns
+from ..data.view import label_text
+from ..evaluate.survival import logrank, survival_table
+from ..io.reading import annotations_for
 from klic_nb.pl.style import (
-    _COLOURS,
-    _GREY,
-    _annotation_colours,
-    _annotation_table,
-    _axes,
-    _classes,
-    _colours,
-    _image,
-    _is_continuous,
-    _label,
-    _legend,
-    _sample_order,
-    _shrink,
-    _tracks,
+    COLOURS,
+    GREY,
+    annotation_colours,
+    annotation_table,
+    class_colours,
+    cluster_colours,
+    draw_image,
+    draw_tracks,
+    get_axes,
+    is_continuous,
+    plain_label,
+    sample_order,
+    shrink_rows,
+    side_legend,
 )
-from ..runtime import _one_of, _unit_rows
+from ..results.result import as_result
+from ..support.arrays import unit_rows
+from ..support.checks import check_choice
+from ..support.seeds import random_rows
 
 # %% ../../nbs/api/pl/clusters.ipynb #4b169d19
 def weights(
@@ -49,13 +50,13 @@ def weights(
     ax: Axes | None = None,
 ) -> Axes:
     "The weights that KLIC gave the views."
-    result = _as_result(source, key)
+    result = as_result(source, key)
     table = result.table("weights", "KLIC").where(result.tables["observed"])
-    _one_of(by, "by", ("view", "cluster", "sample"))
-    ax, n_views = _axes(ax, 6.5 if by == "sample" else 5, 1.2 + 0.35 * table.shape[1]), table.shape[1]
+    check_choice(by, "by", ("view", "cluster", "sample"))
+    ax, n_views = get_axes(ax, 6.5 if by == "sample" else 5, 1.2 + 0.35 * table.shape[1]), table.shape[1]
     if by == "view":
         style: dict[str, Any] = {
-            "medianprops": {"color": _COLOURS[5]},
+            "medianprops": {"color": COLOURS[5]},
             "flierprops": {"ms": 2, "rasterized": True},
             "widths": 0.6,
         }
@@ -69,7 +70,7 @@ def weights(
     elif by == "cluster":
         means = table.groupby(result.labels).mean().drop(-1, errors="ignore").T
         top = np.nanmax(means)
-        ax.imshow(means, cmap=mpl.colormaps["Greens"].with_extremes(bad=_GREY), vmin=0, vmax=top, aspect="auto")
+        ax.imshow(means, cmap=mpl.colormaps["Greens"].with_extremes(bad=GREY), vmin=0, vmax=top, aspect="auto")
         for i, j in np.argwhere(means.notna().to_numpy()) if means.shape[1] <= 15 else []:
             value = means.iat[i, j]
             ax.text(
@@ -85,12 +86,12 @@ def weights(
         ax.set_xlabel("cluster")
         ax.set_title("Mean weight, where a sample has the view", fontsize="medium")
     else:
-        order, labels = _sample_order(result)
-        image = _image(ax, _shrink(table.to_numpy()[order]).T, len(order), cmap="Greens", vmin=0)
+        order, labels = sample_order(result)
+        image = draw_image(ax, shrink_rows(table.to_numpy()[order]).T, len(order), cmap="Greens", vmin=0)
         ax.figure.colorbar(image, ax=ax, label="weight")
         ax.set_xlabel(f"{len(order):,} samples; grey is missing")
-        _tracks(ax, labels)
-    ax.set_yticks(range(n_views), map(_label, table))
+        draw_tracks(ax, labels)
+    ax.set_yticks(range(n_views), map(plain_label, table))
     return ax
 
 # %% ../../nbs/api/pl/clusters.ipynb #a4135d17
@@ -102,24 +103,22 @@ def embedding(
     ax: Axes | None = None,
 ) -> Axes:
     "The samples in the space where KLIC clustered them."
-    result, table, ax = _as_result(source, key), _annotation_table(source, colour), _axes(ax, 5, 3.6)
+    result, table, ax = as_result(source, key), annotation_table(source, colour), get_axes(ax, 5, 3.6)
     result.table("weights", "KLIC")
     rows = np.flatnonzero(result.labels >= 0)
-    rows = rows[_pool(len(rows), 0, 20_000)]
-    points = _centred(_unit_rows(np.pad(np.asarray(result.embedding)[rows], ((0, 0), (0, 1)))))[0]
+    rows = rows[random_rows(len(rows), 0, 20_000)]
+    points = centre_columns(unit_rows(np.pad(np.asarray(result.embedding)[rows], ((0, 0), (0, 1)))))[0]
     x, y = np.linalg.svd(points, full_matrices=False)[2][:2] @ points.T
-    column = (
-        result.labels.iloc[rows] if table is None else _annotations_for(table, result.labels.index[rows]).iloc[:, 0]
-    )
+    column = result.labels.iloc[rows] if table is None else annotations_for(table, result.labels.index[rows]).iloc[:, 0]
     style: dict[str, Any] = {"s": min(18, 2 + 3000 / len(rows)), "linewidths": 0, "rasterized": True}
-    if table is not None and _is_continuous(column):
-        shades = mpl.colormaps["cividis"].with_extremes(bad=_GREY)
+    if table is not None and is_continuous(column):
+        shades = mpl.colormaps["cividis"].with_extremes(bad=GREY)
         drawn = ax.scatter(x, y, c=column.to_numpy(float, na_value=np.nan), cmap=shades, plotnonfinite=True, **style)
-        ax.figure.colorbar(drawn, ax=ax, label=_label(column.name))
+        ax.figure.colorbar(drawn, ax=ax, label=plain_label(column.name))
     else:
-        colours, patches, names = _classes(column, _colours if table is None else _annotation_colours)
+        colours, patches, names = class_colours(column, cluster_colours if table is None else annotation_colours)
         ax.scatter(x, y, c=colours, **style)
-        _legend(ax, patches, names, _label(column.name))
+        side_legend(ax, patches, names, plain_label(column.name))
     ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
     return ax
 
@@ -132,16 +131,21 @@ def survival(
     ax: Axes | None = None,
 ) -> Axes:
     "Kaplan-Meier curves by cluster, with ticks for censoring and the log-rank p-value."
-    table, ax, lines, names = _survival_table(labels, time, event), _axes(ax, 5.4, 3.4), [], []
+    table, ax, lines, names = survival_table(labels, time, event), get_axes(ax, 5.4, 3.4), [], []
     for code, (name, group) in enumerate(table.groupby("cluster", observed=True)):
         censored = group["event"] == 0
         curve = stats.ecdf(stats.CensoredData.right_censored(group["time"], censored)).sf
-        lines += ax.step([0, *curve.quantiles], [1, *curve.probabilities], where="post", color=_colours(code))
+        lines += ax.step([0, *curve.quantiles], [1, *curve.probabilities], where="post", color=cluster_colours(code))
         ax.plot(
-            group["time"][censored], curve.evaluate(group["time"][censored]), "|", ms=4, mew=0.6, color=_colours(code)
+            group["time"][censored],
+            curve.evaluate(group["time"][censored]),
+            "|",
+            ms=4,
+            mew=0.6,
+            color=cluster_colours(code),
         )
-        names.append(f"{_label_text(name)} (n = {len(group):,})")
-    ax.set(xlabel=_label(getattr(time, "name", None) or "time"), ylabel="share without the event", ylim=(0, 1.03))
+        names.append(f"{label_text(name)} (n = {len(group):,})")
+    ax.set(xlabel=plain_label(getattr(time, "name", None) or "time"), ylabel="share without the event", ylim=(0, 1.03))
     ax.set_title(f"Log-rank p = {logrank(labels, time, event)['p_value']:.2g}", fontsize="medium")
-    _legend(ax, lines, names, "cluster")
+    side_legend(ax, lines, names, "cluster")
     return ax

@@ -17,25 +17,25 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from ..clusterers.distances import _dense
-from ..data.reading import _annotations_for
-from ..data.view import _as_view
-from ..data.views import _as_views
-from ..evaluate.marker_features import _view_markers
-from ..methods.result import _as_result, _Result
+from ..data.view import as_view
+from ..data.views import as_views
+from ..evaluate.marker_features import view_markers
+from ..io.reading import annotations_for
 from klic_nb.pl.style import (
-    _COLOURS,
-    _GREY,
-    _annotation_table,
-    _axes,
-    _colours,
-    _image,
-    _label,
-    _sample_order,
-    _shrink,
-    _tracks,
+    COLOURS,
+    GREY,
+    annotation_table,
+    cluster_colours,
+    draw_image,
+    draw_tracks,
+    get_axes,
+    plain_label,
+    sample_order,
+    shrink_rows,
 )
-from ..runtime import _count, _one_hot, _one_of
+from ..results.result import Result, as_result
+from ..support.arrays import as_dense, one_hot
+from ..support.checks import check_choice, check_count
 
 # %% ../../nbs/api/pl/matrices.ipynb #7505c3b3
 def kernel(
@@ -46,40 +46,40 @@ def kernel(
     ax: Axes | None = None,
 ) -> Axes:
     "The combined kernel or the consensus matrix, sorted by cluster."
-    result, table = _as_result(source, key), _annotation_table(source, annotations)
-    order, labels = _sample_order(result, result.kernel_rows)
+    result, table = as_result(source, key), annotation_table(source, annotations)
+    order, labels = sample_order(result, result.kernel_rows)
     matrix, n = result.kernel[np.ix_(order, order)].astype(np.float32), len(order)
     np.fill_diagonal(matrix, np.nan)
-    matrix = _shrink(_shrink(matrix).T)
+    matrix = shrink_rows(shrink_rows(matrix).T)
     top = float(np.nanpercentile(matrix, 99)) or 1.0
-    ax = _axes(ax, 5.4 if table is None else 6.2, 4.6 + (0 if table is None else 0.55 * table.shape[1]))
-    image = _image(ax, np.nan_to_num(matrix, nan=top), n, cmap="Blues", vmin=0, vmax=top)
+    ax = get_axes(ax, 5.4 if table is None else 6.2, 4.6 + (0 if table is None else 0.55 * table.shape[1]))
+    image = draw_image(ax, np.nan_to_num(matrix, nan=top), n, cmap="Blues", vmin=0, vmax=top)
     ax.figure.colorbar(
         image, ax=ax, shrink=0.6, label="similarity" if result.about["method"] == "KLIC" else "consensus"
     )
     sampled = f", of {len(result.labels):,}" if len(result.kernel_rows) < len(result.labels) else ""
     ax.set(yticks=[], xlabel=f"{n:,} samples{sampled}")
-    _tracks(ax, labels, None if table is None else _annotations_for(table, result.kernel_rows[order]))
+    draw_tracks(ax, labels, None if table is None else annotations_for(table, result.kernel_rows[order]))
     return ax
 
 # %% ../../nbs/api/pl/matrices.ipynb #65281794
 def moc(source: Any, *, annotations: Any = None, key: str | None = None, ax: Axes | None = None) -> Axes:
     "COCA's matrix of clusters, a colour for each view, with missing entries grey."
-    result, table = _as_result(source, key, default="coca"), _annotation_table(source, annotations)
-    order, labels = _sample_order(result)
+    result, table = as_result(source, key, default="coca"), annotation_table(source, annotations)
+    order, labels = sample_order(result)
     partitions, bands = result.table("view_labels", "COCA").iloc[order], []
     for m, (_, column) in enumerate(partitions.items()):
         codes = pd.factorize(column, sort=True)[0]
-        shown = _shrink(np.column_stack([_one_hot(codes), codes < 0]))
+        shown = shrink_rows(np.column_stack([one_hot(codes), codes < 0]))
         inside, missing = shown[:, :-1].T[..., None], shown[:, -1][None, :, None]
-        bands.append(1 - inside * (1 - _colours(m)) - missing * (1 - _colours(-1)))
+        bands.append(1 - inside * (1 - cluster_colours(m)) - missing * (1 - cluster_colours(-1)))
     edges = np.cumsum([0, *map(len, bands)]) - 0.5
-    ax = _axes(ax, 7, 2.2 + edges[-1] / 25 + (0 if table is None else 0.65 * table.shape[1]))
-    _image(ax, np.vstack(bands).clip(0, 1), len(order))
+    ax = get_axes(ax, 7, 2.2 + edges[-1] / 25 + (0 if table is None else 0.65 * table.shape[1]))
+    draw_image(ax, np.vstack(bands).clip(0, 1), len(order))
     ax.hlines(edges[1:-1], 0, len(order), color="black", lw=0.5)
-    ax.set_yticks((edges[1:] + edges[:-1]) / 2, map(_label, partitions))
+    ax.set_yticks((edges[1:] + edges[:-1]) / 2, map(plain_label, partitions))
     ax.set_xlabel(f"{len(order):,} samples; a row per cluster of each view; grey is missing")
-    _tracks(ax, labels, None if table is None else _annotations_for(table, partitions.index))
+    draw_tracks(ax, labels, None if table is None else annotations_for(table, partitions.index))
     return ax
 
 # %% ../../nbs/api/pl/matrices.ipynb #a3f46e43
@@ -92,34 +92,34 @@ def view(
     ax: Axes | None = None,
 ) -> Axes:
     "One view's features beside the clusters."
-    result = _as_result(source, key)
-    table = _as_view("data", source.mod[_one_of(data, "data", source.mod)] if isinstance(data, str) else data)
-    order, labels = _sample_order(result)
+    result = as_result(source, key)
+    table = as_view("data", source.mod[check_choice(data, "data", source.mod)] if isinstance(data, str) else data)
+    order, labels = sample_order(result)
     samples, features = result.labels.index[order], np.arange(table.data.values.shape[1])
-    if len(features) > _count(n_features, "n_features"):
+    if len(features) > check_count(n_features, "n_features"):
         numbered = replace(table, data=replace(table.data, names=None))
         ranked = (
-            _view_markers(numbered, result.labels)
+            view_markers(numbered, result.labels)
             .dropna(subset="auc")
             .pivot(index="feature", columns="cluster", values="auc")
         )
         ranked = ranked.loc[(ranked - 0.5).abs().max(axis=1).nlargest(n_features).index]
         features = ranked.idxmax(axis=1).sort_values(kind="stable").index.to_numpy()
-    frame = pd.DataFrame(_dense(table.data.values[:, features]), table.samples.astype(str), dtype=float).reindex(
+    frame = pd.DataFrame(as_dense(table.data.values[:, features]), table.samples.astype(str), dtype=float).reindex(
         samples.astype(str)
     )
     binary = frame.fillna(0).isin([0, 1]).all(axis=None)
-    values = _shrink((frame if binary else (frame - frame.mean()) / frame.std().replace(0, 1)).to_numpy()).T
-    ax = _axes(ax, 7, 1.6 + 0.09 * len(features))
+    values = shrink_rows((frame if binary else (frame - frame.mean()) / frame.std().replace(0, 1)).to_numpy()).T
+    ax = get_axes(ax, 7, 1.6 + 0.09 * len(features))
     style = {"cmap": "Blues", "vmin": 0, "vmax": 1} if binary else {"cmap": "RdBu_r", "vmin": -2.5, "vmax": 2.5}
     ax.figure.colorbar(
-        _image(ax, values, len(order), **style), ax=ax, shrink=0.6, label="value" if binary else "z-score"
+        draw_image(ax, values, len(order), **style), ax=ax, shrink=0.6, label="value" if binary else "z-score"
     )
     names = features if table.data.names is None else table.data.names[features]
     step = 1 + len(features) // 46
-    ax.set_yticks(range(0, len(features), step), map(_label, names[::step]), fontsize=6)
+    ax.set_yticks(range(0, len(features), step), map(plain_label, names[::step]), fontsize=6)
     ax.set_xlabel(f"{len(order):,} samples" + "; grey is missing" * bool(np.isnan(values).any()))
-    _tracks(ax, labels)
+    draw_tracks(ax, labels)
     return ax
 
 # %% ../../nbs/api/pl/matrices.ipynb #466ff9ac
@@ -129,7 +129,7 @@ def coincidence(labels: Any, other: Any, *, ax: Axes | None = None) -> Axes:
 
     table = evaluate.coincidence(labels, other)
     table = table.iloc[:, np.argsort(table.to_numpy().argmax(axis=0), kind="stable")]
-    ax = _axes(ax, 1.6 + 0.38 * table.shape[1], 1.4 + 0.26 * len(table))
+    ax = get_axes(ax, 1.6 + 0.38 * table.shape[1], 1.4 + 0.26 * len(table))
     shares = table.to_numpy() / table.to_numpy().sum(axis=1, keepdims=True)
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for i, j in np.argwhere(shares > 0) if table.size <= 900 else []:
@@ -142,10 +142,10 @@ def coincidence(labels: Any, other: Any, *, ax: Axes | None = None) -> Axes:
             fontsize=8,
             color="white" if shares[i, j] > 0.6 else "black",
         )
-    names = list(map(_label, table.columns))
+    names = list(map(plain_label, table.columns))
     ax.set_xticks(range(len(names)), names, rotation=90 if max(map(len, names)) > 3 else 0)
-    ax.set_yticks(range(len(table)), map(_label, table.index))
-    ax.set(xlabel=_label(table.columns.name or ""), ylabel=_label(table.index.name or "cluster"))
+    ax.set_yticks(range(len(table)), map(plain_label, table.index))
+    ax.set(xlabel=plain_label(table.columns.name or ""), ylabel=plain_label(table.index.name or "cluster"))
     return ax
 
 # %% ../../nbs/api/pl/matrices.ipynb #2c4adc25
@@ -159,15 +159,15 @@ def overlap(
         views.observed_
         if hasattr(views, "observed_")
         else views.tables["observed"]
-        if isinstance(views, _Result)
-        else _as_views(views).observed
+        if isinstance(views, Result)
+        else as_views(views).observed
     )
     patterns, counts = np.unique(observed.to_numpy(bool), axis=0, return_counts=True)
     order = np.argsort(-counts, kind="stable")
-    ax = _axes(ax, 6, 0.8 + 0.3 * observed.shape[1])
+    ax = get_axes(ax, 6, 0.8 + 0.3 * observed.shape[1])
     edges, rows = np.cumsum([0, *counts[order]]), np.arange(observed.shape[1] + 1) - 0.5
-    ax.pcolormesh(edges, rows, patterns[order].T, cmap=ListedColormap([_GREY, _COLOURS[0]]), vmin=0, vmax=1)
+    ax.pcolormesh(edges, rows, patterns[order].T, cmap=ListedColormap([GREY, COLOURS[0]]), vmin=0, vmax=1)
     ax.hlines(rows, 0, edges[-1], color="white", lw=2)
-    ax.set_yticks(range(observed.shape[1]), [f"{_label(name)} ({n:,})" for name, n in observed.sum().items()])
+    ax.set_yticks(range(observed.shape[1]), [f"{plain_label(name)} ({n:,})" for name, n in observed.sum().items()])
     ax.set(xlabel="samples; grey is missing", ylim=(rows[-1], rows[0]))
     return ax

@@ -21,46 +21,47 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
-from ..data.view import _label_text
-from ..methods.result import _Result
-from ..runtime import Array, _some
+from ..data.view import label_text
+from ..results.result import Result
+from ..support.messages import some_names
+from ..support.types import Array
 
 # %% ../../nbs/api/pl/style.ipynb #3df2ac82
-_COLOURS = (
+COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#332288", "#882255", "#999933"),
     *("#44AA99", "#000000", "#AA4499", "#117733", "#FFAABB", "#663333", "#99DDFF", "#DDCC77", "#225555", "#BBCC33"),
 )
-_GREY = "#C8C8C8"
+GREY = "#C8C8C8"
 
 
-def _colours(codes: Any) -> Array:
+def cluster_colours(codes: Any) -> Array:
     "RGBA for each code; grey for -1."
     codes = np.asarray(codes)
-    return to_rgba_array([*_COLOURS, _GREY])[np.where(codes < 0, -1, codes % len(_COLOURS))]
+    return to_rgba_array([*COLOURS, GREY])[np.where(codes < 0, -1, codes % len(COLOURS))]
 
 
-def _annotation_colours(codes: Any) -> Array:
+def annotation_colours(codes: Any) -> Array:
     "The same colours in another order, so that an annotation's first classes do not look like the first clusters."
     order = np.array([7, 17, 10, 8, 16, 9, 12, 13, 14, 15, 11, 6, 18, 19, 5, 4, 3, 2, 1, 0])
-    return _colours(np.where(np.asarray(codes) < 0, -1, order[np.asarray(codes) % len(order)]))
+    return cluster_colours(np.where(np.asarray(codes) < 0, -1, order[np.asarray(codes) % len(order)]))
 
 
-def _label(name: Any, most: int = 28) -> str:
+def plain_label(name: Any, most: int = 28) -> str:
     "A user's name as plain text: matplotlib would read a pair of $ as mathematics."
-    text = _label_text(name)
+    text = label_text(name)
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
-def _axes(ax: Axes | None, width: float, height: float) -> Axes:
+def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
     return plt.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
 
 
-def _legend(ax: Axes, handles: Sequence[Any], names: Iterable[Any], title: str | None = None) -> None:
+def side_legend(ax: Axes, handles: Sequence[Any], names: Iterable[Any], title: str | None = None) -> None:
     "A legend to the right of the axes."
     columns = 1 + len(handles) // 15
     ax.legend(
         handles,
-        list(map(_label, names)),
+        list(map(plain_label, names)),
         title=title,
         loc="upper left",
         bbox_to_anchor=(1, 1),
@@ -70,7 +71,7 @@ def _legend(ax: Axes, handles: Sequence[Any], names: Iterable[Any], title: str |
     )
 
 # %% ../../nbs/api/pl/style.ipynb #25a94f03
-def _sample_order(result: _Result, samples: pd.Index | None = None) -> tuple[Array, Array]:
+def sample_order(result: Result, samples: pd.Index | None = None) -> tuple[Array, Array]:
     "Positions in `samples`, by cluster, and their clusters. Samples without one are left out."
     samples = result.labels.index if samples is None else samples
     labels = result.labels.loc[samples].to_numpy()
@@ -80,7 +81,7 @@ def _sample_order(result: _Result, samples: pd.Index | None = None) -> tuple[Arr
     return order, labels[order]
 
 
-def _shrink(values: Array, most: int = 700) -> Array:
+def shrink_rows(values: Array, most: int = 700) -> Array:
     "The means of runs of rows, skipping NaN."
     if len(values) <= most:
         return values
@@ -89,26 +90,26 @@ def _shrink(values: Array, most: int = 700) -> Array:
     return np.add.reduceat(np.where(known, values, 0), starts) / np.where(counts > 0, counts, np.nan)
 
 
-def _image(ax: Axes, values: Array, n: int, **style: Any) -> Any:
+def draw_image(ax: Axes, values: Array, n: int, **style: Any) -> Any:
     "Draw rows x samples, with the samples running from 0 to `n`."
     style = {"aspect": "auto", "interpolation": "nearest", "extent": (0, n, len(values) - 0.5, -0.5)} | style
     if "cmap" in style:
-        style["cmap"] = mpl.colormaps[style["cmap"]].with_extremes(bad=_GREY)
+        style["cmap"] = mpl.colormaps[style["cmap"]].with_extremes(bad=GREY)
     ax.set_xticks([])
     return ax.imshow(values, **style)
 
 # %% ../../nbs/api/pl/style.ipynb #5a649cec
-def _annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
+def annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
     "Annotations as a table, from a table, a Series, or names of columns in `obs`."
     if annotations is None or isinstance(annotations, pd.DataFrame | pd.Series):
         return None if annotations is None else pd.DataFrame(annotations)
     names = [annotations] if isinstance(annotations, str) else list(annotations)
     if strays := [name for name in names if name not in getattr(source, "obs", ())]:
-        raise ValueError(f"{_some(strays)} are not columns of obs. With an estimator, pass a Series or DataFrame.")
+        raise ValueError(f"{some_names(strays)} are not columns of obs. With an estimator, pass a Series or DataFrame.")
     return source.obs[names]
 
 
-def _is_continuous(column: pd.Series) -> bool:
+def is_continuous(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and column.nunique() > 8
 
 # %% ../../nbs/api/pl/style.ipynb #6cd5a0b3
@@ -120,11 +121,11 @@ def _in_inches(ax: Axes, height: float) -> Any:
     return blended_transform_factory(ax.transAxes, ax.figure.dpi_scale_trans + origin)
 
 
-def _classes(column: pd.Series, palette: Callable[[Any], Array]) -> tuple[Array, list[Patch], list[Any]]:
+def class_colours(column: pd.Series, palette: Callable[[Any], Array]) -> tuple[Array, list[Patch], list[Any]]:
     "Each sample's colour, and a legend's patches and names. A category keeps its colour when others are absent."
     classes = pd.Categorical(column)
-    classes = classes if len(classes.categories) <= len(_COLOURS) else classes.remove_unused_categories()
-    shown = [code for code in [*range(len(_COLOURS)), -1] if code in classes.codes]
+    classes = classes if len(classes.categories) <= len(COLOURS) else classes.remove_unused_categories()
+    shown = [code for code in [*range(len(COLOURS)), -1] if code in classes.codes]
     names = [classes.categories[code] if code >= 0 else "missing" for code in shown]
     return palette(classes.codes), [Patch(color=colour) for colour in palette(shown)], names
 
@@ -142,35 +143,35 @@ def _track_legends(ax: Axes, keys: Sequence[tuple[Any, list[Patch], list[Any]]])
         "columnspacing": 1,
     }
     for title, patches, levels in keys:
-        names = [_label(level, 20) for level in levels]
+        names = [plain_label(level, 20) for level in levels]
         columns = max(1, min(6, 56 // (max(map(len, names), default=0) + 4)))
-        legend = Legend(ax, patches, names, title=_label(title), ncols=columns, loc="upper center", **style)
+        legend = Legend(ax, patches, names, title=plain_label(title), ncols=columns, loc="upper center", **style)
         legend.set_bbox_to_anchor((0.5, -below), _in_inches(ax, 0))
         ax.add_artist(legend).set_clip_on(False)
         below += 0.28 + 0.18 * math.ceil(len(names) / columns)
 
 # %% ../../nbs/api/pl/style.ipynb #263351e2
-def _tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) -> None:
+def draw_tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) -> None:
     "Draw the clusters and each column of `annotations`, both already in plotting order, above `ax`."
-    n, strips, keys = len(labels), {"cluster": _colours(labels)}, []
+    n, strips, keys = len(labels), {"cluster": cluster_colours(labels)}, []
     for name, column in [] if annotations is None else annotations.items():
-        if _is_continuous(column):
+        if is_continuous(column):
             low, high = column.min(), column.max()
-            shades = mpl.colormaps["cividis"].with_extremes(bad=_GREY)(
+            shades = mpl.colormaps["cividis"].with_extremes(bad=GREY)(
                 (column.to_numpy(float, na_value=np.nan) - low) / (high - low)
             )
             strips[f"{name} ({low:.4g} to {high:.4g})"] = shades
         else:
-            strips[f"{name} "], patches, levels = _classes(column, _annotation_colours)
+            strips[f"{name} "], patches, levels = class_colours(column, annotation_colours)
             keys.append((name, patches, levels))
     strip = ax.inset_axes((0, 0.04, 1, 0.17 * len(strips)), transform=_in_inches(ax, 1))
-    _image(strip, np.array(list(strips.values()))[:, :: 1 + n // 2000], n)
+    draw_image(strip, np.array(list(strips.values()))[:, :: 1 + n // 2000], n)
     strip.hlines(np.arange(len(strips) - 1) + 0.5, 0, n, color="white", lw=1.5)
     sizes = np.bincount(labels)
     room = sizes / n * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi  # in inches
     wide = np.flatnonzero(room > np.where(np.arange(len(sizes)) < 10, 0.09, 0.17))
     strip.set_xticks((np.cumsum(sizes) - sizes / 2)[wide], map(str, wide), fontsize="small")
-    strip.set_yticks(range(len(strips)), map(_label, strips), fontsize="small")
+    strip.set_yticks(range(len(strips)), map(plain_label, strips), fontsize="small")
     strip.tick_params(length=0, labeltop=True, labelbottom=False)
     strip.spines[:].set_visible(False)
     _track_legends(ax, keys)
