@@ -268,6 +268,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'klic_nb.data.view.as_view': ('api/data/view.html#as_view', 'klic_nb/data/view.py'),
                                    'klic_nb.data.view.check_names': ('api/data/view.html#check_names', 'klic_nb/data/view.py'),
                                    'klic_nb.data.view.check_symmetric': ('api/data/view.html#check_symmetric', 'klic_nb/data/view.py'),
+                                   'klic_nb.data.view.hint_of': ('api/data/view.html#hint_of', 'klic_nb/data/view.py'),
                                    'klic_nb.data.view.label_text': ('api/data/view.html#label_text', 'klic_nb/data/view.py'),
                                    'klic_nb.data.view.unwrap_view': ('api/data/view.html#unwrap_view', 'klic_nb/data/view.py')},
             'klic_nb.data.views': { 'klic_nb.data.views.Views': ('api/data/views.html#views', 'klic_nb/data/views.py'),

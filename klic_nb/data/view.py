@@ -47,6 +47,7 @@ class View:
     named: bool  # whether the samples had names, not just positions
     pairwise: bool = False
     rows: Array = field(default_factory=lambda: np.empty(0, int))  # each sample's place among all the views' samples
+    hint: str | None = None  # what the values are, if their source said so
 
     def take(self, keep: Array) -> View:
         "The samples at positions `keep`."
@@ -111,7 +112,19 @@ def as_view(name: str, view: Any) -> View:
             data.require_numbers("A kernel")
         if samples is None:
             return View(name, kind, data, pd.RangeIndex(len(data)), named=False)
-        return View(name, kind, data, check_names(samples), named=True)
+        return View(name, kind, data, check_names(samples), named=True, hint=hint_of(table))
+
+
+def hint_of(table: object) -> str | None:
+    "What a table says that its values are."
+    hint = None
+    if isinstance(table, pd.DataFrame):
+        hint = table.attrs.get("klic_kind")
+    elif isinstance(table, AnnData):
+        hint = table.uns.get("klic_kind")
+    if hint is not None and not isinstance(hint, str):
+        raise ValueError(f'klic_kind must be a word, such as "counts", not {hint!r}.')
+    return hint
 
 
 def _n_rows(table: Any) -> int:
