@@ -9,17 +9,44 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/support/compiling.ipynb #e4377bc2
+import pickle
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from contextlib import suppress
+from typing import ParamSpec, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
+
+# %% ../../nbs/api/support/compiling.ipynb #e55519e3
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+
+class _OptionalCache(FunctionCache):
+    "numba's cache on disk, for which a file that cannot be read or written is only a miss."
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except _CACHE_FAULTS:
+            with suppress(OSError):
+                self.flush()  # start afresh, so that the next process finds a sound cache
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(*_CACHE_FAULTS):
+            super().save_overload(signature, compiled)
 
 # %% ../../nbs/api/support/compiling.ipynb #8c5a4797
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
-def jit(function: _Function) -> _Function:
+def jit(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     "Compile a hot loop. Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning."
-    exported = function.__module__.startswith("klic_nb")  # a notebook cell has no file to cache beside
-    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-    return cast(_Function, numba.njit(cache=exported, **options)(function))
+    compiled = numba.njit(
+        function, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy", no_cfunc_wrapper=True
+    )
+    if function.__module__.startswith("klic_nb"):  # a notebook cell has no file to cache beside
+        with suppress(RuntimeError, OSError):  # no folder can be written
+            compiled._cache = _OptionalCache(function)  # what `cache=True` does, with numba's own class
+    return compiled
