@@ -27,12 +27,17 @@ from .data.simulate import simulate  # noqa: F401
 _all_ = ["simulate"]
 
 # %% ../nbs/api/datasets.ipynb #9b1922f4
+def _logged_if_rna(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    return np.log2(1 + table) if name.endswith("rna") else table
+
+
 def acc() -> MuData:  # `obs` has the published subtypes (`COC`), and survival as `time` (days) and `event`
     "Adrenocortical carcinoma: mRNA and miRNA as log2(1 + x), copy number and protein, by patient."
-    folder, views = package_file("example"), {}
+    folder = package_file("example")
+    views = {}
     for name in "mrna", "copy_number", "protein", "mirna":
         table = pd.read_csv(folder / f"{name}.csv", index_col=0).astype(float)
-        views[name] = (np.log2(1 + table) if name.endswith("rna") else table).rename(lambda barcode: barcode[:12])
+        views[name] = _logged_if_rna(name, table).rename(lambda barcode: barcode[:12])
     clinical = pd.read_csv(folder / "clinical.csv", index_col=0)
     clinical["time"] = clinical.pop("days_to_death").fillna(clinical.pop("days_to_last_followup"))
     clinical["event"] = clinical.pop("vital_status")
@@ -50,11 +55,11 @@ def yeast_go() -> Annotations:
     return read_annotations(fetch_file("yeast/go.obo.gz"), fetch_file("yeast/sgd.gaf.gz"))
 
 
-def yeast_published() -> tuple[
-    dict[str, pd.DataFrame], pd.DataFrame
-]:  # consensus matrices by name; genes x clusterings
+def yeast_published() -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:  # matrices by name; genes x clusterings
     "Cabassi and Kirk's yeast consensus matrices and cluster labels. Needs the `rdata` package."
-    genes, kernels, labels = yeast().obs_names, {}, {}
+    genes = yeast().obs_names
+    kernels = {}
+    labels = {}
     for file in source_table().filter(like="yeast/published/", axis=0).index:
         path = fetch_file(file)
         if path.suffix == ".RData":  # in the order of the genes, though one file has lost the ends of five names
@@ -115,31 +120,33 @@ def _primary(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(table.index.str[:12].rename(None))
 
 # %% ../nbs/api/datasets.ipynb #6a3252f4
+def _breast_348() -> tuple[dict[str, pd.DataFrame], pd.Series]:
+    data = _read_r("benchmarks/brca348.rda")["Data"]
+    views = {}
+    for given, name in {"Expression": "mrna", "Methylation": "methylation", "miRNA": "mirna"}.items():
+        table = data[given].to_pandas().T
+        views[name] = table.rename(lambda code: code[:12].replace(".", "-"))
+    subtypes = _read_r("benchmarks/tcga_subtypes.rda")["tcga_subtypes"]
+    subtypes = _primary(subtypes.astype(object).set_index("sampleID"))
+    return views, subtypes["Subtype_mRNA"].reindex(views["mrna"].index)
+
+
+def _breast_220() -> tuple[dict[str, pd.DataFrame], pd.Series]:
+    halves = _read_r("benchmarks/breast220.rda")["breast.TCGA"].values()
+    views = {}
+    for name in "mrna", "mirna", "protein":
+        views[name] = pd.concat(half[name].to_pandas() for half in halves if name in half)
+    subtypes = [label for half in halves for label in half["subtype"]]
+    return views, pd.Series(subtypes, views["mrna"].index)
+
+
 def breast(
     n_samples: int = 348,  # 348: from r.jive, with PAM50 subtypes. 220: from mixOmics; 70 of them lack protein
 ) -> MuData:
     "Breast cancer on three platforms."
-    if n_samples == 348:
-        data, names = (
-            _read_r("benchmarks/brca348.rda")["Data"],
-            {"Expression": "mrna", "Methylation": "methylation", "miRNA": "mirna"},
-        )
-        views = {
-            new: data[old].to_pandas().T.rename(lambda code: code[:12].replace(".", "-")) for old, new in names.items()
-        }
-        subtypes = _primary(
-            _read_r("benchmarks/tcga_subtypes.rda")["tcga_subtypes"].astype(object).set_index("sampleID")
-        )
-        subtype = subtypes["Subtype_mRNA"].reindex(views["mrna"].index)
-    elif n_samples == 220:
-        halves = _read_r("benchmarks/breast220.rda")["breast.TCGA"].values()
-        views = {
-            name: pd.concat(half[name].to_pandas() for half in halves if name in half)
-            for name in ("mrna", "mirna", "protein")
-        }
-        subtype = pd.Series([label for half in halves for label in half["subtype"]], views["mrna"].index)
-    else:
+    if n_samples not in (348, 220):
         raise ValueError(f"The breast cohorts have 348 and 220 samples, not {n_samples!r}.")
+    views, subtype = _breast_348() if n_samples == 348 else _breast_220()
     return as_mudata(views, subtype.rename_axis(None).to_frame("subtype"))
 
 
@@ -147,7 +154,7 @@ def cervical() -> MuData:
     "Cervical cancer, 124 tumours: mRNA and miRNA as log2(1 + x), methylation and protein."
     files = {"mrna": "rna", "methylation": "methylation", "mirna": "mirna", "protein": "protein"}
     views = {name: pd.read_csv(fetch_file(f"benchmarks/cervical_{file}.txt"), sep=" ") for name, file in files.items()}
-    views = {name: np.log2(1 + table) if name.endswith("rna") else table for name, table in views.items()}
+    views = {name: _logged_if_rna(name, table) for name, table in views.items()}
     subtype = pd.read_csv(fetch_file("benchmarks/cervical_subtypes.txt"), sep=" ", names=["subtype"], dtype=str)
     return as_mudata(views, subtype)
 

@@ -16,8 +16,9 @@ BODY = b",a,b\ng1,0,1\ng2,1,0\n"
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
-        body = {"wrong bytes": BODY[::-1], "cut short": BODY[:5]}.get(self.server.fault, BODY)
-        self.send_response({"not found": 404, "server error": 500}.get(self.server.fault, 200))
+        fault = self.server.faults.pop(0) if self.server.faults else None
+        body = {"wrong bytes": BODY[::-1], "cut short": BODY[:5]}.get(fault, BODY)
+        self.send_response({"not found": 404, "server error": 500}.get(fault, 200))
         self.send_header("Content-Length", str(len(BODY)))
         self.end_headers()
         self.wfile.write(body)
@@ -29,7 +30,10 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.fault, server.requests, server.url = None, 0, f"http://127.0.0.1:{server.server_port}/file"
+        server.faults = []
+        server.requests = 0
+        server.url = f"http://127.0.0.1:{server.server_port}/file"
+        monkeypatch.setattr(download, "_PAUSES", (0, 0))
         sources = {"url": server.url, "sha256": hashlib.sha256(BODY).hexdigest()}
         monkeypatch.setattr(
             download, "source_table", lambda: pd.DataFrame(sources, ["yeast/expression.csv", "yeast/chip.csv"])
@@ -50,12 +54,23 @@ def test_files_are_fetched_once_and_mended_if_damaged(server, tmp_path):
     assert server.requests == 3 and (tmp_path / "yeast/chip.csv").read_bytes() == BODY
 
 
-@pytest.mark.parametrize("fault", ["not found", "server error", "wrong bytes", "cut short", "no server"])
-def test_a_failure_names_the_url_and_the_way_round(server, tmp_path, fault):
-    server.fault = fault
+@pytest.mark.parametrize("fault", ["server error", "wrong bytes", "cut short"])
+def test_a_passing_failure_is_tried_again(server, fault):
+    server.faults = [fault, fault]
+    assert download.fetch_file("yeast/chip.csv").read_bytes() == BODY
+    assert server.requests == 3
+
+
+@pytest.mark.parametrize(
+    ("fault", "requests"),
+    [("not found", 1), ("server error", 3), ("wrong bytes", 3), ("cut short", 3), ("no server", 0)],
+)
+def test_a_failure_names_the_url_and_the_way_round(server, tmp_path, fault, requests):
+    server.faults = [fault] * 9
     if fault == "no server":
         server.shutdown()
         server.server_close()
-    with pytest.raises(OSError, match=f"{server.url}.*KLIC_DATA_DIR"):
+    with pytest.raises(OSError, match=f"{server.url}.*by hand as {tmp_path}/yeast/expression.csv.*KLIC_DATA_DIR"):
         kl.datasets.yeast()
+    assert server.requests == requests
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]

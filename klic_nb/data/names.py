@@ -12,7 +12,6 @@ __all__ = []
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,20 +29,33 @@ def tidy_barcode(name: str) -> str | None:
     return re.sub("[._]", "-", name.upper()) if BARCODE.fullmatch(name) else None
 
 
-def short_barcodes(names: Iterable[Any], level: str) -> tuple[pd.Index, pd.Index]:
+def tissue_code(name: str) -> str:
+    "The two digits of a barcode that give its tissue, such as 01 or 11; empty for a patient, or any other name."
+    return (tidy_barcode(name) or "")[13:15]
+
+
+def short_barcodes(names: Iterable[object], level: str) -> tuple[pd.Index, pd.Index]:
     "Barcodes tidied, and cut to `level`."
     length = _BARCODE_LENGTH[check_choice(level, "level", _BARCODE_LENGTH)]
-    names = [str(name) for name in names]
-    tidy = [tidy_barcode(name) or "" for name in names]
-    if strays := [name for name, code in zip(names, tidy) if len(code) < length]:
+    given = [str(name) for name in names]
+    tidy = [tidy_barcode(name) or "" for name in given]
+    strays = [name for name, code in zip(given, tidy) if len(code) < length]
+    if strays:
         raise ValueError(f"{some_names(strays)} are not TCGA barcodes down to the {level}.")
     return pd.Index(tidy), pd.Index([code[:length] for code in tidy])
 
 # %% ../../nbs/api/data/names.ipynb #854aefef
-def loose_name(name: Any) -> str:
+def loose_name(name: object) -> str:
     "What is left of a name without its case, its kind of separator, and the X that R puts before a digit."
     text = str(name)
-    return text[text[:1] == "X" and text[1:2].isdigit() :].casefold().replace("-", ".").replace(" ", ".")
+    if text[:1] == "X" and text[1:2].isdigit():
+        text = text[1:]
+    return text.casefold().replace("-", ".").replace(" ", ".")
+
+
+def patient_key(name: str) -> str:
+    "The same for all spellings of a name, and for all barcodes of one TCGA patient."
+    return loose_name(name[:12] if BARCODE.fullmatch(name) else name)
 
 # %% ../../nbs/api/data/names.ipynb #bd845956
 def respell(names: Mapping[str, pd.Index]) -> tuple[dict[str, pd.Index], list[str]]:
@@ -59,10 +71,12 @@ def respell(names: Mapping[str, pd.Index]) -> tuple[dict[str, pd.Index], list[st
         for key, seen in spellings.items()
         if len(seen) > 1 and key not in clashing
     }
-    renamed, notes = {}, []
+    renamed = {}
+    notes = []
     for view, index in names.items():
         renamed[view] = pd.Index([best.get(key, name) for key, name in zip(keys[view], index)])
-        if len(changed := np.flatnonzero(renamed[view] != index)):
+        changed = np.flatnonzero(renamed[view] != index)
+        if len(changed):
             example = f"{index[changed[0]]!r} as {renamed[view][changed[0]]!r}"
             notes.append(
                 f"{view}: {len(changed):,} sample names were respelled to match other views, such as {example}."

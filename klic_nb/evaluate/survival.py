@@ -10,81 +10,153 @@ __all__ = ['logrank']
 
 # %% ../../nbs/api/evaluate/survival.ipynb #d455355c
 import math
+import re
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
+from ..data.view import label_text
 from .labels import as_labels, pair_with
 from ..support.checks import check_count
-from ..support.messages import some_names
+from ..support.messages import some_names, warn
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
 # %% ../../nbs/api/evaluate/survival.ipynb #6d7c17e4
-def _at_risk(time: Array, event: Array, codes: Array, k: int) -> tuple[Array, Array]:
-    "Distinct times x clusters: the deaths, and those at risk. `time` is a rank."
-    shape, cells = (time.max() + 1, k), time * k + codes
-    deaths, leaving = (np.bincount(cells, w, shape[0] * k).reshape(shape) for w in (event, None))
+class _Stratum(NamedTuple):
+    time: Array  # as ranks, from 0
+    event: Array
+    cluster: Array
+
+
+def _at_risk(stratum: _Stratum, k: int) -> tuple[Array, Array]:
+    "Distinct times x clusters: the deaths, and those at risk."
+    n_cells = (stratum.time.max() + 1) * k
+    cells = stratum.time * k + stratum.cluster
+    deaths = np.bincount(cells, stratum.event, n_cells).reshape(-1, k)
+    leaving = np.bincount(cells, minlength=n_cells).reshape(-1, k)
     return deaths, leaving[::-1].cumsum(axis=0)[::-1]
 
 
-def _logrank_statistic(strata: Sequence[tuple[Array, Array, Array]], k: int) -> tuple[float, int]:
-    "Chi-squared and its degrees of freedom, from each stratum's time ranks, events and clusters."
-    excess, covariance = np.zeros(k), np.zeros((k, k))
+def _logrank_statistic(strata: Sequence[_Stratum], k: int) -> tuple[float, int]:
+    "Chi-squared and its degrees of freedom."
+    excess = np.zeros(k)
+    covariance = np.zeros((k, k))
     for stratum in strata:
-        deaths, at_risk = _at_risk(*stratum, k)
-        d, n = deaths.sum(axis=1), at_risk.sum(axis=1)
-        share, spread = at_risk / n[:, None], d * (n - d) / np.maximum(n - 1, 1)
+        deaths, at_risk = _at_risk(stratum, k)
+        d = deaths.sum(axis=1)
+        n = at_risk.sum(axis=1)
+        share = at_risk / n[:, None]
+        spread = d * (n - d) / np.maximum(n - 1, 1)
         excess += deaths.sum(axis=0) - d @ share
         covariance += np.diag(spread @ share) - (share.T * spread) @ share
     values, vectors = np.linalg.eigh(covariance)
     kept = values > 1e-9 * max(values[-1], 1)
     return float(((excess @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
 
+# %% ../../nbs/api/evaluate/survival.ipynb #f5c7798f
+_UNKNOWN = re.compile(r"\W*(not (reported|available|applicable|evaluated)|unknown|missing|n/?a|nan|none)?\W*")
+_EVENT = re.compile(
+    r"1(\.0*)?|1\s*:.*|true|yes|y|event|(dead|died|deceased)( (with|of|from) .*)?|death"
+    r"|(recurred|recurrence|relapsed?|progressed|progression)(/progressed)?"
+)
+_CENSORED = re.compile(
+    r"0(\.0*)?|0\s*:.*|false|no|n|censor(ed)?|alive( .*)?|living|lost to follow.?up"
+    r"|no (event|recurrence|relapse|progression)|(disease|progression|recurrence|relapse|event).?free"
+)
+
+
+def _is_unknown(value: object) -> bool:
+    return bool(pd.isna(value) or _UNKNOWN.fullmatch(str(value).lower()))
+
+
+def _refuse(column: pd.Series, wrong: pd.Series, rule: str) -> None:
+    "Name the samples and values that break `rule`, if any do."
+    if wrong.any():
+        values = some_names(map(label_text, column[wrong].unique()))
+        where = "It" if column.name is None else f"Column {column.name!r}"
+        raise ValueError(
+            f"{rule}. {where} has {values} for {some_names(column.index[wrong], 3)}. "
+            "Correct that, or read it as missing with the option 'missing'."
+        )
+
+
+def event_codes(column: pd.Series) -> pd.Series:
+    "1 for an event, 0 for censoring, and NaN where it is unknown."
+    words = column.astype(object).map(lambda value: str(value).strip().lower())
+    happened = words.map(_EVENT.fullmatch).notna()
+    known = happened | words.map(_CENSORED.fullmatch).notna()
+    unknown = column.astype(object).map(_is_unknown).astype(bool)
+    _refuse(column, ~known & ~unknown, "event must be 1 for an event and 0 for censoring")
+    return happened.astype(float).where(known)
+
+
+def survival_times(column: pd.Series) -> pd.Series:
+    "Times as numbers, and NaN where they are unknown."
+    given = column.astype(object)
+    times = pd.to_numeric(given, errors="coerce").astype(float)
+    valid = times.between(0, np.finfo(float).max)
+    _refuse(column, ~valid & ~given.map(_is_unknown).astype(bool), "time must be a number of at least 0")
+    return times
+
 # %% ../../nbs/api/evaluate/survival.ipynb #d7fb6af1
-def survival_table(labels: Any, time: Any, event: Any, strata: Any = None) -> pd.DataFrame:
+def _warn_of_lost_group(table: pd.DataFrame) -> None:
+    for code, group in (0, "were censored"), (1, "had an event"):
+        times = table.loc[table["event"] == code, "time"]
+        if len(times) and times.isna().all():
+            warn(
+                f"All {len(times):,} samples that {group} lack a time, and are left out of the survival analysis. "
+                "Their times are probably in a second column, such as days_to_last_follow_up beside days_to_death: "
+                "fill one from the other, or name both with the option 'time' of the command."
+            )
+
+
+def survival_table(labels: object, time: ArrayLike, event: ArrayLike, strata: ArrayLike | None = None) -> pd.DataFrame:
     "`cluster`, `time`, `event` and `stratum` for the samples that have them all."
-    columns = {"time": time, "event": event} | ({} if strata is None else {"stratum": strata})
+    columns = {"time": time, "event": event}
+    if strata is not None:
+        columns["stratum"] = strata
     if len({isinstance(column, pd.Series) for column in columns.values()}) > 1:
         raise ValueError("Give time, event and strata all as Series, or all as arrays.")
-    table = pd.DataFrame(columns)
-    if isinstance(time, pd.Series):
-        table = pair_with(labels, table).dropna()
-    else:
-        table = pair_with(as_labels(labels).to_numpy(), table).dropna()
-    if not table["event"].isin([0, 1]).all():
-        raise ValueError(
-            f"event must be 1 for an event and 0 for censoring, not {some_names(table['event'].unique())}."
-        )
-    times = pd.to_numeric(table["time"], errors="coerce")
-    if not len(table) or not times.between(0, np.finfo(float).max).all():
-        raise ValueError("time must be a number of at least 0, and known for some samples that have a cluster.")
-    return table.assign(time=times.astype(float), event=table["event"].astype(float), stratum=table.get("stratum", 0))
+    if not isinstance(time, pd.Series):
+        labels = as_labels(labels).to_numpy()
+    table = pair_with(labels, pd.DataFrame(columns))
+    table["event"] = event_codes(table["event"].rename(getattr(event, "name", None)))
+    table["time"] = survival_times(table["time"].rename(getattr(time, "name", None)))
+    complete = table.dropna()
+    if not len(complete):
+        raise ValueError("time must be a number, and known with the event for some samples that have a cluster.")
+    _warn_of_lost_group(table)
+    return complete.assign(stratum=complete.get("stratum", 0))
 
 # %% ../../nbs/api/evaluate/survival.ipynb #cac3b1a7
 def logrank(
-    labels: Any,  # a Series of clusters, a fitted estimator or an array
-    time: Any,  # to the event or to censoring
-    event: Any,  # 1 for an event, 0 for censoring
+    labels: object,  # a Series of clusters, a fitted estimator or an array
+    time: ArrayLike,  # to the event or to censoring
+    event: ArrayLike,  # 1 or a word such as "Dead" for an event; 0 or "Alive" for censoring
     *,
-    strata: Any = None,  # compare only within these groups
+    strata: ArrayLike | None = None,  # compare only within these groups
     n_permutations: int = 0,  # also find a p-value by shuffling the labels, within strata
     random_state: Seed = None,
 ) -> pd.Series:  # `statistic`, `df`, `p_value`, `n_samples`, `n_events`, and `p_permutation` if asked for
     "The log-rank test across clusters."
-    table, rng = survival_table(labels, time, event, strata), random_stream(root_seed(random_state))
+    table = survival_table(labels, time, event, strata)
+    rng = random_stream(root_seed(random_state))
     table["cluster"], clusters = pd.factorize(table["cluster"])
-    groups = [
-        (np.unique(part["time"], return_inverse=True)[1], part["event"].to_numpy(), part["cluster"].to_numpy())
-        for _, part in table.groupby("stratum", observed=True)
-    ]
+    groups = []
+    for _, part in table.groupby("stratum", observed=True):
+        ranks = np.unique(part["time"], return_inverse=True)[1]
+        groups.append(_Stratum(ranks, part["event"].to_numpy(), part["cluster"].to_numpy()))
     statistic, df = _logrank_statistic(groups, len(clusters))
     result = {"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df) if df else math.nan}
     if check_count(n_permutations, "n_permutations", least=0):
-        shuffles = ([(t, e, rng.permutation(c)) for t, e, c in groups] for _ in range(n_permutations))
-        as_large = sum(_logrank_statistic(shuffle, len(clusters))[0] >= statistic - 1e-9 for shuffle in shuffles)
+        as_large = 0
+        for _ in range(n_permutations):
+            shuffled = [group._replace(cluster=rng.permutation(group.cluster)) for group in groups]
+            as_large += _logrank_statistic(shuffled, len(clusters))[0] >= statistic - 1e-9
         result["p_permutation"] = (1 + as_large) / (1 + n_permutations)
     return pd.Series(result | {"n_samples": len(table), "n_events": table["event"].sum()})

@@ -10,6 +10,8 @@ __all__ = []
 
 # %% ../../nbs/api/io/download.ipynb #aca858e5
 import os
+import time
+from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
@@ -22,8 +24,6 @@ def source_table() -> pd.DataFrame:
 
 
 def package_file(name: str) -> Path:
-    from importlib.resources import files
-
     return Path(str(files("klic_nb") / name))
 
 
@@ -31,17 +31,41 @@ def cache_folder() -> Path:
     return Path(os.environ.get("KLIC_DATA_DIR") or pooch.os_cache("klic_nb")).expanduser()
 
 # %% ../../nbs/api/io/download.ipynb #851c3b6f
+_PAUSES = (1.0, 4.0)  # seconds before the second and third attempts
+
+
+def _may_pass(error: Exception) -> bool:
+    "Whether another attempt could succeed."
+    response = getattr(error, "response", None)
+    if response is not None:
+        return response.status_code >= 500 or response.status_code in (408, 429)
+    return not isinstance(error, PermissionError)
+
+
+def _download(url: str, sha256: str, path: Path) -> None:
+    pauses = list(_PAUSES)
+    while True:
+        try:
+            pooch.retrieve(url, sha256, path.name, path.parent, downloader=pooch.HTTPDownloader(timeout=60))
+            return
+        except (OSError, ValueError) as error:
+            if not pauses or not _may_pass(error):
+                raise
+        time.sleep(pauses.pop(0))
+
+
 def fetch_file(file: str) -> Path:
     "The local path of `file`, downloaded first if it is absent or damaged."
-    source, path = source_table().loc[file], cache_folder() / file
+    source = source_table().loc[file]
+    path = cache_folder() / file
     if path.is_file() and pooch.file_hash(str(path)) == source["sha256"]:
         return path
     try:
-        downloader = pooch.HTTPDownloader(timeout=60)
-        pooch.retrieve(source["url"], source["sha256"], path.name, path.parent, downloader=downloader)
+        _download(source["url"], source["sha256"], path)
     except (OSError, ValueError) as error:
+        cause = " ".join(str(error).split())
         raise OSError(
-            f"Could not download {source['url']} ({' '.join(str(error).split())}). Save it by hand as {path}, "
+            f"Could not download {source['url']} ({cause}). Save it by hand as {path}, "
             f"or set KLIC_DATA_DIR to a folder that holds {file}."
         ) from error
     return path

@@ -10,13 +10,11 @@ __all__ = ['Annotations', 'read_annotations']
 
 # %% ../../nbs/api/io/ontology.ipynb #1f7417a6
 import io
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from .text import read_text
+from .text import FilePath, read_text
 from ..support.messages import some_names, warn
 
 # %% ../../nbs/api/io/ontology.ipynb #b378c9f4
@@ -40,41 +38,63 @@ class Annotations:
         return f"Annotations({', '.join(f'{name}: {len(genes):,} genes' for name, genes in self.terms.items())})"
 
 # %% ../../nbs/api/io/ontology.ipynb #5c711e43
-def _read_obo(path: Any) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
-    "The live terms with their `parents`, and the live term that each usable id stands for."
+@dataclass(frozen=True)
+class _Term:
+    name: str
+    ontology: str | None
+    parents: list[str]
+
+
+def _reachable(start: Iterable[str], links: Mapping[str, list[str]]) -> set[str]:
+    "`start`, and everything that its links lead to."
+    found = set()
+    waiting = list(start)
+    while waiting:
+        term = waiting.pop()
+        if term not in found:
+            found.add(term)
+            waiting += links.get(term, [])
+    return found
+
+
+def _live_terms(stanzas: Mapping[str, Mapping[str, list[str]]], live: set[str]) -> dict[str, set[str]]:
+    "The live terms that each usable id stands for."
+    successors: dict[str, list[str]] = defaultdict(list)
+    for term, stanza in stanzas.items():
+        if term not in live:
+            successors[term] += stanza.get("replaced_by", [])
+        for alias in set(stanza.get("alt_id", [])) - live:
+            successors[alias].append(term)
+    reached = {term: _reachable([term], successors) & live for term in [*live, *successors]}
+    return {term: targets for term, targets in reached.items() if targets}
+
+
+def _read_obo(path: FilePath) -> tuple[dict[str, _Term], dict[str, set[str]]]:
+    "The live terms, and those that each usable id stands for."
     import obonet
 
     try:
         graph = obonet.read_obo(io.StringIO(read_text(path), newline=None), ignore_obsolete=False)
     except (ValueError, KeyError, StopIteration) as error:
         raise ValueError(f"{path} could not be read as an OBO file: {error}") from None
-    live = {term: data for term, data in graph.nodes(data=True) if data and data.get("is_obsolete") != "true"}
+    stanzas = dict(graph.nodes(data=True))
+    live = {term for term, stanza in stanzas.items() if stanza and stanza.get("is_obsolete") != "true"}
     if not live:
         raise ValueError(f"{path} has no [Term] entries, so it is not an OBO file.")
-    current = {term: term for term in live}
-    for term, data in graph.nodes(data=True):
-        target = term if term in live else next((t for t in data.get("replaced_by", []) if t in live), None)
-        current |= {alias: target for alias in [term, *data.get("alt_id", [])] if target and alias not in live}
-    for term, data in live.items():
-        edges = graph.out_edges(term, keys=True)
-        data["parents"] = [
-            current[parent] for _, parent, kind in edges if kind in ("is_a", "part_of") and parent in current
-        ]
-        data["ontology"] = _NAMESPACES.get(data.get("namespace", ""))
-    return live, current
-
-
-def _ancestors(terms: Iterable[str], live: Mapping[str, Any]) -> set[str]:
-    "`terms` and everything above them."
-    found, stack = set(), list(terms)
-    while stack:
-        if (term := stack.pop()) not in found:
-            found.add(term)
-            stack += live[term]["parents"]
-    return found
+    current = _live_terms(stanzas, live)
+    default = graph.graph.get("default-namespace", "")
+    if isinstance(default, list):
+        default = default[0]
+    terms = {}
+    for term in sorted(live):
+        above = [parent for _, parent, kind in graph.out_edges(term, keys=True) if kind in ("is_a", "part_of")]
+        parents = [target for parent in above for target in current.get(parent, ())]
+        ontology = _NAMESPACES.get(stanzas[term].get("namespace", default))
+        terms[term] = _Term(stanzas[term].get("name", term), ontology, parents)
+    return terms, current
 
 # %% ../../nbs/api/io/ontology.ipynb #827f31ec
-def _read_gaf(path: Any) -> tuple[dict[str, set[str]], dict[str, str]]:
+def _read_gaf(path: FilePath) -> tuple[dict[str, set[str]], dict[str, str]]:
     "Each gene's annotated ids, and the gene that each name stands for."
     annotated: dict[str, set[str]] = defaultdict(set)
     claims: list[dict[str, set[str]]] = [defaultdict(set) for _ in range(4)]
@@ -86,7 +106,8 @@ def _read_gaf(path: Any) -> tuple[dict[str, set[str]], dict[str, str]]:
             raise ValueError(
                 f"{path}, line {number}: a GAF row has at least 15 tab-separated columns, not {len(cells)}."
             )
-        gene, synonyms = cells[1], cells[10].split("|")
+        gene = cells[1]
+        synonyms = cells[10].split("|")
         for claim, names in zip(claims, [[gene], [cells[2]], synonyms[:1], synonyms[1:]]):
             for name in filter(None, names):
                 claim[name].add(gene)
@@ -97,20 +118,24 @@ def _read_gaf(path: Any) -> tuple[dict[str, set[str]], dict[str, str]]:
 
 
 def read_annotations(
-    obo: str | os.PathLike[str],  # the ontology, gzipped or not
-    gaf: str | os.PathLike[str],  # the annotations, gzipped or not
+    obo: FilePath,  # the ontology, gzipped or not
+    gaf: FilePath,  # the annotations, gzipped or not
 ) -> Annotations:
     "Read Gene Ontology annotations, for `goto`."
-    (live, current), (annotated, aliases) = _read_obo(obo), _read_gaf(gaf)
+    live, current = _read_obo(obo)
+    annotated, aliases = _read_gaf(gaf)
     used = {term for terms in annotated.values() for term in terms}
     if not used & current.keys():
         raise ValueError(f"No term in {gaf} is in {obo}.")
-    if lost := sorted(used - current.keys()):
+    lost = sorted(used - current.keys())
+    if lost:
         warn(f"Annotations to {some_names(lost)} are left out: those terms are obsolete or not in the ontology.")
-    terms: dict[str, dict[str, frozenset[str]]] = {ontology: {} for ontology in _NAMESPACES.values()}
-    for gene, ids in annotated.items():
-        own = [current[term] for term in ids if term in current]
-        for ontology, genes in terms.items():
-            above = _ancestors((term for term in own if live[term]["ontology"] == ontology), live) - _ROOTS
-            genes[gene] = frozenset(term for term in above if live[term]["ontology"] == ontology)
-    return Annotations(terms, {term: data.get("name", term) for term, data in live.items()}, aliases)
+    parents = {name: term.parents for name, term in live.items()}
+    terms: dict[str, dict[str, frozenset[str]]] = {}
+    for ontology in _NAMESPACES.values():
+        members = {name for name, term in live.items() if term.ontology == ontology} - _ROOTS
+        terms[ontology] = {}
+        for gene, ids in annotated.items():
+            own = {term for given in ids for term in current.get(given, ())}
+            terms[ontology][gene] = frozenset(_reachable(own & members, parents) & members)
+    return Annotations(terms, {name: term.name for name, term in live.items()}, aliases)

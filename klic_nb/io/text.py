@@ -26,6 +26,7 @@ from typing import Any, TypeAlias
 from ..support.messages import some_names
 
 # %% ../../nbs/api/io/text.ipynb #f74db8e9
+FilePath: TypeAlias = "str | os.PathLike[str]"
 _MAX_BYTES, _MAX_EXPANSION, _MAX_CELLS = 2 * 10**9, 500, 5 * 10**8
 
 

@@ -45,13 +45,15 @@ def staged_files(folder: Path, names: Sequence[str], overwrite: bool) -> Iterato
     folder.mkdir(parents=True, exist_ok=True)
     try:
         with tempfile.TemporaryDirectory(prefix=".klic-", dir=folder) as staging:
-            new, old = Path(staging, "new"), Path(staging, "old")
+            new = Path(staging, "new")
+            old = Path(staging, "old")
             new.mkdir()
             old.mkdir()
             yield new
             check_free(folder, names, overwrite)
-            moves = [(folder / name, old / name) for name in names if os.path.lexists(folder / name)]
-            _move_all(moves + [(new / name, folder / name) for name in names if (new / name).exists()])
+            outgoing = [(folder / name, old / name) for name in names if os.path.lexists(folder / name)]
+            incoming = [(new / name, folder / name) for name in names if (new / name).exists()]
+            _move_all(outgoing + incoming)
     except BaseException:
         for path in created:
             with suppress(OSError):
@@ -89,6 +91,5 @@ def check_room(folder: Path, n_bytes: int) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    table.rename(index=defuse_formula, columns=defuse_formula).to_csv(
-        path, index_label="sample", encoding="utf-8", lineterminator="\n"
-    )
+    safe = table.rename(index=defuse_formula, columns=defuse_formula)
+    safe.to_csv(path, index_label="sample", encoding="utf-8", lineterminator="\n")
