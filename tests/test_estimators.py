@@ -149,7 +149,8 @@ CLUSTERERS = [
 
 @pytest.mark.parametrize("clusterer", CLUSTERERS, ids=lambda c: type(c).__name__)
 def test_every_clusterer_inside_every_method(clusterer):
-    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 2], 20)
+    rng = np.random.default_rng(0)
+    truth = np.repeat([0, 1, 2], 20)
     views = [
         1.0 * (rng.random((60, 24)) < np.where(np.arange(24) // 8 == truth[:, None], 0.92, 0.05)) for _ in range(2)
     ]
@@ -158,7 +159,7 @@ def test_every_clusterer_inside_every_method(clusterer):
     for name, make in METHODS.items():
         model = make(3, **arguments).fit(views)
         assert ari(model.labels_, truth) > 0.9, name
-        assert name == "coca" or ari(model.predict(views), truth) > 0.9, name
+        assert ari(model.predict(views), truth) > 0.9, name
 
 
 @methods
@@ -186,23 +187,28 @@ def test_sparse_kmeans_ignores_noise_features():
     assert np.mean(losses) <= 0.05
 
 
-@pytest.mark.parametrize("recipe", ["published", "multiscale"])
-def test_predictions_agree_with_a_refit(recipe):
+@pytest.mark.parametrize(
+    ("name", "separations"), [("published", [1, 2, 3]), ("multiscale", [1, 2, 3]), ("coca", [3, 3, 3])]
+)
+def test_predictions_agree_with_a_refit(name, separations):
+    make = METHODS[name]
     agreements = []
     for seed in range(3):
-        data = kl.datasets.simulate([1, 2, 3], random_state=seed)
+        data = kl.datasets.simulate(separations, random_state=seed)
         new = np.random.default_rng(seed).permutation(300) < 60
-        predicted = kl.KLIC(6, recipe=recipe, random_state=seed).fit(data[~new]).predict(data[new])
-        agreements.append(kl.evaluate.agreement(predicted, kl.KLIC(6, recipe=recipe, random_state=seed).fit(data)))
+        predicted = make(6, random_state=seed).fit(data[~new]).predict(data[new])
+        agreements.append(kl.evaluate.agreement(predicted, make(6, random_state=seed).fit(data)))
     assert np.mean(agreements) >= 0.9
 
 
-@pytest.mark.parametrize("recipe", ["published", "multiscale"])
-def test_predict_from_any_kind_of_view(recipe, tables):
+@methods
+def test_predict_from_any_kind_of_view(make, tables):
     views, truth = tables
-    similar, old, new = kl.rbf_kernel(views["view2"], 3).matrix, truth.index[::2], truth.index[1::2]
+    similar = kl.rbf_kernel(views["view2"], 3).matrix
+    old = truth.index[::2]
+    new = truth.index[1::2]
     fitted = {"x": views["view1"].loc[old], "stage": truth[old], "net": kl.Kernel(similar.loc[old, old])}
-    model = kl.KLIC(4, recipe=recipe, random_state=0).fit(fitted)
+    model = make(4, random_state=0).fit(fitted)
     offered = {"x": views["view1"].loc[new].iloc[:, ::-1], "stage": truth[new], "net": kl.Kernel(similar.loc[new])}
     for name, view in offered.items():
         assert ari(model.predict({name: view}), truth[new]) > 0.85, name
@@ -243,3 +249,14 @@ def test_multiscale_keeps_every_cluster_and_numbers_predictions_as_the_fit(k, ta
     labels, confidence = model.predict(tables[0], return_confidence=True)
     assert model.n_clusters_ == k and confidence.between(0, 1).all()
     assert (labels == model.labels_).mean() > (0.95 if k <= 4 else 0.7)
+
+
+@pytest.mark.parametrize("route", ["dense", "factored"])
+@pytest.mark.parametrize("impute", [False, True])
+def test_coca_gives_its_own_samples_their_labels_again(route, impute, tables):
+    views, truth = tables
+    views = {"a": views["view0"], "b": views["view1"][10:], "stage": truth.astype("category").cat.add_categories(9)}
+    model = kl.COCA(4, route=route, impute=impute, random_state=0).fit(views)
+    labels, confidence = model.predict(views, return_confidence=True)
+    assert_array_equal(labels, model.labels_)
+    assert confidence.between(0, 1).all()

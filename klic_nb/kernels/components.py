@@ -18,7 +18,7 @@ from scipy import sparse
 from ..clusterers.distances import inner_products
 from ..data.features import Features, centre_columns
 from ..support.seeds import random_rows
-from ..support.types import Array
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/kernels/components.ipynb #6b8a1883
 def _component_lengths(singular: Array, aspect: float, evening: float) -> tuple[Array, float, bool]:
@@ -29,7 +29,9 @@ def _component_lengths(singular: Array, aspect: float, evening: float) -> tuple[
     # Their threshold for unknown noise, times sqrt(3)/2 to bring it down to the edge of a square matrix's noise.
     noise = np.median(singular) * np.polyval([0.56, -0.95, 1.82, 1.43], aspect) * np.sqrt(0.75)
     signal = singular[singular > noise][:50]
-    return ((signal**2 - noise**2) ** (evening / 2), noise, True) if len(signal) else (singular[:50], noise, False)
+    if not len(signal):
+        return singular[:50], noise, False
+    return (signal**2 - noise**2) ** (evening / 2), noise, True
 
 # %% ../../nbs/api/kernels/components.ipynb #6b223d6a
 def effective_dimension(variances: Array) -> float:
@@ -66,37 +68,50 @@ def _double_centred(matrix: Array) -> Array:
     return matrix - matrix.mean(axis=0) - matrix.mean(axis=1, keepdims=True) + matrix.mean()
 
 
+def _gram(x: Matrix, rows: Array, is_kernel: bool) -> tuple[Array, Matrix, Array]:
+    "The smaller Gram matrix of the centred table, the table (centred, if that keeps it small), and its means."
+    n, p = x.shape
+    if is_kernel:
+        return _double_centred(x[:, rows]), x, x.mean(axis=0)
+    if not sparse.issparse(x):
+        x, means = centre_columns(x)
+        return x.T @ x if p <= n else x @ x.T, x, means
+    means = x.mean(axis=0)
+    if p <= n:
+        return inner_products(x.T, x.T) - n * np.outer(means, means), x, means
+    return _double_centred(inner_products(x, x)), x, means
+
+
+def _structure(x: Matrix, means: Array, eigenvalues: Array) -> float:
+    n = x.shape[0]
+    uncentred = n * means**2 if sparse.issparse(x) else 0
+    own = ((x * x).sum(axis=0) - uncentred) / eigenvalues[-1]
+    total = ((eigenvalues / eigenvalues[-1]) ** 2).sum()
+    chance = (own.sum() ** 2 - own @ own) / (n - 1)
+    return max(0.0, float(1 - (own @ own + chance) / total))
+
+
 def fit_components(data: Features, is_kernel: bool, seed: int, evening: float = 1 / 3) -> tuple[ComponentMap, Signal]:
     "The map, and the strength of the view's signal."
     p = data.values.shape[1]
     rows = random_rows(len(data), seed, 2000) if p > 2000 else np.arange(len(data))
-    x, n = data.values[rows].astype(float), len(rows)
-    if is_kernel:
-        gram, means = _double_centred(x[:, rows]), x.mean(axis=0)
-    elif sparse.issparse(x):
-        means = x.mean(axis=0)
-        gram = (
-            inner_products(x.T, x.T) - n * np.outer(means, means) if p <= n else _double_centred(inner_products(x, x))
-        )
-    else:
-        x, means = centre_columns(x)
-        gram = x.T @ x if p <= n else x @ x.T
+    n = len(rows)
+    gram, x, means = _gram(data.values[rows].astype(float), rows, is_kernel)
     values, vectors = np.linalg.eigh(gram)
     rank = int((values > 1e-10 * max(values[-1], 1e-290)).sum())
     if rank == 0:
         return ComponentMap(means, np.zeros((p, 1)), 0.0), Signal(0.0, 1.0)
-    singular, width = np.sqrt(values[: -rank - 1 : -1]), p if rank >= n - 1 else rank
+
+    singular = np.sqrt(values[: -rank - 1 : -1])
+    width = p if rank >= n - 1 else rank
     lengths, noise, evened = _component_lengths(singular / singular[0], min(n, width) / max(n, width), evening)
-    top, singular = vectors[:, : -len(lengths) - 1 : -1], singular[: len(lengths)]
+    top = vectors[:, : -len(lengths) - 1 : -1]
+    singular = singular[: len(lengths)]
     if is_kernel:
         matrix = np.zeros((p, len(lengths)))
         matrix[rows] = top / singular**2
     else:
         matrix = top / singular if p <= n else x.T @ top / singular**2
     power = 1 - 1 / effective_dimension(lengths**2) if evened else 0.0
-    components = ComponentMap(means, matrix * lengths, float(power))
-    if is_kernel or rank == 1:
-        return components, Signal(1.0, 1 / noise)
-    own = ((x * x).sum(axis=0) - (n * means**2 if sparse.issparse(x) else 0)) / values[-1]
-    total, chance = ((values / values[-1]) ** 2).sum(), (own.sum() ** 2 - own @ own) / (n - 1)
-    return components, Signal(max(0.0, float(1 - (own @ own + chance) / total)), 1 / noise)
+    structure = 1.0 if is_kernel or rank == 1 else _structure(x, means, values)
+    return ComponentMap(means, matrix * lengths, float(power)), Signal(structure, 1 / noise)

@@ -11,7 +11,6 @@ __all__ = []
 # %% ../../nbs/api/kernels/ensemble.ipynb #9caaae46
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,10 +20,11 @@ from ..clusterers.kmeans import centre_scores, member_means
 from ..data.features import Features, distinct_rows
 from ..support.compiling import jit
 from ..support.messages import among_rows
-from ..support.types import Array
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/kernels/ensemble.ipynb #7fafa3cb
-UNDRAWN, NOISE = -1, -2  # not in the resample; in it, but in no cluster
+UNDRAWN = -1  # not in the resample
+NOISE = -2  # in it, but in no cluster
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,17 @@ class Ensemble:
     rule: str  # "centres", or the metric by which the nearest sample is found
     feature_weights: Array | None = None  # resamples x features, if they were not all used alike
 
+    @property
+    def cluster_counts(self) -> Array:
+        "The number of clusters in each resample. One that is all noise counts as one."
+        return np.maximum(self.labels.max(axis=1), 0).astype(int) + 1
+
     @cached_property
     def offsets(self) -> Array:
         "The column of Z at which each resample's clusters start, then the width of Z."
-        return np.concatenate([[0], np.cumsum(np.maximum(self.labels.max(axis=1), 0).astype(int) + 1)])
+        return np.concatenate([[0], np.cumsum(self.cluster_counts)])
 
-    def members(self, labels: Array | None = None) -> Any:
+    def members(self, labels: Array | None = None) -> sparse.csr_array:
         "Z, as a sparse matrix, for the ensemble's own labels or for assigned ones."
         labels = (self.labels if labels is None else labels).T
         inside = labels >= 0
@@ -58,24 +63,25 @@ class Ensemble:
         "Resamples x samples: where each resample would put the rows of `data`."
         if self.rule != "centres":
             return _by_neighbour(self, data)
-        weights = (
-            1.0 if self.feature_weights is None else np.repeat(self.feature_weights, np.diff(self.offsets), axis=0)
-        )
+        weights: Array | float = 1.0
+        if self.feature_weights is not None:
+            weights = np.repeat(self.feature_weights, self.cluster_counts, axis=0)
         return _least_per_resample(centre_scores(data.values, self.centres, weights), self.offsets).T
 
-    def votes(self, data: Features, table: Any) -> Array:
+    def votes(self, data: Features, table: Matrix) -> Array:
         "For each row of `data`, the mean over the resamples of its cluster's row of `table`, dense or sparse."
         result = np.zeros((len(data), table.shape[1]), np.float32 if sparse.issparse(table) else float)
-        step = max(64, 2**20 // max(self.offsets[-1], 0 if self.rule == "centres" else len(self.data) // 8))
+        neighbour_cost = 0 if self.rule == "centres" else len(self.data) // 8
+        step = max(64, 2**20 // max(self.offsets[-1], neighbour_cost))  # samples at a time
         for start in range(0, len(data), step):
             rows = np.arange(start, min(start + step, len(data)))
             with among_rows(rows):
                 labels = np.ascontiguousarray(self.assign(data.rows(rows)).T)
             block = result[start : start + step]
-            if sparse.issparse(table):
-                _add_sparse_rows(block, labels, self.offsets, table.indptr, table.indices, table.data)
-            else:
+            if isinstance(table, np.ndarray):
                 _add_dense_rows(block, labels, self.offsets, np.ascontiguousarray(table))
+            else:
+                _add_sparse_rows(block, labels, self.offsets, table.indptr, table.indices, table.data)
             block /= np.maximum((labels != UNDRAWN).sum(axis=1, keepdims=True), 1)
         return result
 
@@ -85,7 +91,8 @@ def _add_dense_rows(result: Array, labels: Array, offsets: Array, table: Array) 
     for i in range(len(labels)):
         for b in range(labels.shape[1]):
             if labels[i, b] >= 0:
-                total, row = result[i], table[offsets[b] + labels[i, b]]
+                total = result[i]
+                row = table[offsets[b] + labels[i, b]]
                 for j in range(len(row)):
                     total[j] += row[j]
 
@@ -97,7 +104,8 @@ def _add_sparse_rows(
     for i in range(len(labels)):
         for b in range(labels.shape[1]):
             if labels[i, b] >= 0:
-                total, row = result[i], offsets[b] + labels[i, b]
+                total = result[i]
+                row = offsets[b] + labels[i, b]
                 for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                     total[np.uint64(columns[entry])] += values[entry]
 
@@ -108,20 +116,33 @@ def _least_per_resample(scores: Array, offsets: Array) -> Array:
     labels = np.zeros((len(scores), len(offsets) - 1), np.int16)
     for i in range(len(scores)):
         for b in range(len(offsets) - 1):
-            best, least = 0, scores[i, offsets[b]]
+            best = 0
+            least = scores[i, offsets[b]]
             for c in range(1, offsets[b + 1] - offsets[b]):
                 score = scores[i, offsets[b] + c]
-                best, least = (c if score < least else best), min(score, least)
+                best = c if score < least else best
+                least = min(score, least)
             labels[i, b] = best
     return labels
 
 
+def _as_weighed(ensemble: Ensemble, data: Features) -> Features:
+    "`data` with its features counting as they did in the resamples, on average."
+    if ensemble.feature_weights is None:
+        return data
+    weights = ensemble.feature_weights.mean(axis=0)
+    if ensemble.rule == "gower":  # it divides by each feature's range, so a feature can only be left out
+        return data.columns(np.flatnonzero(weights))
+    if ensemble.rule not in ("euclidean", "cityblock"):
+        return data
+    scale = weights ** (0.5 if ensemble.rule == "euclidean" else 1)
+    return replace(data, values=data.values @ sparse.diags_array(scale))
+
+
 def _by_neighbour(ensemble: Ensemble, data: Features, reach: int = 16) -> Array:
     "Each resample's label for the nearest sample that it drew, among the `reach` nearest of all."
-    fitted = ensemble.data
-    if ensemble.feature_weights is not None and ensemble.rule in ("euclidean", "cityblock"):
-        scale = ensemble.feature_weights.mean(axis=0) ** (0.5 if ensemble.rule == "euclidean" else 1)
-        data, fitted = (replace(table, values=table.values @ sparse.diags_array(scale)) for table in (data, fitted))
+    fitted = _as_weighed(ensemble, ensemble.data)
+    data = _as_weighed(ensemble, data)
     first, kinds = distinct_rows(data.values)
     with among_rows(first):
         distances = distances_between(data.rows(first), ensemble.rule, fitted)

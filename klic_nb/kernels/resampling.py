@@ -9,24 +9,35 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/kernels/resampling.ipynb #1f2dedc6
+import itertools
 import math
+import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator
 
-from ..clusterers.base import BaseClusterer, DistanceClusterer, PreparedTable
-from ..data.features import Features, distinct_rows
-from .ensemble import NOISE, UNDRAWN, Ensemble
+from ..clusterers.base import DistanceClusterer, PreparedTable
+from ..data.features import Features
+from .any_clusterer import Partition, extension_rule, fit_partition, wants_pairs
+from .ensemble import UNDRAWN, Ensemble
 from ..support.checks import check_count, check_share
-from ..support.messages import among_rows
+from ..support.messages import RowError, among_rows, warn
 from ..support.seeds import random_stream
 from ..support.types import Array
 from ..support.workers import Workers
 
 # %% ../../nbs/api/kernels/resampling.ipynb #1b4616cb
+class Draw(NamedTuple):
+    "One resample."
+
+    rows: Array
+    columns: Array
+    rng: np.random.Generator  # for its clusterer
+
+
 @dataclass(frozen=True)
 class ResamplingPlan:
     "How a table is resampled."
@@ -42,114 +53,140 @@ class ResamplingPlan:
         check_share(self.subsample, "subsample")
         check_share(self.feature_subsample, "feature_subsample")
 
-    def draw(self, resample: int, n: int, p: int) -> tuple[Array, Array, np.random.Generator]:
-        "One resample's rows and columns, and the stream for its clusterer."
+    def draw(self, resample: int, n: int, p: int) -> Draw:
+        "The resample of that number, from a table of `n` samples and `p` features."
         rng = random_stream(self.seed, resample)
         rows = np.sort(rng.permutation(n)[: drawn_count(n, self.subsample)])
-        columns = (
-            np.arange(p)
-            if self.feature_subsample == 1
-            else np.sort(rng.permutation(p)[: drawn_count(p, self.feature_subsample)])
-        )
-        return rows, columns, rng
+        if self.feature_subsample == 1:
+            return Draw(rows, np.arange(p), rng)
+        return Draw(rows, np.sort(rng.permutation(p)[: drawn_count(p, self.feature_subsample)]), rng)
 
 
 def drawn_count(n: int, share: float) -> int:
     return max(1, math.ceil(round(share * n, 9)))
 
-# %% ../../nbs/api/kernels/resampling.ipynb #fa308887
-def k_parameter(clusterer: Any) -> str | None:
-    "The name of the parameter that sets the number of clusters."
-    if isinstance(clusterer, type) or not (hasattr(clusterer, "get_params") and hasattr(clusterer, "fit_predict")):
-        raise ValueError(
-            f"A clusterer must be a scikit-learn estimator with fit_predict, such as KMeans(), not {clusterer!r}."
+# %% ../../nbs/api/kernels/resampling.ipynb #46e8b225
+def _sweep(
+    table: Features, clusterer: DistanceClusterer, ks: Sequence[int], draw: Draw, shared: PreparedTable | None
+) -> list[Partition | Exception]:
+    try:
+        distances, first, kinds = shared or clusterer._prepare(table)
+    except RowError as error:  # such as a sample that is constant in the drawn features
+        return [error] * len(ks)
+    drawn = kinds[draw.rows]
+    counts = np.bincount(drawn, minlength=len(first)).astype(float)
+    partitions = clusterer._sweep(distances, counts, ks, draw.rng)[:, drawn]
+    return [Partition(labels, None) for labels in partitions]
+
+
+def _fit_each(
+    table: Features, clusterers: Sequence[BaseEstimator], ks: Sequence[int | None], draw: Draw
+) -> list[Partition | Exception]:
+    table = table.rows(draw.rows)
+    if wants_pairs(clusterers[0]):
+        table = table.columns(draw.rows)
+    seed = int(draw.rng.integers(2**31))
+    fits: list[Partition | Exception] = []
+    for clusterer, k in zip(clusterers, ks):
+        try:
+            with among_rows(draw.rows):
+                fits.append(fit_partition(clusterer, table, k, seed))
+        except (MemoryError, Warning):  # a warning is raised only if the user asked for that
+            raise
+        except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # or each error would keep its copy of the table
+            fits.append(error)
+    return fits
+
+
+class _Resample(NamedTuple):
+    "A partition, spread over all samples and features."
+
+    labels: Array
+    feature_weights: Array | None
+
+
+def _spread(fit: Partition, draw: Draw, n: int, p: int) -> _Resample:
+    labels = np.full(n, UNDRAWN, np.int16)
+    labels[draw.rows] = fit.labels
+    if len(draw.columns) == p and fit.feature_weights is None:
+        return _Resample(labels, None)
+    weights = np.zeros(p, np.float32)
+    weights[draw.columns] = 1 if fit.feature_weights is None else fit.feature_weights
+    return _Resample(labels, weights)
+
+
+def _batch(
+    data: Features,
+    clusterers: Sequence[BaseEstimator],  # one for each K
+    ks: Sequence[int | None],
+    shared: PreparedTable | None,
+    plan: ResamplingPlan,
+    numbers: range,
+) -> list[list[_Resample | Exception]]:
+    "For each of some resamples, its outcome at each K."
+    n, p = data.values.shape
+    outcomes = []
+    for number in numbers:
+        draw = plan.draw(number, n, p)
+        table = data if len(draw.columns) == p else data.columns(draw.columns)
+        asked = [plan.scales[number]] if plan.scales else ks
+        if isinstance(clusterers[0], DistanceClusterer):
+            fits = _sweep(table, clusterers[0], cast(Sequence[int], asked), draw, shared)
+        else:
+            fits = _fit_each(table, clusterers, asked, draw)
+        outcomes.append([fit if isinstance(fit, Exception) else _spread(fit, draw, n, p) for fit in fits])
+    return outcomes
+
+# %% ../../nbs/api/kernels/resampling.ipynb #d02484c5
+def _cause(error: Exception) -> str:
+    text = error.template.replace("{rows}", "some samples") if isinstance(error, RowError) else str(error)
+    return f"{type(error).__name__}: {text}"
+
+
+def _report_failures(outcomes_by_k: Sequence[Sequence[_Resample | Exception]], view: str | None) -> None:
+    failures = []
+    for outcomes in outcomes_by_k:
+        errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
+        if 5 * len(errors) > len(outcomes):
+            if len(errors) == len(outcomes) or isinstance(errors[0], RowError):  # a fault of the input, not of chance
+                raise errors[0]
+            raise ValueError(
+                f"The clusterer failed on {len(errors)} of {len(outcomes)} resamples, which is too many to leave out. "
+                f"The first gave {_cause(errors[0])}"
+            ) from errors[0]
+        failures += errors
+    if failures:
+        start = "The" if view is None else f"View {view!r}: the"
+        total = sum(map(len, outcomes_by_k))
+        warn(
+            f"{start} clusterer failed in {len(failures)} of its {total} fits to resamples, which are left out. "
+            f"The first gave {_cause(failures[0])}"
         )
-    if hasattr(clusterer, "steps"):
-        name, last = clusterer.steps[-1]
-        return (inner := k_parameter(last)) and f"{name}__{inner}"
-    parameters = clusterer.get_params(deep=False)
-    if parameters.get("distance_threshold") is not None:
-        return None
-    return next((name for name in ("n_clusters", "n_components") if name in parameters), None)
-
-
-def _configured(clusterer: Any, k: int | None, seed: int) -> Any:
-    "A fresh copy with its K and its seeds set."
-    settings = {name: seed for name in clusterer.get_params() if name.endswith("random_state")}
-    if k is not None and (name := k_parameter(clusterer)):
-        settings[name] = k
-    return clone(clusterer).set_params(**settings)
-
-
-def wants_pairs(clusterer: Any) -> bool:
-    "Whether the clusterer reads its input as a matrix between samples."
-    return any(
-        isinstance(value := getattr(clusterer, name, None), str) and value == "precomputed"
-        for name in ("metric", "affinity")
-    )
-
-
-def extension_rule(clusterer: Any) -> str:
-    "How this clusterer's partitions extend to new samples."
-    metric = getattr(clusterer, "metric", "euclidean")
-    if wants_pairs(clusterer):
-        return "precomputed" if metric == "precomputed" else "affinity"
-    if type(clusterer).__name__.endswith(("KMeans", "Mixture")) and metric == "euclidean":
-        return "centres"
-    if isinstance(metric, str) and (
-        isinstance(clusterer, DistanceClusterer) or metric in ("cosine", "manhattan", "correlation")
-    ):
-        return metric
-    return getattr(clusterer, "_neighbour_metric", "euclidean")
-
-# %% ../../nbs/api/kernels/resampling.ipynb #10eea6f8
-def _fit_labels(clusterer: Any, data: Features, k: int | None, seed: int) -> tuple[Array, Array | None]:
-    "One fit's labels, numbered without gaps, and its feature weights if it has any."
-    model = _configured(clusterer, None if k is None else min(k, len(distinct_rows(data.values)[0])), seed)
-    if not isinstance(model, BaseClusterer):
-        data.require_numbers(type(model).__name__)
-    found = np.asarray(model.fit_predict(data if isinstance(model, BaseClusterer) else data.values))
-    labels = np.full(len(data), NOISE)
-    labels[found >= 0] = np.unique(found[found >= 0], return_inverse=True)[1]
-    return labels, getattr(model, "feature_weights_", None)
 
 # %% ../../nbs/api/kernels/resampling.ipynb #2f6f1a66
-def _batch(
-    data: Features, clusterers: dict[Any, Any], shared: PreparedTable | None, plan: ResamplingPlan, resamples: range
-) -> tuple[Array, Array | None]:
-    "Labels (K x resamples x samples) and feature weights (K x resamples x features) for some resamples."
-    (n, p), ks, clusterer = data.values.shape, list(clusterers), next(iter(clusterers.values()))
-    labels, weights = np.full((len(ks), len(resamples), n), UNDRAWN, np.int16), None
-    for b, number in enumerate(resamples):
-        rows, columns, rng = plan.draw(number, n, p)
-        table, used = data if len(columns) == p else data.columns(columns), [None] * len(ks)
-        asked = [plan.scales[number]] if plan.scales else ks
-        if isinstance(clusterer, DistanceClusterer):
-            distances, first, kinds = shared or clusterer._prepare(table)
-            counts = np.bincount(kinds[rows], minlength=len(first)).astype(float)
-            labels[:, b, rows] = clusterer._sweep(distances, counts, asked, rng)[:, kinds[rows]]
-        else:
-            table, seed = table.rows(rows), int(rng.integers(2**31))
-            table = table.columns(rows) if wants_pairs(clusterer) else table
-            with among_rows(rows):
-                fits = [_fit_labels(model, table, k, seed) for model, k in zip(clusterers.values(), asked)]
-            labels[:, b, rows], used = [fit[0] for fit in fits], [fit[1] for fit in fits]  # type: ignore[misc]
-        if len(columns) < p or used[0] is not None:
-            weights = np.zeros((len(ks), len(resamples), p), np.float32) if weights is None else weights
-            weights[:, b, columns] = 1 if used[0] is None else used
-    return labels, weights
+def _ensemble(data: Features, outcomes: Sequence[_Resample | Exception], rule: str) -> Ensemble:
+    kept = [outcome for outcome in outcomes if isinstance(outcome, _Resample)]
+    labels = np.array([one.labels for one in kept])
+    if all(one.feature_weights is None for one in kept):
+        return Ensemble(data, labels, rule)
+    alike = np.ones(data.values.shape[1], np.float32)
+    weights = np.array([alike if one.feature_weights is None else one.feature_weights for one in kept])
+    return Ensemble(data, labels, rule, weights)
 
 
 def resample(
     data: Features,
-    clusterer: Any,
-    ks: Sequence[int | None],
+    clusterer: BaseEstimator,
+    ks: Sequence[int | None],  # None for a clusterer that finds its own
     plan: ResamplingPlan,
     workers: Workers,
-    title: str = "Resamples",
-) -> dict[Any, Ensemble]:
-    "An ensemble for each K. The K of a clusterer that finds its own is None."
-    if (most := max(k or 1 for k in ks)) > (size := drawn_count(len(data), plan.subsample)):
+    view: str | None = None,  # its name, for the progress bar and warnings
+) -> dict[int | None, Ensemble]:
+    "An ensemble for each K."
+    most = max(k or 1 for k in ks)
+    size = drawn_count(len(data), plan.subsample)
+    if most > size:
         raise ValueError(
             f"{most} clusters cannot be found in resamples of {size} of its {len(data)} samples. Lower n_clusters."
         )
@@ -157,18 +194,12 @@ def resample(
         raise ValueError("Given distances have no features to subsample: leave feature_subsample at 1.")
     sharing = isinstance(clusterer, DistanceClusterer) and plan.feature_subsample == 1
     shared = clusterer._prepare(data) if sharing else None
-    tune = getattr(
-        clusterer, "_tuned", lambda data, k, seed: clusterer
-    )  # a costly setting is tuned once, not per resample
-    clusterers = {k: tune(data, k, plan.seed) for k in ks}
-    batches = [range(start, min(start + 10, plan.n_resamples)) for start in range(0, plan.n_resamples, 10)]
-    labels, weights = zip(*workers.map(_batch, [(data, clusterers, shared, plan, batch) for batch in batches], title))
-    return {
-        k: Ensemble(
-            data,
-            np.concatenate([part[i] for part in labels]),
-            extension_rule(clusterer),
-            None if weights[0] is None else np.concatenate([part[i] for part in weights]),
-        )
-        for i, k in enumerate(ks)
-    }
+    tunes = hasattr(clusterer, "_tuned")
+    clusterers = [clusterer._tuned(data, k, plan.seed) if tunes else clusterer for k in ks]
+    numbers = range(plan.n_resamples)
+    tasks = [(data, clusterers, ks, shared, plan, numbers[start : start + 10]) for start in numbers[::10]]
+    batches = workers.map(_batch, tasks, view or "Resamples")
+    outcomes_by_k = list(zip(*itertools.chain.from_iterable(batches)))
+    _report_failures(outcomes_by_k, view)
+    rule = extension_rule(clusterer, data)
+    return {k: _ensemble(data, outcomes, rule) for k, outcomes in zip(ks, outcomes_by_k)}

@@ -9,58 +9,43 @@ from __future__ import annotations
 __all__ = ['COCA']
 
 # %% ../../nbs/api/methods/coca.ipynb #b5546ab2
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from functools import partial
+from typing import Self
 
-import numpy as np
-import pandas as pd
-from scipy.sparse.csgraph import connected_components
+from sklearn.base import BaseEstimator
 
-from ..clusterers.hierarchical import Hierarchical
-from ..clusterers.kmeans import KMeans
-from ..data.features import as_features
-from ..data.view import View
-from ..kernels.resampling import ResamplingPlan
-from .consensus_clustering import ConsensusProblem
-from .estimator import BaseIntegrator
-from ..recipes.matrix_of_clusters import build_moc, impute_labels, label_views
-from ..recipes.run import Run, view_clusterers
-from ..recipes.selection import Problem, Solution
+from ..data.views import ViewsLike
+from klic_nb.methods.estimator import (
+    Integrator,
+    PredictingEstimator,
+    check_arguments,
+    chosen_kernel,
+    fitting,
+    set_shared_attributes,
+)
+from ..recipes.matrix_of_clusters import COCASettings, fit_coca
+from ..recipes.per_view import Clusterers
+from ..recipes.scoring import Scorers
+from ..recipes.selection import choose_clusters
 from ..support.types import Candidates, Seed
 
-# %% ../../nbs/api/methods/coca.ipynb #6dcc7817
-class _COCAProblem(ConsensusProblem):
-    "Consensus clustering of the matrix of clusters."
-
-    def __init__(self, model: COCA, run: Run, ks: list[int]):
-        plan = ResamplingPlan(model.n_resamples, model.subsample, run.seed)
-        self.view_labels = labels = label_views(run, view_clusterers(model.clusterer, run.views, KMeans()), ks)
-        self.imputation = None
-        if model.impute:
-            labels, self.imputation = impute_labels(labels, run.seed)
-        moc, samples = build_moc(labels), run.views.obs_names[run.views.order]
-        view = View("matrix of clusters", "features", as_features(moc), samples, True, rows=np.arange(len(moc)))
-        inner = Hierarchical(metric="correlation") if model.moc_clusterer is None else model.moc_clusterer
-        super().__init__(run, view, inner, ks, plan, model.linkage)
-        groups = connected_components(view.data.values.T @ view.data.values)[0]  # of clusters that share samples
-        self.exact_k = groups if groups == labels.nunique().max() else None
-
 # %% ../../nbs/api/methods/coca.ipynb #b0df1fc7
-class COCA(BaseIntegrator):
+class COCA(Integrator, PredictingEstimator):
     "COCA. Sets `labels_`, `moc_`, `consensus_`, `view_labels_`, `imputation_`, `scores_` and the shared attributes."
 
     def __init__(
         self,
         n_clusters: Candidates = tuple(range(2, 11)),  # one number, or several to choose from
         *,
-        clusterer: Any = None,  # for the views: one clusterer or a dict by view; by default k-means
-        moc_clusterer: Any = None,  # inside the resamples; by default Hierarchical(metric="correlation")
+        clusterer: Clusterers = None,  # for the views: one clusterer or a dict by view; by default k-means
+        moc_clusterer: BaseEstimator
+        | None = None,  # inside the resamples; by default Hierarchical(metric="correlation")
         n_resamples: int = 100,
         subsample: float = 0.8,  # the share of samples in a resample
         impute: bool = False,  # predict missing labels from the other views, in place of zeros
         linkage: str = "average",  # of the final tree
         criterion: str = "auto",  # the silhouette
-        scorers: Mapping[str, Callable[[pd.Series], Any]] | None = None,
+        scorers: Scorers | None = None,
         n_null: int = 0,
         n_gap: int = 0,
         criterion_samples: int | None = 1000,
@@ -69,21 +54,37 @@ class COCA(BaseIntegrator):
         progress: bool = True,
         random_state: Seed = None,
     ):
-        self.n_clusters, self.clusterer, self.moc_clusterer = n_clusters, clusterer, moc_clusterer
-        self.n_resamples, self.subsample, self.impute, self.linkage = n_resamples, subsample, impute, linkage
-        self.criterion, self.scorers, self.n_null, self.n_gap = criterion, scorers, n_null, n_gap
-        self.criterion_samples, self.route = criterion_samples, route
-        self.n_jobs, self.progress, self.random_state = n_jobs, progress, random_state
+        self.n_clusters = n_clusters
+        self.clusterer = clusterer
+        self.moc_clusterer = moc_clusterer
+        self.n_resamples = n_resamples
+        self.subsample = subsample
+        self.impute = impute
+        self.linkage = linkage
+        self.criterion = criterion
+        self.scorers = scorers
+        self.n_null = n_null
+        self.n_gap = n_gap
+        self.criterion_samples = criterion_samples
+        self.route = route
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.random_state = random_state
 
-    def fit(self, views: Any, y: Any = None) -> Self:
+    def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster a MuData, or a dict or list of views."
-        return self._fit(views)
-
-    def _problem(self, run: Run, ks: list[int]) -> Problem:
-        return _COCAProblem(self, run, ks)
-
-    def _keep(self, run: Run, problem: Any, solution: Solution, kernel: Any) -> None:
-        views = run.views
-        self.consensus_, self.imputation_ = kernel, problem.imputation
-        self.moc_ = views.frame(problem.data.values, problem.data.names, fill=0)
-        self.view_labels_ = problem.view_labels.set_axis(views.obs_names[views.order]).reindex(views.obs_names)
+        settings = COCASettings(
+            self.clusterer, self.moc_clusterer, self.n_resamples, self.subsample, self.impute, self.linkage
+        )
+        recipe = partial(fit_coca, settings=settings)
+        with fitting(self):
+            views, ks, scoring, run = check_arguments(self, views)
+            fit = recipe(views, ks, run=run)
+            choice = choose_clusters(fit, recipe, views, scoring, run)
+            set_shared_attributes(self, views, choice, run)
+            self.consensus_ = chosen_kernel(views, choice, run)
+            self.imputation_ = fit.filled.report
+            self.moc_ = views.frame(fit.consensus.data.values, fit.consensus.data.names, fill=0)
+            self.view_labels_ = fit.partitions.labels.set_axis(views.obs_names[views.order]).reindex(views.obs_names)
+            self._predictor = fit.predictor(choice.solution)
+        return self

@@ -9,87 +9,37 @@ from __future__ import annotations
 __all__ = ['ConsensusClustering']
 
 # %% ../../nbs/api/methods/consensus_clustering.ipynb #0643e2e8
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from collections.abc import Mapping
+from functools import partial
+from typing import Self
 
-import numpy as np
-import pandas as pd
 from mudata import MuData
 from scipy import sparse
 from sklearn.utils import Tags
 
-from ..clusterers.hierarchical import LINKAGES, cut_tree, join_tree
-from ..clusterers.kmeans import KMeans
-from ..data.view import View
-from ..data.views import Views
-from ..evaluate.stability import kernel_distances
-from ..kernels.consensus import consensus_factor, consensus_matrix, warn_if_unmet
-from ..kernels.interface import DenseKernel, FactoredKernel, KernelOperator
-from ..kernels.resampling import ResamplingPlan, drawn_count, k_parameter, resample
-from .estimator import BaseIntegrator
-from ..recipes.run import Run, count_distinct, possible_ks, view_clusterers
-from ..recipes.selection import Problem, Solution
-from ..support.arrays import number_by_size, one_hot
-from ..support.checks import check_choice
-from ..support.messages import naming
+from ..data.views import Views, ViewsLike
+from .estimator import Integrator, check_arguments, chosen_kernel, fitting, set_shared_attributes
+from ..recipes.consensus import ConsensusSettings, fit_consensus
+from ..recipes.per_view import Clusterers
+from ..recipes.scoring import Scorers
+from ..recipes.selection import choose_clusters
 from ..support.types import Candidates, Seed
 
-# %% ../../nbs/api/methods/consensus_clustering.ipynb #f540d358
-class ConsensusProblem(Problem):
-    "Resample one table for every K, then cut a tree on each consensus."
-
-    def __init__(self, run: Run, view: View, clusterer: Any, ks: list[int], plan: ResamplingPlan, linkage: str):
-        self.data, self.pool, self.dense = view.data, run.pool(view), run.dense or view.pairwise
-        self.linkage, n = check_choice(linkage, "linkage", LINKAGES), len(view.samples)
-        size, distinct = drawn_count(len(self.pool), plan.subsample), count_distinct([view], n, ks[-1] + 1)
-        reason = (
-            f"the {size} samples in a resample" if size < distinct else f"the {distinct} distinct rows of {view.name!r}"
-        )
-        self.ks, self.exact_k = possible_ks(ks, min(size, distinct), reason), distinct if distinct <= n / 2 else None
-        pooled, tried = view.take(self.pool), self.ks if k_parameter(clusterer) else [None]
-        with naming(pooled.samples, view.name):
-            ensembles = resample(pooled.data, clusterer, tried, plan, run.workers)
-        self.ensembles = {k: ensembles.get(k) or ensembles[None] for k in self.ks}
-        if self.dense:
-            warn_if_unmet(self.ensembles[self.ks[0]], view.name)
-
-    def _kernel(self, k: int) -> KernelOperator:
-        ensemble = self.ensembles[k]
-        return (
-            DenseKernel(consensus_matrix(ensemble))
-            if self.dense
-            else FactoredKernel(consensus_factor(ensemble, self.data, k))
-        )
-
-    def kernel(self, solution: Solution) -> KernelOperator:
-        return self._kernel(solution.k)
-
-    def solve(self, k: int) -> Solution:
-        kernel = self._kernel(k)
-        pairs = join_tree(kernel_distances(kernel.block(self.pool)), self.linkage)[0]
-        labels = cut = cut_tree(pairs, np.ones(len(self.pool), bool), k)
-        if len(self.pool) < len(kernel):
-            shares = np.zeros((len(kernel), k))
-            shares[self.pool] = one_hot(cut) / np.bincount(cut)
-            labels = (kernel @ shares).argmax(axis=1)
-            labels[self.pool] = cut
-        return Solution(k, number_by_size(labels), kernel)
-
 # %% ../../nbs/api/methods/consensus_clustering.ipynb #12fb7404
-class ConsensusClustering(BaseIntegrator):
+class ConsensusClustering(Integrator):
     "Consensus clustering. Sets `labels_`, `consensus_`, `n_clusters_`, `scores_` and the shared attributes."
 
     def __init__(
         self,
         n_clusters: Candidates = tuple(range(2, 11)),  # one number, or several to choose from
         *,
-        clusterer: Any = None,  # any clusterer, whose own K is replaced; by default k-means with one start
+        clusterer: Clusterers = None,  # any clusterer, whose own K is replaced; by default k-means with one start
         n_resamples: int = 100,
         subsample: float = 0.8,  # the share of samples in a resample
         feature_subsample: float = 1.0,  # the share of features in a resample
         linkage: str = "average",  # of the final tree
         criterion: str = "auto",  # the silhouette
-        scorers: Mapping[str, Callable[[pd.Series], Any]] | None = None,
+        scorers: Scorers | None = None,
         n_null: int = 0,
         n_gap: int = 0,
         criterion_samples: int | None = 1000,
@@ -98,26 +48,37 @@ class ConsensusClustering(BaseIntegrator):
         progress: bool = True,
         random_state: Seed = None,
     ):
-        self.n_clusters, self.clusterer, self.linkage = n_clusters, clusterer, linkage
-        self.n_resamples, self.subsample, self.feature_subsample = n_resamples, subsample, feature_subsample
-        self.criterion, self.scorers, self.n_null, self.n_gap = criterion, scorers, n_null, n_gap
-        self.criterion_samples, self.route = criterion_samples, route
-        self.n_jobs, self.progress, self.random_state = n_jobs, progress, random_state
+        self.n_clusters = n_clusters
+        self.clusterer = clusterer
+        self.n_resamples = n_resamples
+        self.subsample = subsample
+        self.feature_subsample = feature_subsample
+        self.linkage = linkage
+        self.criterion = criterion
+        self.scorers = scorers
+        self.n_null = n_null
+        self.n_gap = n_gap
+        self.criterion_samples = criterion_samples
+        self.route = route
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ViewsLike, y: object = None) -> Self:
         "Cluster the rows of `X`: a DataFrame, array, sparse matrix or AnnData."
-        return self._fit(X if isinstance(X, Mapping | MuData | Views) and not sparse.issparse(X) else {"X": X})
-
-    def _problem(self, run: Run, ks: list[int]) -> Problem:
-        view, *others = run.views.by_name.values()
-        if others or view.kind != "features":
-            raise ValueError("Consensus clustering takes one table of features. For other views use KLIC or COCA.")
-        plan = ResamplingPlan(self.n_resamples, self.subsample, run.seed, self.feature_subsample)
-        clusterer = view_clusterers(self.clusterer, run.views, KMeans(n_init=1))[view.name]
-        return ConsensusProblem(run, view, clusterer, ks, plan, self.linkage)
-
-    def _keep(self, run: Run, problem: Any, solution: Solution, kernel: Any) -> None:
-        self.consensus_, self.n_features_in_ = kernel, problem.data.values.shape[1]
+        is_container = isinstance(X, Mapping | MuData | Views) and not sparse.issparse(X)  # a DOK matrix is a dict too
+        settings = ConsensusSettings(
+            self.clusterer, self.n_resamples, self.subsample, self.feature_subsample, self.linkage
+        )
+        recipe = partial(fit_consensus, settings=settings)
+        with fitting(self):
+            views, ks, scoring, run = check_arguments(self, X if is_container else {"X": X})
+            fit = recipe(views, ks, run=run)
+            choice = choose_clusters(fit, recipe, views, scoring, run)
+            set_shared_attributes(self, views, choice, run)
+            self.consensus_ = chosen_kernel(views, choice, run)
+            self.n_features_in_ = fit.data.values.shape[1]
+        return self
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -9,25 +9,36 @@ from __future__ import annotations
 __all__ = ['KLIC']
 
 # %% ../../nbs/api/methods/klic.ipynb #1e47c0cc
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from collections.abc import Callable
+from functools import partial
+from typing import Self
 
+import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
+from ..data.views import Views, ViewsLike
 from ..kernels.resampling import ResamplingPlan
-from .estimator import BaseIntegrator
-from ..recipes.multiscale import MultiscaleProblem
-from ..recipes.prediction import Predictor
-from ..recipes.published import PublishedProblem
-from ..recipes.run import Run
-from ..recipes.selection import Problem, Solution
+from klic_nb.methods.estimator import (
+    Integrator,
+    PredictingEstimator,
+    check_arguments,
+    fitting,
+    set_learned_attributes,
+    set_shared_attributes,
+)
+from ..recipes.multiscale import fit_multiscale
+from ..recipes.multiscale.fit import MultiscaleFit, check_multiscale_criterion
+from ..recipes.multiscale.settings import MultiscaleSettings
+from ..recipes.per_view import Clusterers
+from ..recipes.published import PublishedFit, PublishedSettings, fit_published
+from ..recipes.scoring import Scorers
+from ..recipes.selection import choose_clusters
 from ..solver.alternation import WEIGHTINGS
 from ..support.checks import check_choice
-from ..support.types import Candidates, Seed
+from ..support.types import Array, Candidates, Seed
 
 # %% ../../nbs/api/methods/klic.ipynb #8ae8658c
-class KLIC(BaseIntegrator):
+class KLIC(Integrator, PredictingEstimator):
     "KLIC. Sets `labels_`, `weights_`, `kernel_`, `embedding_`, `n_clusters_`, `scores_` and the shared attributes."
 
     def __init__(
@@ -35,14 +46,14 @@ class KLIC(BaseIntegrator):
         n_clusters: Candidates = tuple(range(2, 11)),  # one number, or several to choose from
         *,
         recipe: str = "published",  # or "multiscale"
-        clusterer: Any = None,  # one clusterer or a dict by view; by default k-means with one start
+        clusterer: Clusterers = None,  # one clusterer or a dict by view; by default k-means with one start
         n_resamples: int = 100,
         subsample: float = 0.8,  # the share of samples in a resample
         weighting: str = "localised",  # per sample; or "global", per view; or "equal"
         shift: float = 1.2,  # the factor of the spectrum shift
         solver: str = "native",  # or "cvxpy", the slow reference
         criterion: str = "auto",  # the silhouette; for the multiscale recipe, the eigengap
-        scorers: Mapping[str, Callable[[pd.Series], Any]] | None = None,
+        scorers: Scorers | None = None,
         n_null: int = 0,
         n_gap: int = 0,
         criterion_samples: int | None = 1000,
@@ -51,38 +62,56 @@ class KLIC(BaseIntegrator):
         progress: bool = True,
         random_state: Seed = None,
     ):
-        self.n_clusters, self.recipe, self.clusterer = n_clusters, recipe, clusterer
-        self.n_resamples, self.subsample = n_resamples, subsample
-        self.weighting, self.shift, self.solver = weighting, shift, solver
-        self.criterion, self.scorers, self.n_null, self.n_gap = criterion, scorers, n_null, n_gap
-        self.criterion_samples, self.route = criterion_samples, route
-        self.n_jobs, self.progress, self.random_state = n_jobs, progress, random_state
+        self.n_clusters = n_clusters
+        self.recipe = recipe
+        self.clusterer = clusterer
+        self.n_resamples = n_resamples
+        self.subsample = subsample
+        self.weighting = weighting
+        self.shift = shift
+        self.solver = solver
+        self.criterion = criterion
+        self.scorers = scorers
+        self.n_null = n_null
+        self.n_gap = n_gap
+        self.criterion_samples = criterion_samples
+        self.route = route
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.random_state = random_state
 
-    def fit(self, views: Any, y: Any = None) -> Self:
+    def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster a MuData, or a dict or list of views."
-        return self._fit(views)
+        with fitting(self):
+            views, ks, scoring, run = check_arguments(self, views)
+            recipe = self._recipe()
+            fit = recipe(views, ks, run=run)
+            choice = choose_clusters(fit, recipe, views, scoring, run)
+            set_shared_attributes(self, views, choice, run)
+            set_learned_attributes(self, views, choice, run)
+            self._set_view_attributes(views, fit, choice.solution.learned.weights)
+            self._predictor = fit.predictor(choice.solution)
+        return self
 
-    def predict(
-        self,
-        views: Any,  # any of the fitted views; a `Kernel` has new samples in rows and the fitted ones in columns
-        *,
-        return_confidence: bool = False,  # also return a confidence from 0 to 1
-    ) -> Any:  # a Series of clusters by sample, or that and a Series of confidences
-        "Label new samples from whichever views they have. Features are matched by name."
-        check_is_fitted(self, "labels_")
-        labels, confidence = self._predictor.predict(views)
-        return (labels, confidence) if return_confidence else labels
-
-    def _problem(self, run: Run, ks: list[int]) -> Problem:
+    def _recipe(self) -> Callable[..., PublishedFit | MultiscaleFit]:
+        "The chosen recipe, with its settings checked and filled in."
         check_choice(self.weighting, "weighting", WEIGHTINGS)
         check_choice(self.solver, "solver", ("native", "cvxpy"))
-        ResamplingPlan(self.n_resamples, self.subsample, run.seed)
-        return _RECIPES[check_choice(self.recipe, "recipe", _RECIPES)](self, run, ks)
+        ResamplingPlan(self.n_resamples, self.subsample, seed=0)  # checks both, even if no view is resampled
+        shared = (self.clusterer, self.n_resamples, self.subsample, self.weighting)
+        if check_choice(self.recipe, "recipe", ("published", "multiscale")) == "published":
+            return partial(fit_published, settings=PublishedSettings(*shared, self.shift, self.solver))
+        check_multiscale_criterion(self.criterion)
+        return partial(fit_multiscale, settings=MultiscaleSettings(*shared))
 
-    def _keep(self, run: Run, problem: Any, solution: Solution, kernel: Any) -> None:
-        self.kernel_, self.embedding_ = kernel, run.views.restore(solution.learned.vectors, fill=0)
-        self.weights_ = run.views.frame(solution.learned.weights, list(run.views.by_name), fill=0)
-        self._predictor: Predictor = problem.keep(self, run, solution)
-
-
-_RECIPES: dict[str, Callable[..., Problem]] = {"published": PublishedProblem, "multiscale": MultiscaleProblem}
+    def _set_view_attributes(self, views: Views, fit: PublishedFit | MultiscaleFit, weights: Array) -> None:
+        names = list(views.by_name)
+        if isinstance(fit, MultiscaleFit):
+            self.view_weights_ = pd.Series(fit.weights.values, names)
+            self.view_agreement_ = pd.DataFrame(fit.weights.agreements, names, names)
+        else:
+            counts = {name: int(np.median(view.ensemble.cluster_counts)) for name, view in fit.ensembles.items()}
+            silhouettes = {name: view.silhouettes for name, view in fit.ensembles.items()}
+            self.view_weights_ = pd.Series(weights.mean(axis=0), names)
+            self.view_n_clusters_ = pd.Series(counts, dtype=int)
+            self.view_scores_ = pd.DataFrame(silhouettes).rename_axis("K")

@@ -9,27 +9,22 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/recipes/prediction.ipynb #3644b26a
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
 
-from ..clusterers.kmeans import cluster_centres
 from ..data.features import Features, line_up
 from ..data.view import View
-from ..data.views import Views, as_views, warn_of_blanks
+from ..data.views import Views, ViewsLike, as_views, warn_of_blanks
 from ..kernels.components import ComponentMap
-from ..kernels.ensemble import UNDRAWN, Ensemble
-from .run import Run
-from .selection import Solution
-from ..solver.alternation import per_sample_weights
-from ..solver.weights import project_rows
-from ..support.arrays import as_dense, one_hot, unit_rows
+from ..kernels.ensemble import Ensemble
+from ..support.arrays import as_dense
 from ..support.messages import RowError, naming, some_names
-from ..support.types import Array
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/recipes/prediction.ipynb #86a33bbb
 @dataclass(frozen=True)
@@ -38,7 +33,7 @@ class Voter:
 
     kind: str
     columns: Features  # no rows: the names and categories that new data must match
-    table: Any
+    table: Matrix
     ensemble: Ensemble | None = None
     components: ComponentMap | None = None  # if the ensemble was fitted on those
 
@@ -46,118 +41,91 @@ class Voter:
         "The new data, checked against the fit."
         if view.kind != self.kind:
             raise ValueError(f"It was fitted as {self.kind}, and is now given as {view.kind}.")
-        square = self.kind == "kernel" or (
-            self.ensemble is not None and self.ensemble.rule in ("precomputed", "affinity")
-        )
-        if (
-            square
-            and view.data.names is None
-            and not pd.RangeIndex(self.columns.values.shape[1]).equals(self.columns.names)
-        ):
+        if view.data.names is None and self._columns_are_named_samples():
             raise ValueError("Its columns must be named after the fitted samples. Pass a DataFrame.")
         data = line_up(view.data, self.columns)
-        if self.kind == "partition" and len(unseen := np.flatnonzero(data.values[:, 0] < 0)):
-            raise RowError("The labels of {rows} were not in the fit. Blank them.", unseen)
-        if self.kind == "kernel" and len(gappy := np.flatnonzero(np.isnan(data.values).any(axis=1))):
-            raise RowError("The similarities of {rows} to some fitted samples are missing.", gappy)
+        if self.kind == "partition":
+            unseen = np.flatnonzero(data.values[:, 0] < 0)
+            if len(unseen):
+                raise RowError("The labels of {rows} were not in the fit. Blank them.", unseen)
+        if self.kind == "kernel":
+            gappy = np.flatnonzero(np.isnan(data.values).any(axis=1))
+            if len(gappy):
+                raise RowError("The similarities of {rows} to some fitted samples are missing.", gappy)
         return data
 
+    def _columns_are_named_samples(self) -> bool:
+        reads_pairs = self.ensemble is not None and self.ensemble.rule in ("precomputed", "affinity")
+        positions = pd.RangeIndex(self.columns.values.shape[1])
+        return (self.kind == "kernel" or reads_pairs) and not positions.equals(self.columns.names)
+
     def votes(self, data: Features) -> Array:
+        "Samples x the columns of `table`."
         if self.ensemble is not None:
             return self.ensemble.votes(self.components(data) if self.components else data, self.table)
-        return (
-            as_dense(self.table[data.values[:, 0].astype(int)])
-            if self.kind == "partition"
-            else data.values @ self.table
-        )
+        if self.kind == "partition":
+            return as_dense(self.table[data.values[:, 0].astype(int)])
+        return data.values @ self.table
 
 
-def view_votes(voters: Mapping[str, Voter], views: Views) -> dict[int, tuple[Array, Array]]:
-    "By the voter's number: the rows that have its view, and their votes."
+def view_voter(
+    view: View, table: Matrix, ensemble: Ensemble | None = None, components: ComponentMap | None = None
+) -> Voter:
+    "A voter that takes new data shaped like `view`."
+    return Voter(view.kind, view.data.rows(np.arange(0)), table, ensemble, components)
+
+
+class ViewVotes(NamedTuple):
+    "The samples that have one view, and their votes."
+
+    rows: Array
+    votes: Array
+
+
+Votes: TypeAlias = dict[int, ViewVotes]  # by the voter's number
+
+
+def view_votes(voters: Mapping[str, Voter], views: Views) -> Votes:
+    "The votes of each view that is there."
     found = {}
     for m, (name, voter) in enumerate(voters.items()):
-        if (view := views.by_name.get(name)) is not None and len(view.rows):
+        view = views.by_name.get(name)
+        if view is not None and len(view.rows):
             with naming(view.samples, name):
-                found[m] = view.rows, voter.votes(voter.lined_up(view))
+                found[m] = ViewVotes(view.rows, voter.votes(voter.lined_up(view)))
     return found
 
-
-def _voter(view: View, pool: Array, ensemble: Ensemble | None, weighted: Array) -> Voter:
-    "The table of one view, from its samples' weighted embedding."
-    if ensemble is not None:
-        times_drawn = np.maximum((ensemble.labels != UNDRAWN).mean(axis=0), 1e-9)
-        table = ensemble.members().T @ (weighted[pool] / times_drawn[:, None]) * len(weighted) / len(pool)
-    else:
-        table = one_hot(view.codes, len(view.data.levels[0])).T @ weighted if view.kind == "partition" else weighted
-    return Voter(view.kind, view.data.rows(np.arange(0)), table, ensemble)
-
 # %% ../../nbs/api/recipes/prediction.ipynb #393825a8
+class Prediction(NamedTuple):
+    "By sample, in the user's order."
+
+    labels: pd.Series
+    confidence: pd.Series
+
+
 @dataclass(frozen=True)
-class Predictor:
+class Predictor(ABC):
     "What a fit keeps in order to label new samples."
 
     voters: dict[str, Voter]
 
+    @abstractmethod
     def label(self, views: Views) -> tuple[Array, Array]:
         "The label and the confidence of each working row."
-        raise NotImplementedError
 
-    def predict(self, given: Any) -> tuple[pd.Series, pd.Series]:
-        "Labels and confidence, by sample."
+    def predict(self, given: ViewsLike) -> Prediction:
+        "Check and join the new views, and label them."
         if isinstance(given, list | tuple) and len(given) == len(self.voters):
             given = dict(zip(self.voters, given))
         views = as_views(given, fitting=False)
-        if strays := [name for name in views.by_name if name not in self.voters]:
+        strays = [name for name in views.by_name if name not in self.voters]
+        if strays:
             raise ValueError(
                 f"Views {some_names(strays)} were not in the fit, which had {some_names(self.voters, 20)}."
             )
         warn_of_blanks(views)
         labels, confidence = self.label(views)
-        return (
+        return Prediction(
             pd.Series(views.restore(labels, -1), views.obs_names, name="cluster"),
             pd.Series(views.restore(confidence, 0.0), views.obs_names, name="confidence"),
         )
-
-# %% ../../nbs/api/recipes/prediction.ipynb #58c07878
-@dataclass(frozen=True)
-class NystromPredictor(Predictor):
-    centres: Array
-    values: Array  # the eigenvalues
-    view_weights: Array  # to start from
-    localised: bool
-
-    def embed(self, views: Views) -> Array:
-        n = len(views.order)
-        votes, observed = np.zeros((n, len(self.voters), len(self.values))), np.zeros((n, len(self.voters)), bool)
-        for m, (rows, cast_votes) in view_votes(self.voters, views).items():
-            votes[rows, m], observed[rows, m] = cast_votes, True
-        weights, values = (
-            per_sample_weights(self.view_weights + 1e-9, observed),
-            np.maximum(self.values, 1e-9 * self.values[0]),
-        )
-        for _ in range(5 * self.localised):
-            place = np.einsum("im,imk->ik", weights, votes) / values
-            weights = project_rows(np.einsum("ik,imk->im", place, votes), observed, np.ones(observed.shape), 1.0, True)
-        return unit_rows(np.einsum("im,imk->ik", weights, votes) / values)
-
-    def label(self, views: Views) -> tuple[Array, Array]:
-        points = self.embed(views)
-        distances = np.pad(cdist(points, self.centres), ((0, 0), (0, 1)), constant_values=np.inf)  # K may be 1
-        first, second = np.partition(distances, 1, axis=1)[:, :2].T
-        return distances.argmin(axis=1), np.where(points.any(axis=1), 1 - first / np.maximum(second, 1e-300), 0)
-
-
-def published_predictor(run: Run, problem: Any, solution: Solution) -> Predictor:
-    weights, vectors, values, _ = solution.learned
-    floored = np.maximum(weights, 0.01)  # a view that the fit had no need of may be all that a new sample has
-    voters = {
-        name: _voter(
-            view, run.pool(view), problem.ensembles.get(name), scale * (floored[:, m, None] * vectors)[view.rows]
-        )
-        for m, ((name, view), scale) in enumerate(zip(run.views.by_name.items(), problem.scales))
-    }
-    centres, means = (
-        cluster_centres(unit_rows(vectors), solution.labels),
-        weights.sum(axis=0) / problem.observed.sum(axis=0),
-    )
-    return NystromPredictor(voters, centres, values, means, problem.weighting == "localised")

@@ -9,13 +9,17 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/recipes/published.ipynb #c76e5746
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from ..clusterers.kmeans import KMeans
+from ..clusterers.kmeans import KMeans, cluster_centres
 from ..data.view import View
+from ..data.views import Views
 from ..kernels.consensus import consensus_factor, consensus_matrix, warn_if_unmet
 from ..kernels.ensemble import Ensemble
 from klic_nb.kernels.interface import (
@@ -26,120 +30,194 @@ from klic_nb.kernels.interface import (
     ViewKernel,
     partition_kernel,
 )
-from ..kernels.resampling import ResamplingPlan, resample
+from ..kernels.resampling import ResamplingPlan
 from ..kernels.spectrum import shift_in_place, shift_size, top_eigen
-from .matrix_of_clusters import cluster_kernel
-from .prediction import Predictor, published_predictor
-from .run import Run, distinct_candidates, view_candidates, view_clusterers
-from .selection import Problem, Solution
-from ..solver.alternation import learn_weights, per_sample_weights, working_precision
+from .candidates import distinct_candidates
+from .fit import Fit, Solution
+from .kernel_labels import cluster_kernel
+from .nystrom import NystromPredictor, embedding_voter
+from .per_view import Clusterers, resample_view, view_candidates, view_clusterers, warn_of_default_ks
+from .run import Run
+from ..solver.alternation import Learned, learn_weights, per_sample_weights, working_precision
 from ..solver.kernel_kmeans import embedding_labels
+from ..support.arrays import unit_rows
 from ..support.messages import naming, warn
 from ..support.seeds import child_seed, random_rows
+from ..support.types import Array
 from ..support.workers import Workers, thread_map
 
-# %% ../../nbs/api/recipes/published.ipynb #cc93e526
-def _shifted_consensus(ensemble: Ensemble, factor: float) -> tuple[DenseKernel, float]:
-    "The kernel, and what the shift added to its diagonal."
-    matrix = consensus_matrix(ensemble, np.float32)
-    shift_in_place(matrix, size := shift_size(matrix, factor))
-    return DenseKernel(matrix), size
+# %% ../../nbs/api/recipes/published.ipynb #2768cb2a
+@dataclass(frozen=True)
+class PublishedSettings:
+    "The arguments of `KLIC` that shape the recipe."
+
+    clusterer: Clusterers = None
+    n_resamples: int = 100
+    subsample: float = 0.8
+    weighting: str = "localised"
+    shift: float = 1.2
+    solver: str = "native"
 
 
-def _view_silhouette(ensemble: Ensemble, k: int, factor: float, seed: int) -> float:
-    return cluster_kernel(_shifted_consensus(ensemble, factor)[0], [k], seed)[0]
+def fit_published(views: Views, ks: list[int], settings: PublishedSettings, run: Run) -> PublishedFit:
+    "KLIC as Cabassi and Kirk describe it, up to the weights, which `PublishedFit.solve` learns for each K."
+    ks = distinct_candidates(views, ks)
+    ensembles = resample_views(views, ks, settings, run)
+    kernels = build_kernels(views, ensembles, ks[-1], settings, run)
+    start = equal_weight_vectors(kernels, views.present, ks[-1], run)
+    return PublishedFit(ks, views, ensembles, kernels, start, settings, run)
+
+# %% ../../nbs/api/recipes/published.ipynb #5d72e4bd
+class ViewEnsemble(NamedTuple):
+    "One view's resamples at its K."
+
+    ensemble: Ensemble
+    silhouettes: pd.Series  # of each K that was tried; empty if there was no choice
+
+
+def resample_views(views: Views, ks: list[int], settings: PublishedSettings, run: Run) -> dict[str, ViewEnsemble]:
+    "The resamples of each feature view."
+    clusterers = view_clusterers(settings.clusterer, views, KMeans(n_init=1))
+    warn_of_default_ks(clusterers, ks)
+    tried = {
+        name: view_candidates(views.by_name[name], clusterer, ks, settings.subsample)
+        for name, clusterer in clusterers.items()
+    }
+    ensembles = {}
+    for name, clusterer in clusterers.items():
+        view = views.by_name[name]
+        ensembles[name] = _view_ensemble(view.take(run.pool(view)), clusterer, tried[name], settings, run)
+        warn_if_unmet(ensembles[name].ensemble, name)
+    return ensembles
 
 
 def _view_ensemble(
-    run: Run, view: View, clusterer: Any, tried: list[Any], plan: ResamplingPlan, factor: float
-) -> tuple[Ensemble, pd.Series]:
-    "The resamples at the view's K, and the silhouette of each K that was tried."
-    pooled = view.take(run.pool(view))
-    sample = (
-        pooled.take(random_rows(len(pooled.samples), plan.seed, run.criterion_samples)) if len(tried) > 1 else pooled
-    )
-    with naming(sample.samples, view.name):
-        ensembles = resample(sample.data, clusterer, tried, plan, run.workers, view.name)
-    if len(tried) == 1:
-        return ensembles[tried[0]], pd.Series(dtype=float)
-    tasks = [(ensemble, k, factor, plan.seed) for k, ensemble in ensembles.items()]
-    silhouettes = pd.Series(list(run.workers.map(_view_silhouette, tasks, f"K of {view.name}")), tried)
+    view: View, clusterer: BaseEstimator, tried: Sequence[int | None], settings: PublishedSettings, run: Run
+) -> ViewEnsemble:
+    plan = ResamplingPlan(settings.n_resamples, settings.subsample, child_seed(run.seed, view.name))
+    is_open = len(tried) > 1
+    sample = view.take(random_rows(len(view.samples), plan.seed, run.criterion_samples)) if is_open else view
+    ensembles = resample_view(sample, clusterer, tried, plan, run.workers)
+    if not is_open:
+        return ViewEnsemble(ensembles[tried[0]], pd.Series(dtype=float))
+    tasks = [(ensemble, k, settings.shift, plan.seed) for k, ensemble in ensembles.items()]
+    silhouettes = pd.Series(run.workers.map(_silhouette, tasks, f"K of {view.name}"), tried)
     k = int(silhouettes.idxmax())
-    if sample is not pooled:
-        with naming(pooled.samples, view.name):
-            ensembles = resample(pooled.data, clusterer, [k], plan, run.workers, view.name)
-    return ensembles[k], silhouettes
+    chosen = ensembles[k] if sample is view else _view_ensemble(view, clusterer, [k], settings, run).ensemble
+    return ViewEnsemble(chosen, silhouettes)
+
+
+def _shifted_consensus(ensemble: Ensemble, factor: float) -> tuple[DenseKernel, float]:
+    "The kernel, and what the shift added to its diagonal."
+    matrix = consensus_matrix(ensemble, np.float32)
+    size = shift_size(matrix, factor)
+    shift_in_place(matrix, size)
+    return DenseKernel(matrix), size
+
+
+def _silhouette(ensemble: Ensemble, k: int, factor: float, seed: int) -> float:
+    kernel, _ = _shifted_consensus(ensemble, factor)
+    return cluster_kernel(kernel, [k], seed).silhouette
 
 # %% ../../nbs/api/recipes/published.ipynb #f1f16a5a
-def _view_kernel(
-    view: View, ensemble: Ensemble | None, dense: bool, most: int, factor: float
-) -> tuple[KernelOperator, float]:
-    "One view's kernel, and the number by which the shift multiplied its entries."
-    if view.kind == "partition":
-        return partition_kernel(view.codes), 1.0
-    if ensemble is None:
-        matrix = working_precision(view.data.values.astype(float))
-        size, top = shift_size(matrix, factor), float(matrix.diagonal().max())
-        if not matrix.any():
-            raise ValueError(f"View {view.name!r}: the kernel is all zeros.")
-        if size > 1e-4 * top:
-            warn(f"View {view.name!r}: the kernel is indefinite, so its spectrum was shifted by {size:.3g}.")
-            shift_in_place(matrix, size)
-            return DenseKernel(matrix), 1 / (top + size)
-        return DenseKernel(matrix), 1.0
-    kernel, size = _shifted_consensus(ensemble, factor)
-    if dense or view.pairwise:
-        return kernel, 1 / (1 + size)
-    with naming(view.samples, view.name):
-        factored = consensus_factor(ensemble, view.data, max(most, int(np.diff(ensemble.offsets).max())))
-    factored /= np.sqrt(1 + size)
-    return FactoredKernel(factored), 1 / (1 + size)
+class ShiftedKernel(NamedTuple):
+    "One view's kernel."
 
-# %% ../../nbs/api/recipes/published.ipynb #4f9aaeb8
-class PublishedProblem(Problem):
-    "KLIC as Cabassi and Kirk describe it."
+    part: ViewKernel
+    scale: float  # by which the shift multiplied its entries
+
+
+def build_kernels(
+    views: Views, ensembles: dict[str, ViewEnsemble], largest_k: int, settings: PublishedSettings, run: Run
+) -> list[ShiftedKernel]:
+    "The kernel of each view."
+    tasks = [(view, ensembles.get(name), run.dense, largest_k, settings.shift) for name, view in views.by_name.items()]
+    return run.workers.map(_view_kernel, tasks, "Kernels")
+
+
+def _view_kernel(
+    view: View, resampled: ViewEnsemble | None, dense: bool, largest_k: int, factor: float
+) -> ShiftedKernel:
+    if view.kind == "partition":
+        return ShiftedKernel(ViewKernel(partition_kernel(view.codes), view.rows), 1.0)
+    if resampled is None:
+        return _ready_kernel(view, factor)
+    kernel, size = _shifted_consensus(resampled.ensemble, factor)
+    if dense or view.pairwise:
+        return ShiftedKernel(ViewKernel(kernel, view.rows), 1 / (1 + size))
+    most_clusters = max(largest_k, int(resampled.ensemble.cluster_counts.max()))
+    with naming(view.samples, view.name):
+        factored = consensus_factor(resampled.ensemble, view.data, most_clusters)
+    factored /= np.sqrt(1 + size)
+    return ShiftedKernel(ViewKernel(FactoredKernel(factored), view.rows), 1 / (1 + size))
+
+
+def _ready_kernel(view: View, factor: float) -> ShiftedKernel:
+    matrix = working_precision(view.data.values.astype(float))
+    size = shift_size(matrix, factor)
+    top = float(matrix.diagonal().max())
+    if not matrix.any():
+        raise ValueError(f"View {view.name!r}: the kernel is all zeros.")
+    scale = 1.0
+    if size > 1e-4 * top:
+        warn(f"View {view.name!r}: the kernel is indefinite, so its spectrum was shifted by {size:.3g}.")
+        shift_in_place(matrix, size)
+        scale = 1 / (top + size)
+    return ShiftedKernel(ViewKernel(DenseKernel(matrix), view.rows), scale)
+
+# %% ../../nbs/api/recipes/published.ipynb #d8eda4c9
+def equal_weight_vectors(kernels: list[ShiftedKernel], observed: Array, largest_k: int, run: Run) -> Array:
+    "The top eigenvectors of the mean kernel."
+    parts = [kernel.part for kernel in kernels]
+    weights = per_sample_weights(np.ones(len(parts)), observed)
+    with thread_map(run.workers.n_jobs, len(observed)) as each:
+        return top_eigen(CombinedKernel(parts, weights, each), largest_k, tol=1e-4)[1]
+
+
+@dataclass(frozen=True)
+class PublishedFit(Fit[Learned]):
+    "The views' kernels, ready to be weighted."
+
+    views: Views
+    ensembles: dict[str, ViewEnsemble]
+    kernels: list[ShiftedKernel]
+    start: Array
+    settings: PublishedSettings
+    run: Run
 
     unit_kernel = False
 
-    def __init__(self, model: Any, run: Run, ks: list[int]):
-        views, n = run.views.by_name, len(run.views.order)
-        self.ks, self.seed, self.observed = distinct_candidates(run.views, ks), run.seed, run.views.present
-        self.weighting, self.solver = model.weighting, model.solver
-        self.workers = run.workers if len(self.ks) == 1 else Workers()  # with several K, the workers take one each
-        self.ensembles, self.view_scores = {}, {}
-        clusterers = view_clusterers(model.clusterer, run.views, KMeans(n_init=1))
-        tried = {name: view_candidates(views[name], c, self.ks, model.subsample) for name, c in clusterers.items()}
-        for name, clusterer in clusterers.items():
-            plan = ResamplingPlan(model.n_resamples, model.subsample, child_seed(run.seed, name))
-            self.ensembles[name], self.view_scores[name] = _view_ensemble(
-                run, views[name], clusterer, tried[name], plan, model.shift
-            )
-            warn_if_unmet(self.ensembles[name], name)
-        tasks = [(view, self.ensembles.get(name), run.dense, self.ks[-1], model.shift) for name, view in views.items()]
-        kernels, self.scales = zip(*run.workers.map(_view_kernel, tasks, "Kernels"))
-        self.parts = [ViewKernel(kernel, view.rows) for kernel, view in zip(kernels, views.values())]
-        with thread_map(run.workers.n_jobs, n) as each:
-            equal = CombinedKernel(self.parts, per_sample_weights(np.ones(len(views)), self.observed), each)
-            self.start = top_eigen(equal, self.ks[-1], tol=1e-4)[1]
+    @property
+    def parts(self) -> list[ViewKernel]:
+        return [kernel.part for kernel in self.kernels]
 
-    def kernel(self, solution: Solution) -> KernelOperator:
+    def solve(self, k: int) -> Solution[Learned]:
+        workers = self.run.workers if len(self.ks) == 1 else Workers()  # with several K, the workers take one each
+        with thread_map(workers.n_jobs, len(self.views.order)) as each:
+            learned = learn_weights(
+                self.parts,
+                self.views.present,
+                k,
+                self.settings.weighting,
+                self.settings.solver,
+                each=each,
+                start=self.start[:, : k + 3],
+                progress=workers.progress,
+            )
+        labels = embedding_labels(learned.vectors, k, self.run.seed)
+        return Solution(k, labels, CombinedKernel(self.parts, learned.weights), learned)
+
+    def kernel(self, solution: Solution[Learned]) -> KernelOperator:
         return CombinedKernel(self.parts, solution.learned.weights)
 
-    def keep(self, model: Any, run: Run, solution: Solution) -> Predictor:
-        "Set this recipe's own attributes, and return its predictor."
-        found = {name: int(np.median(np.diff(ensemble.offsets))) for name, ensemble in self.ensembles.items()}
-        weights = solution.learned.weights
-        model.view_weights_ = pd.Series(weights.mean(axis=0), list(run.views.by_name))
-        model.view_n_clusters_ = pd.Series(found, dtype=int)
-        model.view_scores_ = pd.DataFrame(self.view_scores).rename_axis("K")
-        return published_predictor(run, self, solution)
-
-    def solve(self, k: int) -> Solution:
-        with thread_map(self.workers.n_jobs, len(self.observed)) as each:
-            start, progress = self.start[:, : k + 3], self.workers.progress
-            learned = learn_weights(
-                self.parts, self.observed, k, self.weighting, self.solver, each=each, start=start, progress=progress
-            )
-        return Solution(
-            k, embedding_labels(learned.vectors, k, self.seed), CombinedKernel(self.parts, learned.weights), learned
-        )
+    def predictor(self, solution: Solution[Learned]) -> NystromPredictor:
+        learned = solution.learned
+        floored = np.maximum(learned.weights, 0.01)  # a view that the fit had no need of may be all a new sample has
+        voters = {}
+        for m, (name, view) in enumerate(self.views.by_name.items()):
+            weighted = self.kernels[m].scale * (floored[:, m, None] * learned.vectors)[view.rows]
+            ensemble = self.ensembles[name].ensemble if name in self.ensembles else None
+            voters[name] = embedding_voter(view, self.run.pool(view), ensemble, weighted)
+        centres = cluster_centres(unit_rows(learned.vectors), solution.labels)
+        mean_weights = learned.weights.sum(axis=0) / self.views.present.sum(axis=0)
+        return NystromPredictor(voters, centres, learned.values, mean_weights, self.settings.weighting == "localised")

@@ -22,6 +22,9 @@ from typing import Any
 import h5py
 import numpy as np
 import pandas as pd
+from ..recipes.multiscale.vote import VotePredictor
+from ..recipes.nystrom import NystromPredictor
+from ..recipes.patterns import PatternPredictor
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
@@ -30,8 +33,7 @@ from ..io.writing import staged_hdf5
 from ..kernels.components import ComponentMap
 from ..kernels.ensemble import Ensemble
 from ..kernels.interface import CombinedKernel, DenseKernel, FactoredKernel, LazyKernel, ViewKernel
-from ..recipes.multiscale import VotePredictor
-from ..recipes.prediction import NystromPredictor, Voter
+from ..recipes.prediction import Voter
 from .result import FORMAT_VERSION, check_format, plain_value
 from ..support.types import Array
 
@@ -48,6 +50,7 @@ _PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {  # a stored name, its class, 
     "components": (ComponentMap, ("means", "matrix", "power")),
     "vote": (VotePredictor, ("voters", "view_weights", "observed", "members")),
     "nystrom": (NystromPredictor, ("voters", "centres", "values", "view_weights", "localised")),
+    "patterns": (PatternPredictor, ("voters", "patterns", "counts")),
     "range": (range, ("start", "stop", "step")),
 }
 

@@ -13,12 +13,17 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
+from typing import TYPE_CHECKING
 
+from .sharing import SharedContext
 from .types import Array
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 # %% ../../nbs/api/support/messages.ipynb #c77b40bc
-def some_names(names: Iterable[Any], most: int = 5) -> str:
+def some_names(names: Iterable[object], most: int = 5) -> str:
     "The first few names, quoted, and how many more there are."
     names = list(names)
     shown = ", ".join(repr(str(name)) for name in names[:most])
@@ -30,22 +35,22 @@ class RowError(ValueError):
 
     def __init__(self, template: str, rows: Array):
         super().__init__(template, rows)
-        self.template, self.rows = template, rows
+        self.template = template
+        self.rows = rows
 
     def __str__(self) -> str:
         return self.template.replace("{rows}", f"rows {some_names(self.rows)}")
 
 
 @contextmanager
-def naming(samples: Any, view: str | None = None) -> Iterator[None]:
+def naming(samples: pd.Index | Array | None, view: str | None = None) -> Iterator[None]:
     "Restate errors raised inside with the names of the view and its samples."
     prefix = "" if view is None else f"View {view!r}: "
     try:
         yield
     except RowError as error:
-        raise ValueError(
-            prefix + error.template.replace("{rows}", f"samples {some_names(samples[error.rows])}")
-        ) from None
+        named = error.rows if samples is None else samples[error.rows]
+        raise ValueError(prefix + error.template.replace("{rows}", f"samples {some_names(named)}")) from None
     except ValueError as error:
         if view is None:
             raise
@@ -60,10 +65,40 @@ def among_rows(rows: Array) -> Iterator[None]:
     except RowError as error:
         raise RowError(error.template, rows[error.rows]) from None
 
+# %% ../../nbs/api/support/messages.ipynb #89dc713c
+_is_muted = ContextVar("muted", default=False)
+
+
+class _MatchesWhileMuted(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return _is_muted.get()
+
+
+class _MutedWarning(Warning, metaclass=_MatchesWhileMuted):
+    "Any warning of a muted thread."
+
+
+kept_filters = SharedContext(lambda: warnings.catch_warnings(action="ignore", category=_MutedWarning))
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    "Hide the warnings of this thread, and of no other."
+    token = _is_muted.set(True)
+    try:
+        with kept_filters:
+            yield
+    finally:
+        _is_muted.reset(token)
+
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     "Warn at the first caller outside this package."
-    frame, level = sys._getframe(), 1
+    if _is_muted.get():
+        return
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("klic_nb"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

@@ -9,49 +9,44 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/support/workers.ipynb #1210b25b
-import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 
 import joblib
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-# %% ../../nbs/api/support/workers.ipynb #bb73aeb5
-class _OneThread:
-    "Holds BLAS and OpenMP to one thread while any task runs."
+from .messages import kept_filters
+from .sharing import SharedContext
 
-    def __init__(self) -> None:
-        self.lock, self.depth = threading.Lock(), 0
-        self.controller: Any = None
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if self.depth == 0:
-                self.controller = self.controller or ThreadpoolController()
-                self.limit = self.controller.limit(limits=1, user_api="blas")
-            self.depth += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self.lock:
-            self.depth -= 1
-            if self.depth == 0:
-                self.limit.restore_original_limits()
+# %% ../../nbs/api/support/workers.ipynb #dc921aec
+_Result = TypeVar("_Result")
 
 
-one_thread = _OneThread()
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()  # it searches the loaded libraries, which is slow
 
 
-def _task(function: Callable[..., Any], *arguments: Any) -> Any:
-    with one_thread:
+def _limit_blas() -> AbstractContextManager[object]:
+    return _controller().limit(limits=1, user_api="blas")
+
+
+one_thread = SharedContext(_limit_blas)
+
+
+def _task(function: Callable[..., _Result], *arguments: object) -> _Result:
+    with one_thread, kept_filters:
         return function(*arguments)
 
 # %% ../../nbs/api/support/workers.ipynb #4e4ba6af
-def tracked(steps: Iterator[Any], title: str, total: int | None = None) -> Iterator[Any]:
+def tracked(steps: Iterator[_Result], title: str, total: int | None = None) -> Iterator[_Result]:
     return iter(tqdm(steps, title, total, leave=False, delay=2))
 
 
@@ -62,19 +57,27 @@ class Workers:
     n_jobs: int | None = 1
     progress: bool = False
 
-    def map(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], title: str) -> Iterator[Any]:
+    def map(self, function: Callable[..., _Result], tasks: Sequence[tuple[object, ...]], title: str) -> list[_Result]:
         "`function(*task)` for each task, in order."
         if self.n_jobs == 1 or len(tasks) == 1:
-            results = (_task(function, *task) for task in tasks)
-        else:
+            return self._gather((_task(function, *task) for task in tasks), title, len(tasks))
+        with kept_filters, warnings.catch_warnings():
             pool = Parallel(n_jobs=self.n_jobs, prefer="threads", return_as="generator")
-            results = pool(delayed(_task)(function, *task) for task in tasks)
-        return tracked(results, title, len(tasks)) if self.progress and len(tasks) > 1 else results
+            return self._gather(pool(delayed(_task)(function, *task) for task in tasks), title, len(tasks))
+
+    def _gather(self, results: Iterator[_Result], title: str, total: int) -> list[_Result]:
+        return list(tracked(results, title, total) if self.progress and total > 1 else results)
 
 # %% ../../nbs/api/support/workers.ipynb #05c760e0
+def _thread_count(n_jobs: int | None) -> int:
+    if not n_jobs:
+        return 1
+    return n_jobs if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1)
+
+
 @contextmanager
 def thread_map(n_jobs: int | None, n_samples: int) -> Iterator[Callable[..., Iterable[Any]]]:
     "A `map` that uses threads if the samples are many enough to repay them."
-    count = 1 if n_samples < 1000 or not n_jobs else n_jobs if n_jobs > 0 else joblib.cpu_count() + 1 + n_jobs
-    with one_thread, ThreadPoolExecutor(max(count, 1)) as pool:
+    count = 1 if n_samples < 1000 else _thread_count(n_jobs)
+    with one_thread, ThreadPoolExecutor(count) as pool:
         yield pool.map if count > 1 else map
