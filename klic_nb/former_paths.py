@@ -22,8 +22,6 @@ FORMER_PATHS = {
     "klic_nb.data.text": ("klic_nb.io.text", []),
     "klic_nb.methods.storage": ("klic_nb", ["load"]),
     "klic_nb.runtime": ("klic_nb.support.types", ["Array", "Candidates", "Seed"]),
-    "klic_nb.methods.kernel_kmeans": ("klic_nb", ["KernelKMeans"]),
-    "klic_nb.methods.multiple_kernel": ("klic_nb", ["MultipleKernelKMeans"]),
 }
 
 # %% ../nbs/api/former_paths.ipynb #ca41092e

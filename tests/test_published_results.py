@@ -1,5 +1,7 @@
 """The paper's results, from its own data."""
 
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -12,11 +14,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*indefinite")
 
 @pytest.fixture(scope="module")
 def published(cache):
-    return kl.datasets.yeast_published()
+    kernels, labels = kl.datasets.yeast_published()
+    return SimpleNamespace(kernels=kernels, labels=labels)
 
 
 def yeast_kernels(published, chip):
-    return {"expression": kl.Kernel(published[0]["expression_pam"]), "chip": kl.Kernel(published[0][chip])}
+    return {"expression": kl.Kernel(published.kernels["expression_pam"]), "chip": kl.Kernel(published.kernels[chip])}
 
 
 @pytest.mark.parametrize(
@@ -30,7 +33,7 @@ def yeast_kernels(published, chip):
 def test_yeast_from_the_authors_kernels(published, chip, k, weight, labels):
     model = kl.KLIC(k, shift=1.01, random_state=0).fit(yeast_kernels(published, chip))
     assert model.weights_["chip"].mean() == pytest.approx(weight, abs=0.002)
-    assert ari(model.labels_, published[1][labels]) == 1
+    assert ari(model.labels_, published.labels[labels]) == 1
 
 
 def test_yeast_chooses_four_clusters(published):
@@ -39,20 +42,20 @@ def test_yeast_chooses_four_clusters(published):
 
 def test_yeast_cophenetic_correlations(published):
     expected = {"expression_pam": 0.971, "chip_bhc": 0.103, "chip_pam": 0.996, "chip_gbnp": 0.931}
-    found = {name: kl.cophenetic_correlation(matrix) for name, matrix in published[0].items()}
+    found = {name: kl.cophenetic_correlation(matrix) for name, matrix in published.kernels.items()}
     assert found == pytest.approx(expected, abs=0.0005)
 
 
 def test_pam_gives_the_authors_expression_clusters(yeast, published):
     labels = kl.clusterers.PAM(4, metric="correlation").fit_predict(yeast["expression"])
-    assert ari(labels, published[1]["marina_4clusters_PAMcorrelation"]) == 1
+    assert ari(labels, published.labels["marina_4clusters_PAMcorrelation"]) == 1
 
 
 def test_goto(published, reference):
     annotations = kl.datasets.yeast_go()
     expected = pd.read_csv(reference / "yeast-goto.csv", index_col=0)[["bp", "mf", "cc"]]
     assert_allclose(
-        [kl.evaluate.goto(published[1][name], annotations) for name in expected.index], expected, atol=0.001
+        [kl.evaluate.goto(published.labels[name], annotations) for name in expected.index], expected, atol=0.001
     )
 
 
@@ -65,9 +68,12 @@ def test_coca_reproduces_hoadley(pancancer):
 def test_klic_on_the_whole_pancancer_cohort(pancancer):
     with pytest.warns(UserWarning, match="no data in any view"):
         result = kl.tl.klic(pancancer, n_clusters=10, random_state=0, copy=True)
-    weights, observed = result.obsm["klic_weights"], result.obsm["klic_observed"]
-    assert result.n_obs == 3527 and observed.sum().tolist() == [2421, 2421, 2421, 2747, 3317]
-    assert result.obs["klic"].notna().equals(observed.any(axis=1)) and result.obs["klic"].count() == 3525
+    weights = result.obsm["klic_weights"]
+    observed = result.obsm["klic_observed"]
+    assert result.n_obs == 3527
+    assert observed.sum().tolist() == [2421, 2421, 2421, 2747, 3317]
+    assert result.obs["klic"].notna().equals(observed.any(axis=1))
+    assert result.obs["klic"].count() == 3525
     assert not weights.to_numpy()[~observed].any()
     assert_allclose(weights.sum(axis=1), observed.any(axis=1))
     assert kl.evaluate.agreement(result.obs["klic"], result.obs["tissue"]) > 0.5

@@ -58,8 +58,11 @@ def test_kernel_kmeans(klic):
 @pytest.mark.parametrize("solver", ["native", "cvxpy"])
 @pytest.mark.parametrize("run", ["localised", "localised_missing"])
 def test_localised_weights(klic, run, solver):
-    observed, settings = (None, {}) if run == "localised" else (klic["observed"], {"max_iter": 30, "tol": 0})
-    model = kl.MultipleKernelKMeans(3, solver=solver, random_state=0, **settings).fit(klic["kernels"], observed)
+    model = kl.MultipleKernelKMeans(3, solver=solver, random_state=0)
+    if run == "localised":
+        model.fit(klic["kernels"])
+    else:
+        model.set_params(max_iter=30, tol=0).fit(klic["kernels"], klic["observed"])
     assert_allclose(model.weights_, klic[run]["weights"], atol=1e-4)
     assert_allclose(model.objective_, klic[run]["objective"], rtol=1e-6)
     assert ari(model.labels_, klic[run]["labels"]) == 1
@@ -122,7 +125,8 @@ def test_logrank(r):
     patients = pd.DataFrame(r["patients"])
     columns = patients["group"], patients["time"], patients["event"]
     plain = kl.evaluate.logrank(*columns, n_permutations=500, random_state=0)
-    assert plain["statistic"] == pytest.approx(r["logrank"]["plain"]) and plain["df"] == 3
+    assert plain["statistic"] == pytest.approx(r["logrank"]["plain"])
+    assert plain["df"] == 3
     assert plain["p_permutation"] == pytest.approx(plain["p_value"], abs=0.03)
     stratified = kl.evaluate.logrank(*columns, strata=patients["site"])
     assert stratified["statistic"] == pytest.approx(r["logrank"]["stratified"])

@@ -21,12 +21,10 @@ every_method = pytest.mark.parametrize("name", ALL)
 
 def views_for(name, n):
     data = kl.datasets.simulate([1.5, 2, 3], n_samples=n, n_features=4, n_clusters=5, random_state=0)
-    views = [view.to_df() for view in data.mod.values()]
-    return views[2] if name == "consensus" else [
-        views[0],
-        views[1].sample(frac=0.9, random_state=0),
-        views[2],
-    ], data.obs["truth"]
+    blurred, middling, clear = (view.to_df() for view in data.mod.values())
+    if name == "consensus":
+        return clear, data.obs["truth"]
+    return [blurred, middling.sample(frac=0.9, random_state=0), clear], data.obs["truth"]
 
 
 @every_method
@@ -35,22 +33,27 @@ def test_the_routes_agree(name, n):
     """Above 5,000 samples the factored route fits a pool and assigns the rest."""
     views, _ = views_for(name, n)
     arguments = {"n_resamples": 100 if n < 1000 else 30, "random_state": 0}
-    dense, factored = (ALL[name](5, route=route, **arguments).fit(views) for route in ("dense", "factored"))
+    dense = ALL[name](5, route="dense", **arguments).fit(views)
+    factored = ALL[name](5, route="factored", **arguments).fit(views)
     assert (dense.route_, factored.route_) == ("dense", "factored")
     assert ari(dense.labels_, factored.labels_) >= 0.98
 
 
 @every_method
 def test_large_sparse_input_forms_nothing_large(name):
-    n, p, rng = 30_000, 20_000, np.random.default_rng(0)
+    n = 30_000
+    p = 20_000
+    rng = np.random.default_rng(0)
     truth = rng.integers(3, size=n)
     columns = np.hstack([10 * truth[:, None] + rng.integers(10, size=(n, 12)), rng.integers(p, size=(n, 5))])
-    x = sparse.csr_array((np.ones(columns.size, np.float32), (np.repeat(np.arange(n), 17), columns.ravel())), (n, p))
+    rows = np.repeat(np.arange(n), columns.shape[1])
+    x = sparse.csr_array((np.ones(columns.size, np.float32), (rows, columns.ravel())), (n, p))
     tracemalloc.start()
     model = ALL[name](3, n_resamples=20, random_state=0).fit(x if name == "consensus" else [x])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert model.route_ == "factored" and ari(model.labels_, truth) > 0.98
+    assert model.route_ == "factored"
+    assert ari(model.labels_, truth) > 0.98
     assert peak < 4 * n * p / 2  # half of the table made dense, and less than one N x N matrix of any float
     kernel = model.kernel_ if hasattr(model, "kernel_") else model.consensus_
     assert (kernel @ np.ones(n)).min() > 0
@@ -74,7 +77,9 @@ class Fatal(ClusterMixin, BaseEstimator):
     """k-means that logs its process, and ends that process at the 15th fit if the fuse is still there."""
 
     def __init__(self, n_clusters=None, folder="", random_state=None):
-        self.n_clusters, self.folder, self.random_state = n_clusters, folder, random_state
+        self.n_clusters = n_clusters
+        self.folder = folder
+        self.random_state = random_state
 
     def fit(self, X, y=None):
         log = Path(self.folder, "log")
@@ -111,7 +116,8 @@ def test_dask_gives_the_same_result(client, name):
     local = ALL[name]([4, 5, 6], n_jobs=1, random_state=0).fit(views)
     with joblib.parallel_config(backend="dask"), get_task_stream(client) as stream:
         spread = ALL[name]([4, 5, 6], random_state=0).fit(views)
-    assert stream.data and matrix(spread).equals(matrix(local))
+    assert stream.data
+    assert matrix(spread).equals(matrix(local))
     pd.testing.assert_frame_equal(spread.scores_, local.scores_)
 
 
@@ -125,7 +131,8 @@ def test_dask_survives_a_lost_worker(client, tmp_path):
     with joblib.parallel_config(backend="dask"):
         model.fit(views)
     processes = set((tmp_path / "log").read_text().split())
-    assert not (tmp_path / "fuse").exists() and len(processes - {str(os.getpid())}) >= 2
+    assert not (tmp_path / "fuse").exists()
+    assert len(processes - {str(os.getpid())}) >= 2
     assert matrix(model).equals(expected)
 
 
@@ -133,4 +140,5 @@ def test_dask_survives_a_lost_worker(client, tmp_path):
 def test_the_multiscale_graph_holds_together_with_many_samples_per_cluster(separations):
     data = kl.datasets.simulate(separations, n_samples=2000, random_state=0)
     model = kl.KLIC(range(2, 11), recipe="multiscale", n_resamples=30, random_state=0).fit(data)
-    assert model.n_clusters_ == 6 and ari(model.labels_, data.obs["truth"]) > 0.9
+    assert model.n_clusters_ == 6
+    assert ari(model.labels_, data.obs["truth"]) > 0.9

@@ -10,7 +10,7 @@ __all__ = ['Clusternomics']
 
 # %% ../../nbs/api/baselines/clusternomics.ipynb #6ff119ab
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
@@ -19,6 +19,7 @@ from .icluster import complete_tables
 from ..clusterers.hierarchical import cut_tree, join_tree
 from ..clusterers.kmeans import KMeans
 from ..data.features import Features, distinct_rows
+from ..data.views import ViewsLike
 from ..kernels.consensus import consensus_matrix
 from ..kernels.ensemble import Ensemble
 from ..support.arrays import number_by_size, one_hot
@@ -31,11 +32,14 @@ from ..support.types import Array, Seed
 def _draw_log_likelihood(x: Array, local: Array, k: int, rng: np.random.Generator) -> Array:
     "Samples x local clusters, under Gaussians drawn from their posterior."
     members = one_hot(local, k)
-    n, sums = members.sum(axis=0)[:, None], members.T @ x
+    n = members.sum(axis=0)[:, None]
+    sums = members.T @ x
     strength = 0.05 + n  # the prior mean is 0, and is worth a twentieth of a sample
-    precision = rng.gamma(1 + n / 2, 1 / (0.1 + (members.T @ x**2 - sums**2 / strength) / 2))
+    scatter = members.T @ x**2 - sums**2 / strength
+    precision = rng.gamma(1 + n / 2, 1 / (0.1 + scatter / 2))
     mean = rng.normal(sums / strength, 1 / np.sqrt(strength * precision))
-    return x @ (mean * precision).T - x**2 @ precision.T / 2 + (np.log(precision) - mean**2 * precision).sum(axis=1) / 2
+    constant = (np.log(precision) - mean**2 * precision).sum(axis=1) / 2
+    return x @ (mean * precision).T - x**2 @ precision.T / 2 + constant
 
 
 def _draw(log_odds: Array, rng: np.random.Generator) -> Array:
@@ -47,7 +51,8 @@ def _gibbs(
     tables: list[Array], n_global: int, n_local: Sequence[int], n_iter: int, seed: int
 ) -> tuple[Array, list[Array]]:
     "The global labels of the second half of the chain, and each view's last local labels."
-    rng, chain = random_stream(seed, "gibbs"), []
+    rng = random_stream(seed, "gibbs")
+    chain = []
     labels = KMeans(n_global, random_state=seed).fit(np.hstack(tables)).labels_
     local = [KMeans(k, random_state=seed).fit(x).labels_ for x, k in zip(tables, n_local)]
     pointers = [np.arange(0)] * len(tables)
@@ -61,8 +66,17 @@ def _gibbs(
             log_odds = log_odds + likelihood[:, pointers[m]]
         labels = _draw(log_odds, rng)
         local = [pointer[labels] for pointer in pointers]
-        chain.append(distinct_rows(np.column_stack(pointers))[1][labels])
+        _, merged = distinct_rows(np.column_stack(pointers))
+        chain.append(merged[labels])
     return np.array(chain[n_iter // 2 :], np.int16), local
+
+# %% ../../nbs/api/baselines/clusternomics.ipynb #32901bc4
+def _summarise(chain: Array, data: Features) -> Array:
+    "One partition for the whole chain."
+    together = consensus_matrix(Ensemble(data, chain, "centres"))
+    occupied = int(np.median([len(np.unique(labels)) for labels in chain]))
+    pairs, _ = join_tree(1 - together, "average")
+    return number_by_size(cut_tree(pairs, np.ones(len(data), bool), occupied))
 
 # %% ../../nbs/api/baselines/clusternomics.ipynb #c1da0951
 class Clusternomics(ClusterMixin, BaseEstimator):
@@ -76,21 +90,26 @@ class Clusternomics(ClusterMixin, BaseEstimator):
         n_iter: int = 400,  # Gibbs sweeps, of which the first half are discarded
         random_state: Seed = None,
     ):
-        self.n_clusters, self.n_local, self.n_iter, self.random_state = n_clusters, n_local, n_iter, random_state
+        self.n_clusters = n_clusters
+        self.n_local = n_local
+        self.n_iter = n_iter
+        self.random_state = random_state
 
-    def fit(self, views: Any, y: Any = None) -> Self:
+    def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster complete feature views."
         joined, tables = complete_tables(views, "Clusternomics")
         require_memory(32 * len(tables[0]) ** 2, "Clusternomics' co-clustering matrix", "Use fewer samples.")
         tables = [(x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-12) for x in tables]
         k = check_count(self.n_clusters, "n_clusters")
-        n_local = [
-            check_count(n, "n_local") for n in np.broadcast_to(k if self.n_local is None else self.n_local, len(tables))
-        ]
-        chain, local = _gibbs(tables, k, n_local, check_count(self.n_iter, "n_iter"), root_seed(self.random_state))
-        together = consensus_matrix(Ensemble(Features(tables[0]), chain, "centres"))
-        occupied = int(np.median([len(np.unique(labels)) for labels in chain]))
-        labels = number_by_size(cut_tree(join_tree(1 - together, "average")[0], np.ones(len(together), bool), occupied))
-        self.obs_names_, self.labels_ = joined.obs_names, joined.restore(labels, -1)
-        self.local_labels_ = joined.frame(np.column_stack(list(map(number_by_size, local))), list(joined.by_name), -1)
+        asked = k if self.n_local is None else self.n_local
+        n_local = [check_count(n, "n_local") for n in np.broadcast_to(asked, len(tables))]
+        n_iter = check_count(self.n_iter, "n_iter")
+
+        chain, local = _gibbs(tables, k, n_local, n_iter, root_seed(self.random_state))
+        labels = _summarise(chain, Features(tables[0]))
+        by_view = np.column_stack([number_by_size(view_labels) for view_labels in local])
+
+        self.obs_names_ = joined.obs_names
+        self.labels_ = joined.restore(labels, -1)
+        self.local_labels_ = joined.frame(by_view, list(joined.by_name), -1)
         return self

@@ -10,44 +10,57 @@ __all__ = ['ICluster']
 
 # %% ../../nbs/api/baselines/icluster.ipynb #940b2a77
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from ..clusterers.kmeans import KMeans
-from ..data.views import Views, as_views
+from ..data.views import Views, ViewsLike, as_views
 from ..support.arrays import as_dense, unit_rows
 from ..support.checks import check_count
 from ..support.seeds import random_rows, root_seed
 from ..support.types import Array, Seed
 
 # %% ../../nbs/api/baselines/icluster.ipynb #43994b45
-def _latent_fit(x: Array, rank: int, penalty: float, max_iter: int) -> tuple[Array, Array, Array]:
-    "Posterior means of z, loadings W and noise variances, for centred `x`."
-    n, variances = len(x), x.var(axis=0) + 1e-12
+class _LatentFit(NamedTuple):
+    latent: Array  # the posterior means of z
+    loadings: Array  # W
+    noise: Array  # the diagonal of Ψ
+
+
+def _latent_fit(x: Array, rank: int, penalty: float, max_iter: int) -> _LatentFit:
+    "The model for centred `x`, by EM from its principal components."
+    n = len(x)
+    variances = x.var(axis=0) + 1e-12
     _, lengths, axes = np.linalg.svd(x, full_matrices=False)
-    loadings, noise = axes[:rank].T * lengths[:rank] / np.sqrt(n), variances / 2
+    loadings = axes[:rank].T * lengths[:rank] / np.sqrt(n)
+    noise = variances / 2
     for _ in range(max_iter):
         covariance = np.linalg.inv(np.eye(rank) + (loadings.T / noise) @ loadings)
         latent = x @ (loadings / noise[:, None]) @ covariance
-        moment, cross = covariance + latent.T @ latent / n, x.T @ latent / n
-        before, loadings = loadings, np.linalg.solve(moment, cross.T).T
+        moment = covariance + latent.T @ latent / n
+        cross = x.T @ latent / n
+        before = loadings
+        loadings = np.linalg.solve(moment, cross.T).T
         loadings = np.sign(loadings) * np.maximum(np.abs(loadings) - penalty, 0)
         residual = variances - 2 * (loadings * cross).sum(axis=1) + (loadings @ moment * loadings).sum(axis=1)
         noise = np.maximum(residual, 1e-6 * variances)
         if np.abs(loadings - before).max() <= 1e-3 * np.abs(before).max():
             break
-    return latent, loadings, noise
+    return _LatentFit(latent, loadings, noise)
 
-# %% ../../nbs/api/baselines/icluster.ipynb #d2f9df17
+# %% ../../nbs/api/baselines/icluster.ipynb #5b220829
 def _deviance(latent: Array, labels: Array) -> float:
     rows = random_rows(len(labels), 0, 2000)
     directions = unit_rows(latent[rows])
-    return float(np.abs(np.maximum(directions @ directions.T, 0) - (labels[rows, None] == labels[rows])).mean())
+    similarity = np.maximum(directions @ directions.T, 0)
+    together = labels[rows, None] == labels[rows]
+    deviance = float(np.abs(similarity - together).mean())
+    return deviance if latent.any() else deviance + 1  # a penalty that leaves nothing comes last
 
-
-def complete_tables(views: Any, who: str) -> tuple[Views, list[Array]]:
+# %% ../../nbs/api/baselines/icluster.ipynb #d2f9df17
+def complete_tables(views: ViewsLike, who: str) -> tuple[Views, list[Array]]:
     "Views that all have features for every sample, as dense tables."
     joined = as_views(views)
     for view in joined.by_name.values():
@@ -68,27 +81,30 @@ class ICluster(ClusterMixin, BaseEstimator):
         max_iter: int = 100,
         random_state: Seed = None,
     ):
-        self.n_clusters, self.penalty, self.max_iter, self.random_state = n_clusters, penalty, max_iter, random_state
+        self.n_clusters = n_clusters
+        self.penalty = penalty
+        self.max_iter = max_iter
+        self.random_state = random_state
 
-    def fit(self, views: Any, y: Any = None) -> Self:
+    def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster complete feature views."
         joined, tables = complete_tables(views, "iCluster")
-        x, k, seed = (
-            np.hstack(tables),
-            check_count(self.n_clusters, "n_clusters", least=2),
-            root_seed(self.random_state),
-        )
-        fits: list[tuple[Any, ...]] = []
-        for penalty in np.atleast_1d(np.array(self.penalty, float)):
-            latent, *model = _latent_fit(
-                x - x.mean(axis=0), min(k - 1, *x.shape), penalty, check_count(self.max_iter, "max_iter")
-            )
-            labels = KMeans(k, random_state=seed).fit(latent).labels_
-            fits.append((_deviance(latent, labels) + (not latent.any()), labels, latent, *model, float(penalty)))
-        _, labels, latent, self.loadings_, self.noise_, self.penalty_ = min(fits, key=lambda fit: fit[0])
-        self.obs_names_, self.labels_, self.latent_ = (
-            joined.obs_names,
-            joined.restore(labels, -1),
-            joined.restore(latent, 0),
-        )
+        k = check_count(self.n_clusters, "n_clusters", least=2)
+        max_iter = check_count(self.max_iter, "max_iter")
+        seed = root_seed(self.random_state)
+        x = np.hstack(tables)
+        x = x - x.mean(axis=0)
+        rank = min(k - 1, *x.shape)
+
+        penalties = np.atleast_1d(np.array(self.penalty, float))
+        fits = [_latent_fit(x, rank, penalty, max_iter) for penalty in penalties]
+        partitions = [KMeans(k, random_state=seed).fit(fit.latent).labels_ for fit in fits]
+        best = np.argmin([_deviance(fit.latent, labels) for fit, labels in zip(fits, partitions)])
+
+        self.obs_names_ = joined.obs_names
+        self.labels_ = joined.restore(partitions[best], -1)
+        self.latent_ = joined.restore(fits[best].latent, 0)
+        self.loadings_ = fits[best].loadings
+        self.noise_ = fits[best].noise
+        self.penalty_ = float(penalties[best])
         return self

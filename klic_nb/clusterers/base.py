@@ -10,7 +10,7 @@ __all__ = []
 
 # %% ../../nbs/api/clusterers/base.ipynb #850ce41f
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,35 +19,40 @@ from sklearn.utils import Tags
 
 from .distances import distances_between
 from ..data.features import Features, as_features, distinct_rows
+from ..data.view import Table
 from ..support.arrays import number_by_size, one_hot
 from ..support.checks import candidate_ks
 from ..support.messages import RowError
 from ..support.seeds import random_stream, root_seed
-from ..support.types import Array, Seed
+from ..support.types import Array, Candidates, Seed
 
 # %% ../../nbs/api/clusterers/base.ipynb #ecc28d09
 class BaseClusterer(ClusterMixin, BaseEstimator):
     "Input checks for a single-view clusterer."
 
-    _takes_gaps: ClassVar[bool] = False
-    _takes_sparse: ClassVar[bool] = False
+    takes_gaps: ClassVar[bool] = False
+    takes_sparse: ClassVar[bool] = False
 
-    def _checked(self, X: Any) -> Features:
+    def read_input(self, X: Table | Features) -> Features:
+        "Check `X`, and record its features as scikit-learn asks."
         data = as_features(X)
         name = type(self).__name__
         if sparse.issparse(data.values):
-            if not self._takes_sparse:
+            if not self.takes_sparse:
                 raise ValueError(f"{name} does not take sparse input. Pass X.toarray().")
-        elif not self._takes_gaps and len(rows := np.flatnonzero(np.isnan(data.values).any(axis=1))):
-            raise RowError(name + " cannot skip missing cells (NaN), which {rows} have. Use pp.impute.", rows)
+        elif not self.takes_gaps:
+            gappy = np.flatnonzero(np.isnan(data.values).any(axis=1))
+            if len(gappy):
+                raise RowError(name + " cannot skip missing cells (NaN), which {rows} have. Use pp.impute.", gappy)
         self.n_features_in_ = data.values.shape[1]
-        if data.names is not None and all(isinstance(name, str) for name in data.names):
+        if data.names is not None and all(isinstance(feature, str) for feature in data.names):
             self.feature_names_in_ = np.asarray(data.names, dtype=object)
         return data
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan, tags.input_tags.sparse = self._takes_gaps, self._takes_sparse
+        tags.input_tags.allow_nan = self.takes_gaps
+        tags.input_tags.sparse = self.takes_sparse
         tags.input_tags.pairwise = getattr(self, "metric", None) == "precomputed"
         return tags
 
@@ -62,23 +67,27 @@ def sample_silhouettes(sums: Array, labels: Array, sizes: Array) -> Array:
     means[rows, labels] = np.inf
     between = means.min(axis=1)
     scale = np.maximum(within, between)
-    return np.where((sizes[labels] > 1) & (scale > 0), (between - within) / np.where(scale > 0, scale, 1), 0)
+    defined = (sizes[labels] > 1) & (scale > 0)
+    return np.where(defined, (between - within) / np.where(defined, scale, 1), 0)
 
 
 def best_silhouette(distances: Array, counts: Array, partitions: Sequence[Array]) -> int:
     "Which partition has the best mean silhouette; the first wins a tie."
     if len(partitions) == 1:
         return 0
-    members = [one_hot(labels) * counts[:, None] for labels in partitions]
-    scores = [
-        counts @ sample_silhouettes(distances @ z, labels, z.sum(axis=0)) for z, labels in zip(members, partitions)
-    ]
-    return int(np.argmax(np.round(np.array(scores) / counts.sum(), 12)))
+    scores = []
+    for labels in partitions:
+        members = one_hot(labels) * counts[:, None]
+        silhouettes = sample_silhouettes(distances @ members, labels, members.sum(axis=0))
+        scores.append(counts @ silhouettes / counts.sum())
+    return int(np.argmax(np.round(scores, 12)))
 
 
-def offered_ks(n_clusters: Any, n_samples: int) -> list[int]:
+def offered_ks(n_clusters: Candidates | None, n_samples: int) -> list[int]:
     "The numbers of clusters that a clusterer tries on its own."
-    ks = candidate_ks(range(min(2, n_samples), min(10, n_samples) + 1) if n_clusters is None else n_clusters)
+    if n_clusters is None:
+        n_clusters = range(min(2, n_samples), min(10, n_samples) + 1)
+    ks = candidate_ks(n_clusters)
     if ks[-1] > n_samples:
         raise ValueError(f"n_clusters={ks[-1]} is more than n_samples={n_samples}.")
     return ks
@@ -91,40 +100,57 @@ class PreparedTable(NamedTuple):
     first: Array  # the first row of each kind
     kinds: Array  # the kind of each row
 
+    @property
+    def counts(self) -> Array:
+        "How many rows there are of each kind."
+        return np.bincount(self.kinds).astype(float)
+
 
 class DistanceClusterer(BaseClusterer):
     "A clusterer that needs only distances."
 
-    _takes_gaps = _takes_sparse = True
-    n_clusters: Any
+    takes_gaps = True
+    takes_sparse = True
+    n_clusters: Candidates | None
     metric: str
 
-    def _dissimilarities(self, data: Features) -> Array:
+    def dissimilarities(self, data: Features) -> Array:
+        "The distances among the rows, in the form that `sweep` wants."
         return distances_between(data, self.metric)
 
-    def _prepare(self, data: Features) -> PreparedTable:
-        first, kinds = (np.arange(len(data)),) * 2 if self.metric == "precomputed" else distinct_rows(data.values)
+    def plain_distances(self, dissimilarities: Array) -> Array:
+        "The metric's own distances, from that form."
+        return dissimilarities
+
+    def prepare(self, data: Features) -> PreparedTable:
+        "The work that every resample of `data` shares."
+        if self.metric == "precomputed":
+            first = kinds = np.arange(len(data))
+        else:
+            first, kinds = distinct_rows(data.values)
+        distinct = data if len(first) == len(data) else data.rows(first)
         try:
-            return PreparedTable(
-                self._dissimilarities(data if len(first) == len(data) else data.rows(first)), first, kinds
-            )
+            return PreparedTable(self.dissimilarities(distinct), first, kinds)
         except RowError as error:
             raise RowError(error.template, np.flatnonzero(np.isin(kinds, error.rows))) from None
 
-    def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
         "Labels of the distinct rows for each K, with -1 where the count is 0."
         raise NotImplementedError
 
-    def _fit(self, data: Features, random_state: Seed = 0) -> tuple[PreparedTable, Array]:
-        "Set `labels_` and `n_clusters_`, and return the prepared distances and the counts."
-        ks, prepared = offered_ks(self.n_clusters, len(data)), self._prepare(data)
-        counts = np.bincount(prepared.kinds).astype(float)
-        partitions = self._sweep(prepared.distances, counts, ks, random_stream(root_seed(random_state)))
-        best = best_silhouette(self._plain(prepared.distances) if len(ks) > 1 else counts, counts, list(partitions))
-        self.labels_ = number_by_size(partitions[best][prepared.kinds])
+    def fit_labels(self, data: Features, random_state: Seed = 0) -> PreparedTable:
+        "Set `labels_` and `n_clusters_`, and return the prepared table."
+        ks = offered_ks(self.n_clusters, len(data))
+        table = self.prepare(data)
+        partitions = self.sweep(table.distances, table.counts, ks, random_stream(root_seed(random_state)))
+        best = 0
+        if len(ks) > 1:
+            best = best_silhouette(self.plain_distances(table.distances), table.counts, list(partitions))
+        self.labels_ = number_by_size(partitions[best][table.kinds])
         self.n_clusters_ = int(self.labels_.max()) + 1
-        return prepared, counts
+        return table
 
-    def _plain(self, distances: Array) -> Array:
-        "The metric's own distances, from the prepared form."
-        return distances
+    _prepare = prepare  # the former spelling
+
+    def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
+        return self.sweep(distances, counts, ks, rng)  # the former spelling

@@ -10,13 +10,15 @@ __all__ = ['BHC']
 
 # %% ../../nbs/api/clusterers/bhc.ipynb #1cad4cf9
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from .categorical import BayesianClusterer
 from .hierarchical import scipy_tree
+from ..data.view import Table
 from ..support.arrays import number_by_size
+from ..support.checks import check_positive
 from ..support.compiling import jit
 from ..support.limits import require_memory
 from ..support.types import Array
@@ -35,22 +37,29 @@ def _log_one_cluster(a: Array, b: Array, size: int, table: Array, alpha: float) 
 def _bayesian_tree(counts: Array, table: Array, alpha: float) -> tuple[Array, Array, float]:
     "The pairs of rows merged, the log odds of each merge, and the log of p(data | tree). Overwrites `counts`."
     n = len(counts)
-    size, log_d, log_m = np.ones(n, np.int64), np.full(n, math.log(alpha)), np.empty(n)
+    size = np.ones(n, np.int64)
+    log_d = np.full(n, math.log(alpha))
+    log_m = np.empty(n)
     odds = np.full((n, n), -np.inf)  # kept for a < b
     for b in range(n):
         log_m[b] = _log_one_cluster(counts[b], counts[b] * np.int32(0), 1, table, alpha)
         for a in range(b):
             odds[a, b] = _log_one_cluster(counts[a], counts[b], 2, table, alpha) - log_m[a] - log_m[b]
     best = np.array([odds[a].argmax() for a in range(n)])
-    pairs, merged = np.empty((n - 1, 2), np.int64), np.empty(n - 1)
+    pairs = np.empty((n - 1, 2), np.int64)
+    merged = np.empty(n - 1)
     for step in range(n - 1):
         a = 0
         for c in range(n):
             a = c if odds[c, best[c]] > odds[a, best[a]] else a
         b = best[a]
-        pairs[step, 0], pairs[step, 1], merged[step] = a, b, odds[a, b]
-        size[a], size[b] = size[a] + size[b], 0
-        counts[a] += counts[b]
+        pairs[step, 0] = a
+        pairs[step, 1] = b
+        merged[step] = odds[a, b]
+        size[a] += size[b]
+        size[b] = 0
+        for term in range(counts.shape[1]):
+            counts[a, term] += counts[b, term]
         log_m[a] += log_m[b] + np.logaddexp(0.0, odds[a, b])
         log_d[a] = np.logaddexp(math.log(alpha) + math.lgamma(size[a]), log_d[a] + log_d[b])
         for c in range(n):
@@ -65,15 +74,17 @@ def _bayesian_tree(counts: Array, table: Array, alpha: float) -> tuple[Array, Ar
                 best[c] = a
     return pairs, merged, log_m[0] - log_d[0]
 
-# %% ../../nbs/api/clusterers/bhc.ipynb #3191d143
+# %% ../../nbs/api/clusterers/bhc.ipynb #b9ca59d7
 def _cut_by_odds(pairs: Array, log_odds: Array) -> Array:
-    labels, whole = np.arange(len(pairs) + 1), np.zeros(len(pairs) + 1, bool)
+    labels = np.arange(len(pairs) + 1)
+    whole = np.zeros(len(pairs) + 1, bool)  # whether a row is inside a cluster already
     for (a, b), odds in zip(pairs[::-1], log_odds[::-1]):
         if whole[a] or odds >= 0:
-            labels[b], whole[a], whole[b] = labels[a], True, True
+            labels[b] = labels[a]
+            whole[[a, b]] = True
     return labels
 
-
+# %% ../../nbs/api/clusterers/bhc.ipynb #3191d143
 class BHC(BayesianClusterer):
     "Bayesian hierarchical clustering. Sets `labels_`, `n_clusters_`, `linkage_`, `log_odds_` and `log_evidence_`."
 
@@ -83,11 +94,13 @@ class BHC(BayesianClusterer):
         alpha: float = 0.001,  # the concentration; larger gives more clusters
         prior_strength: float = 2.0,  # how many samples the prior of each feature is worth
     ):
-        self.alpha, self.prior_strength = alpha, prior_strength
+        self.alpha = alpha
+        self.prior_strength = prior_strength
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of a table of binary or categorical features."
-        (counts, table), alpha = self._model(X)
+        counts, table = self.read_counts(X)
+        alpha = check_positive(self.alpha, "alpha")
         require_memory(8 * len(counts) ** 2, f"BHC of {len(counts):,} samples", "Use it inside ConsensusClustering.")
         pairs, self.log_odds_, self.log_evidence_ = _bayesian_tree(counts, table, alpha)
         self.labels_ = number_by_size(_cut_by_odds(pairs, self.log_odds_))

@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/clusterers/categorical.ipynb #43195639
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,6 +17,7 @@ from sklearn.utils import Tags
 
 from .base import BaseClusterer
 from ..data.features import Features
+from ..data.view import Table
 from ..support.arrays import as_dense, one_hot
 from ..support.checks import check_positive
 from ..support.types import Array
@@ -25,7 +26,8 @@ from ..support.types import Array
 def _category_marks(data: Features, who: str) -> tuple[Array, Array]:
     "Samples x categories as 0/1, and the feature of each category."
     values = as_dense(data.values)
-    marks, owners = [np.zeros((len(values), 0), bool)], []
+    marks = [np.zeros((len(values), 0), bool)]
+    owners = []
     for j, column in enumerate(values.T):
         levels = np.unique(column[~np.isnan(column)])
         if j not in data.levels and len(levels) > 20:
@@ -36,42 +38,47 @@ def _category_marks(data: Features, who: str) -> tuple[Array, Array]:
         if len(levels) > 1:
             marks.append(column[:, None] == levels)
             owners += [j] * len(levels)
-    return np.hstack(marks).astype(np.int32), np.unique(owners, return_inverse=True)[1].astype(int)
+    features = np.unique(owners, return_inverse=True)[1]  # numbered without the constant ones
+    return np.hstack(marks).astype(np.int32), features.astype(int)
 
 
-class _Counts(NamedTuple):
+class CountModel(NamedTuple):
     "Samples as counts to add up, and what each count adds to a cluster's log likelihood."
 
     rows: Array  # samples x terms
     table: Array  # terms x counts from 0 to N
 
 
-def _count_model(marks: Array, owners: Array, strength: float) -> _Counts:
-    n, features = len(marks), one_hot(owners, owners.max(initial=-1) + 1, np.int32)
+def count_model(data: Features, strength: float, who: str) -> CountModel:
+    "The model of `data` under a prior worth `strength` samples. `who` is named in errors."
+    marks, owners = _category_marks(data, who)
+    features = one_hot(owners, owners.max(initial=-1) + 1, np.int32)
     seen = marks.sum(axis=0) + 1
     prior = strength * seen / (features @ (seen @ features))
     totals, repeats = np.unique(marks @ features, axis=1, return_counts=True)  # complete features share one total
 
-    def log_rising(start: Any) -> Array:
-        return special.gammaln(start + np.arange(n + 1)) - special.gammaln(start)
+    def log_rising(start: Array | float) -> Array:
+        return special.gammaln(start + np.arange(len(data) + 1)) - special.gammaln(start)
 
+    rows = np.ascontiguousarray(np.hstack([marks, totals]), np.int32)
     table = np.vstack([log_rising(prior[:, None]), -repeats[:, None] * log_rising(strength)])
-    return _Counts(np.ascontiguousarray(np.hstack([marks, totals]), np.int32), table)
+    return CountModel(rows, table)
 
 # %% ../../nbs/api/clusterers/categorical.ipynb #1d99d43e
 class BayesianClusterer(BaseClusterer):
     "What the Bayesian clusterers share."
 
-    _takes_gaps = _takes_sparse = True
-    _neighbour_metric = "gower"  # by which new samples find their nearest fitted one
+    takes_gaps = True
+    takes_sparse = True
+    neighbour_metric = "gower"  # by which new samples find their nearest fitted one
+    _neighbour_metric = neighbour_metric  # the former spelling
     alpha: float
     prior_strength: float
 
-    def _model(self, X: Any) -> tuple[_Counts, float]:
-        marks, owners = _category_marks(self._checked(X), type(self).__name__)
-        return _count_model(marks, owners, check_positive(self.prior_strength, "prior_strength")), check_positive(
-            self.alpha, "alpha"
-        )
+    def read_counts(self, X: Table | Features) -> CountModel:
+        "Check `X`, and return its categorical model."
+        strength = check_positive(self.prior_strength, "prior_strength")
+        return count_model(self.read_input(X), strength, type(self).__name__)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -9,34 +9,41 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/clusterers/distances.ipynb #478db188
-from typing import Any
-
 import numpy as np
 from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 
 from ..data.features import Features
 from ..data.view import check_symmetric
-from ..support.arrays import as_dense, unit_rows
+from ..support.arrays import as_dense, is_sparse, unit_rows
 from ..support.compiling import jit
 from ..support.limits import require_memory
 from ..support.messages import RowError, warn
-from ..support.types import Array
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/clusterers/distances.ipynb #ab2abde0
-def inner_products(x: Any, y: Any) -> Array:
+def inner_products(x: Matrix, y: Matrix) -> Array:
     "All inner products of the rows of `x` with those of `y`."
-    product = x @ y.T
-    return product.toarray() if sparse.issparse(product) else product
+    return as_dense(x @ y.T)
 
 
-def squared_euclidean(x: Any, y: Any) -> Array:
+def _centre(rows: Array) -> Array:
+    "A point among `rows`. Far from the origin inner products would cancel, and a median keeps integers whole."
+    return np.median(rows[:: max(1, len(rows) // 50)], axis=0)
+
+
+def squared_euclidean(x: Matrix, y: Matrix) -> Array:
     "Squared distances between complete rows."
-    if not sparse.issparse(x):  # far from the origin the expansion below would cancel; a median keeps integers whole
-        centre = np.median(y[:: max(1, len(y) // 50)], axis=0)
-        x, y = (x - centre,) * 2 if x is y else (x - centre, y - centre)
-    # NumPy's shortcut for a product with itself mirrors half the result, which is slow for few features.
-    squares = inner_products(x, y.copy() if x is y and x.shape[1] < 100 else y)
+    same = x is y
+    if not is_sparse(x):
+        centre = _centre(y)
+        x = x - centre
+        y = x if same else y - centre
+    if same and x.shape[1] < 100:
+        y = (
+            y.copy()
+        )  # NumPy's shortcut for a product with itself mirrors half the result, which is slow for few features
+    squares = inner_products(x, y)
     _expand(squares, (x * x).sum(axis=1), (y * y).sum(axis=1))
     return squares
 
@@ -48,10 +55,31 @@ def _expand(products: Array, x_squares: Array, y_squares: Array) -> None:
         for j in range(len(y_squares)):
             products[i, j] = max(x_squares[i] + y_squares[j] - 2 * products[i, j], 0.0)
 
+# %% ../../nbs/api/clusterers/distances.ipynb #b2697127
+def _require_room(n_bytes: int, n_samples: int) -> None:
+    require_memory(n_bytes, f"The distances of {n_samples:,} samples", "Use ConsensusClustering, which scales.")
+
+
+def single_squares(x: Array) -> Array:
+    "Squared distances among complete, dense rows, rounded to single precision."
+    n = len(x)
+    _require_room(4 * n * n, n)
+    x = np.ascontiguousarray(x, float)
+    x = x - _centre(x)
+    lengths = (x * x).sum(axis=1)
+    squares = np.empty((n, n), np.float32)
+    for start in range(0, n, 48):
+        rows = slice(min(start, n - 2), start + 48)  # a product with one row alone would be rounded differently
+        strip = x[rows] @ x.T
+        _expand(strip, lengths[rows], lengths)
+        squares[rows] = strip
+    np.fill_diagonal(squares, 0)
+    return squares
+
 # %% ../../nbs/api/clusterers/distances.ipynb #eaa9d567
-def check_varies(x: Any) -> None:
+def check_varies(x: Matrix) -> None:
     "Refuse rows that have no correlation."
-    if sparse.issparse(x):
+    if is_sparse(x):
         constant = x.max(axis=1).toarray().ravel() == x.min(axis=1).toarray().ravel()
     else:
         constant = np.fmax.reduce(x, axis=1) == np.fmin.reduce(x, axis=1)
@@ -62,24 +90,41 @@ def check_varies(x: Any) -> None:
         )
 
 
-def _pearson(x: Any, y: Any) -> Array:
+def _standardised(rows: Array) -> Array:
+    return unit_rows(rows - rows.mean(axis=1, keepdims=True))
+
+
+def _pearson(x: Matrix, y: Matrix) -> Array:
     "One minus the correlation between complete rows."
-    if not sparse.issparse(x):
-        zx = unit_rows(x - x.mean(axis=1, keepdims=True))
-        return 1 - zx @ (zx if x is y else unit_rows(y - y.mean(axis=1, keepdims=True))).T
-    p, (sx, sy) = x.shape[1], (x.sum(axis=1), y.sum(axis=1))
-    spread = np.sqrt(np.outer((x * x).sum(axis=1) - sx**2 / p, (y * y).sum(axis=1) - sy**2 / p))
-    return 1 - (inner_products(x, y) - np.outer(sx, sy) / p) / spread
+    if not is_sparse(x):
+        x_units = _standardised(x)
+        y_units = x_units if x is y else _standardised(y)
+        return 1 - x_units @ y_units.T
+    p = x.shape[1]
+    x_sums = x.sum(axis=1)
+    y_sums = y.sum(axis=1)
+    x_spread = (x * x).sum(axis=1) - x_sums**2 / p
+    y_spread = (y * y).sum(axis=1) - y_sums**2 / p
+    covariance = inner_products(x, y) - np.outer(x_sums, y_sums) / p
+    return 1 - covariance / np.sqrt(np.outer(x_spread, y_spread))
+
+# %% ../../nbs/api/clusterers/distances.ipynb #3db11c6b
+def _known(values: Array) -> Array:
+    "1 for a filled cell, and 0 for a blank."
+    return 1.0 * ~np.isnan(values)
 
 
-def _jaccard(x: Any, y: Any) -> Array:
+def _jaccard(x: Matrix, y: Matrix) -> Array:
     "The share of mismatches among features that either row has. Two empty rows are identical."
-    if sparse.issparse(x):
-        x, y = (x != 0).astype(float), (y != 0).astype(float)
-        both, total = inner_products(x, y), np.add.outer(x.sum(axis=1), y.sum(axis=1))
+    if is_sparse(x):
+        x_has = (x != 0).astype(float)
+        y_has = (y != 0).astype(float)
+        total = np.add.outer(x_has.sum(axis=1), y_has.sum(axis=1))
     else:
-        (x, known_x), (y, known_y) = ((1.0 * (np.nan_to_num(v) != 0), 1.0 * ~np.isnan(v)) for v in (x, y))
-        both, total = x @ y.T, x @ known_y.T + known_x @ y.T
+        x_has = 1.0 * (np.nan_to_num(x) != 0)
+        y_has = 1.0 * (np.nan_to_num(y) != 0)
+        total = x_has @ _known(y).T + _known(x) @ y_has.T
+    both = inner_products(x_has, y_has)
     return (total - 2 * both) / np.maximum(total - both, 1)
 
 # %% ../../nbs/api/clusterers/distances.ipynb #b1c16266
@@ -89,12 +134,14 @@ def _mean_difference(x: Array, y: Array, nominal: Array, squared: bool) -> Array
     result = np.empty((len(x), len(y)))
     for i in range(len(x)):
         for j in range(len(y)):
-            total, shared = 0.0, 0.0
+            total = 0.0
+            shared = 0.0
             for f in range(x.shape[1]):
                 gap = abs(x[i, f] - y[j, f])
-                known = gap == gap
+                known = gap == gap  # false for NaN
                 gap = min(gap, 1.0) if nominal[f] else gap
-                total += (gap * gap if squared else gap) if known else 0.0
+                term = gap * gap if squared else gap
+                total += term if known else 0.0
                 shared += known
             result[i, j] = total / shared
     return result
@@ -110,15 +157,18 @@ def _gower(x: Array, y: Array, nominal: Array) -> Array:
 @jit
 def _shared_ranks(row: Array, order: Array, other: Array, ranks: Array) -> None:
     "Write the mean ranks of `row` among the features that `other` has too."
-    start, below = 0, 0
+    start = 0
+    below = 0
     while start < len(row) and not np.isnan(row[order[start]]):
-        end, tied = start, 0
+        end = start
+        tied = 0
         while end < len(row) and row[order[end]] == row[order[start]]:
             tied += not np.isnan(other[order[end]])
             end += 1
         for position in range(start, end):
             ranks[order[position]] = below + (tied + 1) / 2
-        start, below = end, below + tied
+        start = end
+        below += tied
 
 
 @jit
@@ -126,47 +176,63 @@ def _shared_correlation(x: Array, y: Array, order_x: Array, order_y: Array, rank
     "One minus the correlation over shared features."
     result = np.empty((len(x), len(y)))
     for i in range(len(x)):
-        a, b = x[i].copy(), x[i].copy()
+        a = x[i].copy()
+        b = x[i].copy()
         for j in range(len(y)):
-            b[:] = y[j]
             if ranked:
                 _shared_ranks(x[i], order_x[i], y[j], a)
                 _shared_ranks(y[j], order_y[j], x[i], b)
-            n = sa = sb = saa = sbb = sab = 0.0
+            else:
+                b = y[j]
+            n = sum_a = sum_b = sum_aa = sum_bb = sum_ab = 0.0
             for f in range(len(a)):
                 known = not np.isnan(x[i, f] + y[j, f])
-                u, v = (a[f], b[f]) if known else (0.0, 0.0)
-                n, sa, sb, saa, sbb, sab = n + known, sa + u, sb + v, saa + u * u, sbb + v * v, sab + u * v
-            va, vb = n * saa - sa * sa, n * sbb - sb * sb
-            varies = va > 1e-12 * n * saa and vb > 1e-12 * n * sbb
-            result[i, j] = 1 - (n * sab - sa * sb) / np.sqrt(va * vb) if varies else np.nan
+                u = a[f] if known else 0.0
+                v = b[f] if known else 0.0
+                n += known
+                sum_a += u
+                sum_b += v
+                sum_aa += u * u
+                sum_bb += v * v
+                sum_ab += u * v
+            spread_a = n * sum_aa - sum_a * sum_a
+            spread_b = n * sum_bb - sum_b * sum_b
+            varies = spread_a > 1e-12 * n * sum_aa and spread_b > 1e-12 * n * sum_bb
+            result[i, j] = 1 - (n * sum_ab - sum_a * sum_b) / np.sqrt(spread_a * spread_b) if varies else np.nan
     return result
 
 # %% ../../nbs/api/clusterers/distances.ipynb #b53f1fa4
 METRIC_ALIASES = {"manhattan": "cityblock", "pearson": "correlation"}
 
 
+def _dense_correlation(x: Array, y: Array, ranked: bool, gaps: bool) -> Array:
+    if gaps:
+        x = x - np.nanmean(x, axis=1, keepdims=True)
+        y = y - np.nanmean(y, axis=1, keepdims=True)
+        return _shared_correlation(x, y, x.argsort(axis=1), y.argsort(axis=1), ranked)
+    if not ranked:
+        return _pearson(x, y)
+    x_ranks = stats.rankdata(x, axis=1)
+    y_ranks = x_ranks if x is y else stats.rankdata(y, axis=1)
+    return _pearson(x_ranks, y_ranks)
+
+
 def _dense_distances(x: Array, y: Array, metric: str, nominal: Array) -> Array:
-    gaps, p = np.isnan(x).any() or np.isnan(y).any(), x.shape[1]
+    gaps = bool(np.isnan(x).any() or np.isnan(y).any())
+    p = x.shape[1]
     if metric == "gower":
         return _gower(x, y, nominal)
     if metric == "cityblock":
         return p * _mean_difference(x, y, nominal, False)
     if metric == "sqeuclidean":
         return p * _mean_difference(x, y, nominal, True) if gaps else squared_euclidean(x, y)
-    if metric in ("correlation", "spearman") and gaps:
-        x, y = (v - np.nanmean(v, axis=1, keepdims=True) for v in (x, y))
-        return _shared_correlation(x, y, x.argsort(axis=1), y.argsort(axis=1), metric == "spearman")
-    if metric == "spearman":
-        x, y = (stats.rankdata(x, axis=1),) * 2 if x is y else (stats.rankdata(v, axis=1) for v in (x, y))
     if metric in ("correlation", "spearman"):
-        return _pearson(x, y)
+        return _dense_correlation(x, y, metric == "spearman", gaps)
     if metric == "jaccard":
-        return (
-            np.where(inner_products(1.0 * ~np.isnan(x), 1.0 * ~np.isnan(y)) > 0, _jaccard(x, y), np.nan)
-            if gaps
-            else _jaccard(x, y)
-        )
+        distances = _jaccard(x, y)
+        if gaps:
+            distances[inner_products(_known(x), _known(y)) == 0] = np.nan
+        return distances
     if gaps:
         raise ValueError(
             f"metric={metric!r} cannot skip missing cells. Fill them with pp.impute, or use another metric."
@@ -174,20 +240,48 @@ def _dense_distances(x: Array, y: Array, metric: str, nominal: Array) -> Array:
     return cdist(x, y, metric)
 
 
-def _sparse_distances(x: Any, y: Any, metric: str) -> Array:
+def _short_indices(x: sparse.csr_array) -> sparse.csr_array:
+    "`x` with the 32-bit indices that scikit-learn needs."
+    return sparse.csr_array((x.data, x.indices.astype(np.int32), x.indptr.astype(np.int32)), x.shape)
+
+
+def _sparse_distances(x: sparse.csr_array, y: sparse.csr_array, metric: str) -> Array:
     from sklearn.metrics import pairwise_distances
 
     if metric in ("cityblock", "cosine"):
-        x, y = (
-            sparse.csr_array((v.data, v.indices.astype(np.int32), v.indptr.astype(np.int32)), v.shape) for v in (x, y)
-        )
-        return pairwise_distances(x, y, metric=metric)
+        return pairwise_distances(_short_indices(x), _short_indices(y), metric=metric)
     functions = {"sqeuclidean": squared_euclidean, "correlation": _pearson, "jaccard": _jaccard}
     if metric not in functions:
         raise ValueError(f"metric={metric!r} needs a dense table, and this one is sparse. Pass X.toarray().")
     return functions[metric](x, y)
 
+
+def _measured_distances(x: Features, y: Features | None, metric: str) -> Array:
+    "The distances, with NaN for a pair that has none. `x` is made dense or sparse to suit `y`."
+    other = x if y is None else y
+    _require_room(24 * len(x) * len(other), len(x))
+    if is_sparse(other.values):
+        left = sparse.csr_array(x.values, dtype=float)
+        right = left if y is None else y.values.astype(float)
+        return _sparse_distances(left, right, metric)
+    left = np.ascontiguousarray(as_dense(x.values), float)
+    right = left if y is None else np.ascontiguousarray(y.values, float)
+    return _dense_distances(left, right, metric, x.nominal)
+
 # %% ../../nbs/api/clusterers/distances.ipynb #9c357a83
+def _fill_unknown(distances: Array, metric: str, square: bool) -> None:
+    "Give the mean distance to the pairs that have none. A `square` matrix holds each pair twice."
+    unknown = np.isnan(distances)
+    n_diagonal = len(distances) if square else 0
+    n_known = distances.size - unknown.sum() - n_diagonal
+    if n_known <= 0:
+        message = f"There is no {metric} distance for {{rows}}: too few features are shared."
+        raise RowError(message, np.arange(len(distances)))
+    distances[unknown] = np.nansum(distances) / n_known
+    pairs = unknown.sum() // 2 if square else unknown.sum()
+    warn(f"{pairs:,} pairs of samples share too few features for a {metric} distance, and were given the mean one.")
+
+
 def distances_between(x: Features, metric: str, y: Features | None = None) -> Array:
     "Distances from the rows of `x` to those of `y`, or among the rows of `x`."
     metric = METRIC_ALIASES.get(metric, metric)
@@ -206,23 +300,9 @@ def distances_between(x: Features, metric: str, y: Features | None = None) -> Ar
         return np.sqrt(squares, out=squares)
     if metric in ("correlation", "spearman"):
         check_varies(x.values)
-    other = x if y is None else y
-    require_memory(
-        24 * len(x) * len(other), f"The distances of {len(x):,} samples", "Use ConsensusClustering, which scales."
-    )
-    is_sparse = sparse.issparse(other.values)
-    a = sparse.csr_array(x.values, dtype=float) if is_sparse else np.ascontiguousarray(as_dense(x.values), float)
-    b = a if y is None else y.values.astype(float) if is_sparse else np.ascontiguousarray(y.values, float)
-    result = _sparse_distances(a, b, metric) if is_sparse else _dense_distances(a, b, metric, x.nominal)
+    distances = _measured_distances(x, y, metric)
     if y is None:
-        np.fill_diagonal(result, 0)
-    if np.isnan(result.sum()):
-        unknown = np.isnan(result)
-        if unknown.sum() >= result.size - len(x) * (y is None):
-            raise RowError(
-                f"There is no {metric} distance for {{rows}}: too few features are shared.", np.arange(len(x))
-            )
-        result[unknown] = np.nansum(result) / (result.size - unknown.sum() - len(x) * (y is None))
-        pairs = unknown.sum() // (2 if y is None else 1)
-        warn(f"{pairs:,} pairs of samples share too few features for a {metric} distance, and were given the mean one.")
-    return np.maximum(result, 0, out=result)
+        np.fill_diagonal(distances, 0)
+    if np.isnan(distances.sum()):
+        _fill_unknown(distances, metric, square=y is None)
+    return np.maximum(distances, 0, out=distances)

@@ -10,13 +10,14 @@ __all__ = ['GreedyDP']
 
 # %% ../../nbs/api/clusterers/greedy_dp.ipynb #27a60c4f
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from .categorical import BayesianClusterer
+from ..data.view import Table
 from ..support.arrays import number_by_size
-from ..support.checks import check_count
+from ..support.checks import check_count, check_positive
 from ..support.compiling import jit
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
@@ -26,7 +27,8 @@ from ..support.types import Array, Seed
 def _greedy_sweeps(rows: Array, table: Array, alpha: float, labels: Array, order: Array, max_iter: int) -> float:
     "Improve `labels` in place, and return the log posterior up to a constant."
     n, terms = rows.shape
-    counts, size = np.zeros((n + 1, terms), np.int32), np.zeros(n + 1, np.int64)
+    counts = np.zeros((n + 1, terms), np.int32)
+    size = np.zeros(n + 1, np.int64)
     for i in range(n):
         counts[labels[i]] += rows[i]
         size[labels[i]] += 1
@@ -37,16 +39,21 @@ def _greedy_sweeps(rows: Array, table: Array, alpha: float, labels: Array, order
             old = labels[i]
             counts[old] -= rows[i]
             size[old] -= 1
-            best, most = old, -np.inf
+            best = old
+            most = -np.inf
             for c in range(min(used + 1, n)):
-                gain = math.log(size[c] if size[c] else alpha) + (1e-9 if c == old else 0.0)
+                head_start = 1e-9 if c == old else 0.0  # a tie moves nothing
+                gain = math.log(size[c] if size[c] else alpha) + head_start
                 for t in range(terms):
                     gain += table[t, counts[c, t] + rows[i, t]] - table[t, counts[c, t]]
                 if gain > most:
-                    best, most = c, gain
+                    best = c
+                    most = gain
             counts[best] += rows[i]
             size[best] += 1
-            labels[i], moved, used = best, moved or best != old, max(used, best + 1)
+            labels[i] = best
+            moved = moved or best != old
+            used = max(used, best + 1)
         if not moved:
             break
     total = 0.0
@@ -69,18 +76,24 @@ class GreedyDP(BayesianClusterer):
         max_sweeps: int = 100,
         random_state: Seed = None,
     ):
-        self.alpha, self.prior_strength, self.n_init = alpha, prior_strength, n_init
-        self.max_sweeps, self.random_state = max_sweeps, random_state
+        self.alpha = alpha
+        self.prior_strength = prior_strength
+        self.n_init = n_init
+        self.max_sweeps = max_sweeps
+        self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of a table of binary or categorical features."
-        (rows, table), alpha = self._model(X)
-        n, rng, fits = len(rows), random_stream(root_seed(self.random_state)), []
+        rows, table = self.read_counts(X)
+        alpha = check_positive(self.alpha, "alpha")
+        max_sweeps = check_count(self.max_sweeps, "max_sweeps")
+        rng = random_stream(root_seed(self.random_state))
+        n = len(rows)
+        fits = []
         for _ in range(check_count(self.n_init, "n_init")):
-            labels, sweeps = rng.integers(math.isqrt(n), size=n), check_count(self.max_sweeps, "max_sweeps")
-            fits.append(
-                (_greedy_sweeps(rows, table, alpha, labels, rng.permutation(n), sweeps), number_by_size(labels))
-            )
+            labels = rng.integers(math.isqrt(n), size=n)
+            log_posterior = _greedy_sweeps(rows, table, alpha, labels, rng.permutation(n), max_sweeps)
+            fits.append((log_posterior, number_by_size(labels)))
         self.log_posterior_, self.labels_ = max(fits, key=lambda fit: fit[0])
         self.n_clusters_ = int(self.labels_.max()) + 1
         return self

@@ -10,30 +10,33 @@ __all__ = ['Hierarchical']
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #f7a71a59
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from .base import DistanceClusterer
+from ..data.view import Table
 from ..support.checks import check_choice
 from ..support.compiling import jit
 from ..support.types import Array, Candidates
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #d8ac74bc
 LINKAGES = ("single", "complete", "average", "weighted", "ward.D", "ward")
+_SINGLE, _COMPLETE, _AVERAGE, _WEIGHTED, _WARD_D, _WARD = range(len(LINKAGES))  # as the compiled loops know them
 
 
 @jit
 def _join_rows(da: Array, db: Array, size: Array, na: float, nb: float, dab: float, rule: int) -> None:
     "Overwrite `da` with the distances from the union of clusters a and b."
-    if rule == 0:
+    if rule == _SINGLE:
         for c in range(len(da)):
             da[c] = min(da[c], db[c])
-    elif rule == 1:
+    elif rule == _COMPLETE:
         for c in range(len(da)):
             da[c] = max(da[c], db[c])
-    elif rule <= 3:
-        wa, wb = (na, nb) if rule == 2 else (1.0, 1.0)
+    elif rule < _WARD_D:
+        wa = na if rule == _AVERAGE else 1.0
+        wb = nb if rule == _AVERAGE else 1.0
         for c in range(len(da)):
             da[c] = (wa * da[c] + wb * db[c]) / (wa + wb)
     else:
@@ -55,15 +58,17 @@ def _first_least(values: Array, barred: Array) -> tuple[int, float]:
 
 
 @jit
-def _agglomerate(d: Array, size: Array, rule: int) -> tuple[Array, Array]:
-    "The pairs of rows joined, in order, and their heights. Overwrites `d` and `size`."
+def _agglomerate(d: Array, size: Array, rule: int, pairs: Array, heights: Array) -> None:
+    "Fill in the `pairs` of rows joined, in order, and their `heights`. Overwrites `d` and `size`."
     n = len(size)
-    pairs, heights = np.empty((n - 1, 2), np.int64), np.empty(n - 1)
-    gone, neighbour, bound = np.zeros(n), np.arange(n), np.full(n, np.inf)  # gone is infinite once a row is joined
-    for a in range(n - 1):
+    gone = np.zeros(n)  # infinite once a row is joined to an earlier one
+    bound = np.zeros(n)  # on the distance to the nearest later row
+    neighbour = np.empty(n, np.int64)
+    alive = np.empty(n, np.int64)
+    for a in range(n):
         offset, bound[a] = _first_least(d[a, a + 1 :], gone[a + 1 :])
-        neighbour[a] = a + 1 + offset
-    alive = np.arange(n)
+        neighbour[a] = min(a + 1 + offset, n - 1)
+        alive[a] = a
     for step in range(n - 1):
         while True:
             a = _first_least(bound, gone)[0]
@@ -72,50 +77,73 @@ def _agglomerate(d: Array, size: Array, rule: int) -> tuple[Array, Array]:
                 break
             offset, bound[a] = _first_least(d[a, a + 1 :], gone[a + 1 :])
             neighbour[a] = a + 1 + offset if bound[a] < np.inf else a
-        pairs[step, 0], pairs[step, 1], heights[step] = a, b, bound[a]
+        pairs[step, 0] = a
+        pairs[step, 1] = b
+        heights[step] = bound[a]
         _join_rows(d[a], d[b], size, size[a], size[b], bound[a], rule)
-        size[a], gone[b], kept = size[a] + size[b], np.inf, 0
-        for c in alive[: n - step]:
-            d[c, a], alive[kept] = d[a, c], c
+        size[a] += size[b]
+        gone[b] = np.inf
+        kept = 0
+        for place in range(n - step):
+            c = alive[place]
+            alive[kept] = c
             kept += c != b
-            if c < a and (d[a, c] < bound[c] or (d[a, c] == bound[c] and a < neighbour[c])):
-                neighbour[c], bound[c] = a, d[a, c]
-    return pairs, heights
+            distance = d[a, c]
+            d[c, a] = distance
+            if c < a and (distance < bound[c] or (distance == bound[c] and a < neighbour[c])):
+                neighbour[c] = a
+                bound[c] = distance
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #a7b3d070
 @jit
-def _drawn_block(distances: Array, drawn: Array, size: Array, rule: int) -> Array:
-    "The starting distances among the drawn rows."
-    d = np.empty((len(drawn), len(drawn)))
+def _copy_drawn(distances: Array, drawn: Array, size: Array, rule: int, d: Array) -> None:
+    "Fill `d` with the starting distances among the drawn rows."
     for a in range(len(drawn)):
-        source, row = distances[drawn[a]], d[a]
+        source = distances[drawn[a]]
+        row = d[a]
         for b in range(len(drawn)):
             row[b] = source[drawn[b]]
-        if rule >= 4:
+        if rule >= _WARD_D:
             for b in range(len(drawn)):
-                row[b] *= (row[b] if rule == 5 else 1.0) * (2 * size[a] * size[b] / (size[a] + size[b]))
-    return d
+                squaring = row[b] if rule == _WARD else 1.0
+                row[b] *= squaring * (2 * size[a] * size[b] / (size[a] + size[b]))
 
 
 def join_tree(distances: Array, linkage: str, counts: Array | None = None) -> tuple[Array, Array]:
     "The pairs of rows joined and their heights, among the rows with a count."
     rule = LINKAGES.index(check_choice(linkage, "linkage", LINKAGES))
-    counts = np.ones(len(distances)) if counts is None else counts
+    if counts is None:
+        counts = np.ones(len(distances))
     drawn = np.flatnonzero(counts)
-    pairs, heights = _agglomerate(_drawn_block(distances, drawn, counts[drawn], rule), counts[drawn], rule)
-    return drawn[pairs], np.sqrt(heights) if linkage == "ward" else heights
+    n = len(drawn)
+    working = np.empty((n, n))
+    _copy_drawn(distances, drawn, counts[drawn], rule, working)
+    pairs = np.empty((n - 1, 2), np.int64)
+    heights = np.empty(n - 1)
+    _agglomerate(working, counts[drawn], rule, pairs, heights)
+    if linkage == "ward":
+        heights = np.sqrt(heights)
+    return drawn[pairs], heights
 
 
 @jit
 def cut_tree(pairs: Array, drawn: Array, k: int) -> Array:
     "Labels from all but the last `k - 1` joins, with -1 where a row was not drawn."
-    parent = np.arange(len(drawn))
+    parent = np.empty(len(drawn), np.int64)
+    for i in range(len(drawn)):
+        parent[i] = i
     for step in range(len(pairs) - k + 1):
         parent[pairs[step, 1]] = pairs[step, 0]
-    labels, count = np.full(len(drawn), -1), 0
-    for i in np.flatnonzero(drawn):  # a parent always comes before its children
-        labels[i] = count if parent[i] == i else labels[parent[i]]
-        count += parent[i] == i
+    labels = np.empty(len(drawn), np.int64)
+    n_clusters = 0
+    for i in range(len(drawn)):
+        if not drawn[i]:
+            labels[i] = -1
+        elif parent[i] == i:
+            labels[i] = n_clusters
+            n_clusters += 1
+        else:
+            labels[i] = labels[parent[i]]  # a parent always comes before its children
     return labels
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #9be80fdc
@@ -129,25 +157,32 @@ class Hierarchical(DistanceClusterer):
         metric: str = "euclidean",  # see the page on distances
         linkage: str = "average",  # or "complete", "single", "weighted", "ward", "ward.D"
     ):
-        self.n_clusters, self.metric, self.linkage = n_clusters, metric, linkage
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.linkage = linkage
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X`."
-        (distances, first, kinds), counts = self._fit(self._checked(X))
-        pairs, heights = join_tree(distances, self.linkage, counts)
-        repeats = [(first[kind], row) for row, kind in enumerate(kinds) if first[kind] != row]
-        self.linkage_ = scipy_tree([*repeats, *first[pairs]], [*np.zeros(len(repeats)), *heights])
+        table = self.fit_labels(self.read_input(X))
+        pairs, heights = join_tree(table.distances, self.linkage, table.counts)
+        originals = table.first[table.kinds]
+        repeats = np.flatnonzero(originals != np.arange(len(originals)))  # each joins its original at height 0
+        pairs = np.vstack([np.column_stack([originals[repeats], repeats]), table.first[pairs]])
+        heights = np.concatenate([np.zeros(len(repeats)), heights])
+        self.linkage_ = scipy_tree(pairs, heights)
         return self
 
-    def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
         pairs = join_tree(distances, self.linkage, counts)[0]
         return np.array([cut_tree(pairs, counts > 0, k) for k in ks])
 
 # %% ../../nbs/api/clusterers/hierarchical.ipynb #54de77b2
-def scipy_tree(pairs: Any, heights: Any) -> Array:
+def scipy_tree(pairs: Array, heights: Array) -> Array:
     "Joins of rows as a SciPy linkage matrix."
     n = len(pairs) + 1
-    node, size, tree = list(range(n)), [1] * n, []
+    node = list(range(n))
+    size = [1] * n
+    tree = []
     for step, ((a, b), height) in enumerate(zip(pairs, heights)):
         size[a] += size[b]
         tree.append((*sorted((node[a], node[b])), height, size[a]))

@@ -10,119 +10,148 @@ __all__ = ['KMeans']
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #7de14256
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from .base import DistanceClusterer
-from .distances import distances_between
+from .distances import distances_between, single_squares
 from ..data.features import Features
-from ..support.arrays import as_dense, number_by_size
+from ..data.view import Table
+from ..support.arrays import as_dense, is_sparse, number_by_size
 from ..support.checks import check_count
 from ..support.compiling import jit
 from ..support.seeds import random_rows, root_seed
-from ..support.types import Array, Candidates, Seed
+from ..support.types import Array, Candidates, Matrix, Seed
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #9ed3585f
 @jit
 def _spread_starts(squares: Array, counts: Array, uniform: Array) -> Array:
-    "Label each drawn row by the nearest of `len(uniform)` k-means++ starts."
-    labels = np.where(counts > 0, 0, -1)
-    nearest = np.ones(len(counts))
+    "Label each drawn row by the nearest of `len(uniform)` k-means++ starts, and the others -1."
+    n = len(counts)
+    labels = np.empty(n, np.int64)
+    nearest = np.zeros(n)
+    odds = np.zeros(n)  # summed from the first row on
+    for i in range(n):
+        labels[i] = 0 if counts[i] > 0 else -1
+        nearest[i] = 1
     for c in range(len(uniform)):
-        odds = np.cumsum(counts * nearest)
-        if odds[-1] <= 0:  # every drawn row coincides with a start
+        total = 0.0
+        for i in range(n):
+            total += counts[i] * nearest[i]
+            odds[i] = total
+        if total <= 0:  # every drawn row coincides with a start
             break
-        row = squares[np.searchsorted(odds, uniform[c] * odds[-1], side="right")]
-        for i in range(len(counts)):
-            if counts[i] > 0 and (c == 0 or row[i] < nearest[i]):
-                labels[i], nearest[i] = c, row[i]
+        start = 0
+        while start < n - 1 and odds[start] <= uniform[c] * total:
+            start += 1
+        for i in range(n):
+            if counts[i] > 0 and (c == 0 or squares[start, i] < nearest[i]):
+                labels[i] = c
+                nearest[i] = squares[start, i]
     return labels
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #20174730
 @jit
 def hartigan(squares: Array, counts: Array, labels: Array, max_iter: int) -> float:
     "Improve `labels` in place until no move pays, and return the cost."
-    n, k = len(counts), labels.max() + 1
-    sums, size, spread = np.zeros((k, n)), np.zeros(k), np.zeros(k)
-    drawn = np.flatnonzero(counts)
+    n = len(counts)
+    k = n_drawn = 0
+    drawn = np.empty(n, np.int64)
+    for row in range(n):
+        k = max(k, labels[row] + 1)
+        drawn[n_drawn] = row
+        n_drawn += counts[row] > 0
+    drawn = drawn[:n_drawn]
+
+    sums = np.zeros((k, n))  # S
+    size = np.zeros(k)
+    spread = np.zeros(k)  # W
+    cost = np.zeros(k)
     for i in drawn:
-        _add_row(sums[labels[i]], squares[i], counts[i])
-        size[labels[i]] += counts[i]
+        own = labels[i]
+        weight = counts[i]
+        size[own] += weight
+        for j in range(n):
+            sums[own, j] += weight * squares[i, j]
     for i in drawn:
         spread[labels[i]] += counts[i] * sums[labels[i], i] / 2
-    cost = spread / size
+    for c in range(k):
+        cost[c] = spread[c] / size[c]
+
     for _ in range(max_iter):
         moved = False
         for i in drawn:
-            old, new, w = labels[i], labels[i], counts[i]
-            if size[old] <= w:
+            old = new = labels[i]
+            weight = counts[i]
+            if size[old] <= weight:
                 continue
-            best = (sums[old, i] - cost[old]) / (size[old] - w) * (1 - 1e-9)
+            best = (sums[old, i] - cost[old]) / (size[old] - weight) * (1 - 1e-9)
             for c in range(k):
-                if c != old and sums[c, i] - cost[c] < best * (size[c] + w):
-                    new, best = c, (sums[c, i] - cost[c]) / (size[c] + w)
-            if new != old:
-                for c, change in (old, -w), (new, w):
-                    spread[c] += change * sums[c, i]
-                    size[c] += change
-                    cost[c] = spread[c] / size[c]
-                _move_row(sums[old], sums[new], squares[i], w)
-                labels[i], moved = new, True
+                if c != old and sums[c, i] - cost[c] < best * (size[c] + weight):
+                    new = c
+                    best = (sums[c, i] - cost[c]) / (size[c] + weight)
+            if new == old:
+                continue
+            for c, change in (old, -weight), (new, weight):
+                spread[c] += change * sums[c, i]
+                size[c] += change
+                cost[c] = spread[c] / size[c]
+            for j in range(n):
+                amount = weight * squares[i, j]
+                sums[old, j] -= amount
+                sums[new, j] += amount
+            labels[i] = new
+            moved = True
         if not moved:
             break
-    return cost.sum()
 
-
-@jit
-def _add_row(total: Array, row: Array, weight: float) -> None:
-    for j in range(len(row)):
-        total[j] += weight * row[j]
-
-
-@jit
-def _move_row(source: Array, target: Array, row: Array, weight: float) -> None:
-    for j in range(len(row)):
-        amount = weight * row[j]
-        source[j] -= amount
-        target[j] += amount
+    total = 0.0
+    for c in range(k):
+        total += cost[c]
+    return total
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #ac66c2c5
 @jit
 def _best_start(squares: Array, counts: Array, uniform: Array, max_iter: int) -> Array:
     "The cheapest partition over the starts in `uniform` (clusters x starts)."
-    best, least = np.zeros(len(counts), np.int64), np.inf
+    best = np.empty(len(counts), np.int64)
+    least = np.inf
     for start in range(uniform.shape[1]):
-        labels = _spread_starts(squares, counts, uniform[:, start].copy())
+        labels = _spread_starts(squares, counts, uniform[:, start])
         cost = hartigan(squares, counts, labels, max_iter)
-        if cost < least * (1 - 1e-9):
-            best, least = labels, cost
+        if start == 0 or cost < least * (1 - 1e-9):
+            best = labels
+            least = cost
     return best
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #bb93cb40
-def cluster_centres(values: Any, labels: Array) -> Array:
+def cluster_centres(values: Matrix, labels: Array) -> Array:
     "The mean of each cluster; rows labelled -1 are left out."
     drawn = np.flatnonzero(labels >= 0)
     members = sparse.csr_array((np.ones(len(drawn)), (labels[drawn], drawn)), (labels.max() + 1, len(labels)))
     return member_means(values, members)
 
 
-def member_means(values: Any, members: Any) -> Array:
+def member_means(values: Matrix, members: sparse.sparray) -> Array:
     "The mean of the rows that each row of the sparse 0/1 matrix `members` marks."
-    if sparse.issparse(values) or not np.isnan(values.sum()):
+    if is_sparse(values) or not np.isnan(values.sum()):
         return as_dense(members @ values) / members.sum(axis=1)[:, None]
-    known, filled = ~np.isnan(values), np.nan_to_num(values)
-    overall, seen = filled.sum(axis=0) / np.maximum(known.sum(axis=0), 1), members @ known
+    known = ~np.isnan(values)
+    filled = np.nan_to_num(values)
+    overall = filled.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    seen = members @ known
     return np.where(seen > 0, members @ filled / np.maximum(seen, 1), overall)
 
 
-def centre_scores(values: Any, centres: Array, weights: Any = 1.0) -> Array:
+def centre_scores(values: Matrix, centres: Array, weights: Array | float = 1.0) -> Array:
     "Squared distances to the centres, up to a constant for each sample, with features weighted by `weights`."
-    if sparse.issparse(values):
+    if is_sparse(values):
         return (weights * centres**2).sum(axis=1) - 2 * (values @ (weights * centres).T)
     origin = centres.mean(axis=0)
-    values, centres = values - origin, centres - origin
+    values = values - origin
+    centres = centres - origin
     if not np.isnan(values.sum()):
         scores = values @ (-2 * weights * centres).T
         scores += (weights * centres**2).sum(axis=1)
@@ -136,7 +165,17 @@ _SQUARED = ("correlation", "pearson", "spearman", "cosine", "sqeuclidean")
 def single_precision(squares: Array) -> Array:
     "Squared distances in single precision, rescaled if they would not fit; only their ratios matter."
     top = squares.max()
-    return (squares if top == 0 or 1e-20 < top < 1e30 else squares / top).astype(np.float32)
+    if top != 0 and not 1e-20 < top < 1e30:
+        squares = squares / top
+    return squares.astype(np.float32)
+
+
+def _suits_strips(values: Matrix) -> bool:
+    "Whether a table is tall, narrow, dense and complete, with squared distances that need no rescaling."
+    n, p = values.shape
+    if is_sparse(values) or n < 1000 or p >= 100:
+        return False
+    return 1e-9 < float(np.ptp(values, axis=0).max()) < 1e13  # false for NaN
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #54101448
 class KMeans(DistanceClusterer):
@@ -151,46 +190,50 @@ class KMeans(DistanceClusterer):
         max_sweeps: int = 100,  # the most passes over the samples
         random_state: Seed = None,
     ):
-        self.n_clusters, self.metric, self.n_init = n_clusters, metric, n_init
-        self.max_sweeps, self.random_state = max_sweeps, random_state
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.n_init = n_init
+        self.max_sweeps = max_sweeps
+        self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X`."
-        data, seed = self._checked(X), root_seed(self.random_state)
+        data = self.read_input(X)
+        seed = root_seed(self.random_state)
         if self.metric != "euclidean":
-            self._fit(data, seed)
+            self.fit_labels(data, seed)
             return self
         pool = random_rows(len(data), seed)
-        self._fit(data.rows(pool), seed)
+        self.fit_labels(data.rows(pool), seed)
         self.cluster_centers_ = cluster_centres(data.values[pool], self.labels_)
         if len(pool) < len(data):
             self.labels_ = number_by_size(_lloyd(data.values, self.cluster_centers_, self.max_sweeps))
-            self.cluster_centers_, self.n_clusters_ = (
-                cluster_centres(data.values, self.labels_),
-                int(self.labels_.max()) + 1,
-            )
+            self.n_clusters_ = int(self.labels_.max()) + 1
+            self.cluster_centers_ = cluster_centres(data.values, self.labels_)
         return self
 
-    def _dissimilarities(self, data: Features) -> Array:
+    def dissimilarities(self, data: Features) -> Array:
+        "Squared distances, in single precision."
         if self.metric == "euclidean":
             data.require_numbers("k-means")
-        squares = distances_between(data, "sqeuclidean" if self.metric == "euclidean" else self.metric)
-        if self.metric not in ("euclidean", *_SQUARED):
+            if _suits_strips(data.values):
+                return single_squares(data.values)
+            return single_precision(distances_between(data, "sqeuclidean"))
+        squares = distances_between(data, self.metric)
+        if self.metric not in _SQUARED:
             squares **= 2
         return single_precision(squares)
 
-    def _plain(self, distances: Array) -> Array:
-        return distances if self.metric in _SQUARED else np.sqrt(distances)
+    def plain_distances(self, dissimilarities: Array) -> Array:
+        return dissimilarities if self.metric in _SQUARED else np.sqrt(dissimilarities)
 
-    def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
-        uniform, max_iter = (
-            rng.random((max(ks), check_count(self.n_init, "n_init"))),
-            check_count(self.max_sweeps, "max_sweeps"),
-        )
+    def sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
+        uniform = rng.random((max(ks), check_count(self.n_init, "n_init")))
+        max_iter = check_count(self.max_sweeps, "max_sweeps")
         return np.array([_best_start(distances, counts, uniform[:k], max_iter) for k in ks])
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #d115770d
-def _lloyd(values: Any, centres: Array, max_iter: int) -> Array:
+def _lloyd(values: Matrix, centres: Array, max_iter: int) -> Array:
     "Alternate labels and centres until under one label in 1,000 changes."
     labels = centre_scores(values, centres).argmin(axis=1)
     for _ in range(max_iter):

@@ -10,11 +10,12 @@ __all__ = ['PAM']
 
 # %% ../../nbs/api/clusterers/pam.ipynb #4cbff87d
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from .base import DistanceClusterer
+from ..data.view import Table
 from ..support.arrays import one_hot
 from ..support.compiling import jit
 from ..support.types import Array, Candidates
@@ -23,23 +24,37 @@ from ..support.types import Array, Candidates
 @jit
 def _build(d: Array, counts: Array, k: int) -> Array:
     "Up to `k` medoids, in the order in which they are added."
-    n, drawn = len(counts), np.flatnonzero(counts)
-    medoids, nearest = np.empty(min(k, len(drawn)), np.int64), np.full(n, np.inf)
+    n = len(counts)
+    drawn = np.flatnonzero(counts)
+    medoids = np.empty(min(k, len(drawn)), np.int64)
+    nearest = np.full(n, np.inf)
     cost = np.zeros(n)  # of the partition, if this row were added as a medoid
     for i in drawn:
         for c in range(n):
             cost[c] += counts[i] * d[i, c]
-    barred, slack = np.where(counts > 0, 0.0, np.inf), 1e-12 * cost.max()
+    highest = 0.0
+    for c in range(n):
+        highest = max(highest, cost[c])
+    slack = 1e-12 * highest
+    barred = np.zeros(n)  # infinite for a medoid
     for step in range(len(medoids)):
-        priced = cost + barred
-        medoids[step] = chosen = np.flatnonzero(priced <= priced.min() + slack)[-1]
+        least = np.inf
+        for i in drawn:
+            least = min(least, cost[i] + barred[i])
+        for i in drawn:
+            if cost[i] + barred[i] <= least + slack:
+                medoids[step] = i
+        chosen = medoids[step]
         barred[chosen] = np.inf
         for i in drawn:
-            old, new, w, row = nearest[i], d[chosen, i], counts[i], d[i]
+            old = nearest[i]
+            new = d[chosen, i]
             if new < old:
+                weight = counts[i]
+                row = d[i]
                 nearest[i] = new
                 for c in range(n):
-                    cost[c] += w * (min(row[c], new) - min(row[c], old))
+                    cost[c] += weight * (min(row[c], new) - min(row[c], old))
     return medoids
 
 # %% ../../nbs/api/clusterers/pam.ipynb #712ee8d6
@@ -54,31 +69,46 @@ def _price(shared: Array, own: Array, row: Array, d1: float, d2: float, weight: 
 @jit
 def _swap(d: Array, counts: Array, medoids: Array) -> Array:
     "Improve `medoids` in place, and return the labels."
-    n, k, drawn = len(counts), len(medoids), np.flatnonzero(counts)
-    labels, first, second = np.full(n, -1), np.zeros(n), np.zeros(n)
-    shared, own = np.zeros(n), np.zeros((k, n))
+    n = len(counts)
+    k = len(medoids)
+    drawn = np.flatnonzero(counts)
+    labels = np.full(n, -1)
+    first = np.zeros(n)  # each sample's d1 and d2 when it was last priced
+    second = np.zeros(n)
+    shared = np.zeros(n)  # the price of bringing in each candidate, whichever medoid leaves
+    own = np.zeros((k, n))  # and the further price for each medoid
     while True:
         for i in drawn:
-            label, d1, d2 = 0, np.inf, np.inf
+            label = 0
+            d1 = d2 = np.inf
             for m in range(k):
                 gap = d[medoids[m], i]
                 if gap < d1 or (gap == d1 and medoids[m] < medoids[label]):
-                    label, d1, d2 = m, gap, d1
+                    label = m
+                    d2 = d1
+                    d1 = gap
                 elif gap < d2:
                     d2 = gap
             if label != labels[i] or d1 != first[i] or d2 != second[i]:
                 if labels[i] >= 0:
                     _price(shared, own[labels[i]], d[i], first[i], second[i], -counts[i])
                 _price(shared, own[label], d[i], d1, d2, counts[i])
-                labels[i], first[i], second[i] = label, d1, d2
-        slack, order = 1e-10 * (counts * first).sum(), np.argsort(medoids)
-        best, leaving, entering = 0.0, -1, -1
+                labels[i] = label
+                first[i] = d1
+                second[i] = d2
+        slack = 1e-10 * (counts * first).sum()
+        order = np.argsort(medoids)
+        best = 0.0
+        leaving = entering = -1
         for c in drawn:
             for m in order:
                 if shared[c] + own[m, c] < best - slack:
-                    best, leaving, entering = shared[c] + own[m, c], int(m), int(c)
+                    best = shared[c] + own[m, c]
+                    leaving = int(m)
+                    entering = int(c)
         if leaving < 0 or slack == 0:
-            labels[medoids] = np.arange(k)
+            for medoid in range(k):
+                labels[medoids[medoid]] = medoid
             return labels
         medoids[leaving] = entering
 
@@ -92,16 +122,19 @@ class PAM(DistanceClusterer):
         *,
         metric: str = "euclidean",  # see the page on distances
     ):
-        self.n_clusters, self.metric = n_clusters, metric
+        self.n_clusters = n_clusters
+        self.metric = metric
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X`."
-        (distances, first, _), counts = self._fit(self._checked(X))
-        members = one_hot(self.labels_[first])
-        costs = np.where(members > 0, distances @ (members * counts[:, None]), np.inf)
-        self.medoid_indices_, self.inertia_ = first[costs.argmin(axis=0)], float(costs.min(axis=0).sum())
+        table = self.fit_labels(self.read_input(X))
+        members = one_hot(self.labels_[table.first])
+        sums = table.distances @ (members * table.counts[:, None])
+        costs = np.where(members > 0, sums, np.inf)
+        self.medoid_indices_ = table.first[costs.argmin(axis=0)]
+        self.inertia_ = float(costs.min(axis=0).sum())
         return self
 
-    def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
         medoids = _build(distances, counts, max(ks))
         return np.array([_swap(distances, counts, medoids[:k].copy()) for k in ks])

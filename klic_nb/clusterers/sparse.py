@@ -9,8 +9,7 @@ from __future__ import annotations
 __all__ = ['SparseKMeans', 'SparseHierarchical']
 
 # %% ../../nbs/api/clusterers/sparse.ipynb #9138e506
-import itertools
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ from .distances import squared_euclidean
 from .hierarchical import Hierarchical
 from .kmeans import KMeans, hartigan, single_precision
 from ..data.features import Features
+from ..data.view import Table
 from ..support.arrays import number_by_size, one_hot
 from ..support.checks import check_count, check_positive
 from ..support.compiling import jit
@@ -35,7 +35,8 @@ def _sparse_weights(support: Array, bound: float) -> Array:
     "The best weights for `support` within the L1 `bound`."
     if support.max() <= 0:
         return np.full(len(support), 1 / np.sqrt(len(support)))
-    low, high = 0.0, support.max()
+    low = 0.0
+    high = support.max()
     for step in range(40):
         threshold = (low + high) / 2 if step else 0.0
         weights = np.maximum(support - threshold, 0)
@@ -52,10 +53,10 @@ def _sparse_weights(support: Array, bound: float) -> Array:
 class _SparseClusterer(BaseClusterer):
     "The tuning that both sparse clusterers share."
 
-    n_clusters: Any
+    n_clusters: Candidates | None
     l1_bound: float | None
     n_permutations: int
-    random_state: Any
+    random_state: Seed
 
     def _objectives(self, x: Array, k: int, bounds: Array, rng: np.random.Generator) -> list[float]:
         raise NotImplementedError
@@ -66,39 +67,62 @@ class _SparseClusterer(BaseClusterer):
             if check_positive(self.l1_bound, "l1_bound") < 1:
                 raise ValueError(f"l1_bound must be at least 1, not {self.l1_bound}.")
             return float(self.l1_bound), pd.Series(dtype=float)
-        rng, bounds = random_stream(seed, "bound"), np.geomspace(1.2, max(1.2, np.sqrt(x.shape[1])), 8)
+        rng = random_stream(seed, "bound")
+        bounds = np.geomspace(1.2, max(1.2, np.sqrt(x.shape[1])), 8)
         x = x[random_rows(len(x), seed, 1000)]
-        tables = itertools.chain(
-            [x], (rng.permuted(x, axis=0) for _ in range(check_count(self.n_permutations, "n_permutations")))
-        )
-        logs = np.log(np.maximum([self._objectives(table, k, bounds, rng) for table in tables], 1e-300))
+        objectives = [self._objectives(x, k, bounds, rng)]
+        for _ in range(check_count(self.n_permutations, "n_permutations")):
+            objectives.append(self._objectives(rng.permuted(x, axis=0), k, bounds, rng))
+        logs = np.log(np.maximum(objectives, 1e-300))
         gaps = pd.Series(logs[0] - logs[1:].mean(axis=0), pd.Index(bounds, name="l1_bound"), name="gap")
         return float(gaps.idxmax()), gaps
 
-    def _numbers(self, X: Any) -> Array:
-        data = self._checked(X)
+    def _centred(self, X: Table | Features) -> Array:
+        data = self.read_input(X)
         data.require_numbers(type(self).__name__)
         return data.values - data.values.mean(axis=0, dtype=float)
 
-    def _tuned(self, data: Features, k: int, seed: int) -> Self:
+    def tuned(self, data: Features, k: int, seed: int) -> Self:
+        "A copy with its bound fixed at the best one for `data`."
         model = clone(self)
-        return model.set_params(l1_bound=model._bound(model._numbers(data), k, seed)[0])
+        bound, _ = model._bound(model._centred(data), k, seed)
+        return model.set_params(l1_bound=bound)
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #334bbd60
+    _tuned = tuned  # the former spelling
+
+# %% ../../nbs/api/clusterers/sparse.ipynb #3f7f7922
 def _sparse_kmeans(x: Array, labels: Array, bound: float, max_iter: int) -> tuple[Array, Array, float]:
     "Labels, weights and objective, starting from `labels`. `x` is centred."
     weights = np.zeros(x.shape[1])
     for _ in range(max_iter):
         members = one_hot(labels)
         support = ((members.T @ x) ** 2 / members.sum(axis=0)[:, None]).sum(axis=0)
-        before, weights = weights, _sparse_weights(support, bound)
+        before = weights
+        weights = _sparse_weights(support, bound)
         if np.abs(weights - before).sum() < 1e-4 * weights.sum():
             break
-        scaled, labels = x[:, weights > 0] * np.sqrt(weights[weights > 0]), labels.copy()
-        hartigan(single_precision(squared_euclidean(scaled, scaled)), np.ones(len(x)), labels, 100)
+        scaled = x[:, weights > 0] * np.sqrt(weights[weights > 0])
+        squares = single_precision(squared_euclidean(scaled, scaled))
+        labels = labels.copy()
+        hartigan(squares, np.ones(len(x)), labels, 100)
     return labels, weights, float(weights @ support)
 
 
+class _SparseFit(NamedTuple):
+    "Sparse k-means at one K."
+
+    labels: Array
+    weights: Array
+    bound: float
+    gaps: pd.Series
+
+    def silhouette(self, x: Array) -> float:
+        "The mean silhouette on the weighted features."
+        scaled = x * np.sqrt(self.weights)
+        members = one_hot(self.labels)
+        return float(sample_silhouettes(cdist(scaled, scaled) @ members, self.labels, members.sum(axis=0)).mean())
+
+# %% ../../nbs/api/clusterers/sparse.ipynb #334bbd60
 class SparseKMeans(_SparseClusterer):
     "Sparse k-means. Sets `labels_`, `n_clusters_`, `feature_weights_`, `l1_bound_` and `gaps_`."
 
@@ -112,56 +136,67 @@ class SparseKMeans(_SparseClusterer):
         n_rounds: int = 6,  # the most rounds of weights and clusters
         random_state: Seed = None,
     ):
-        self.n_clusters, self.l1_bound, self.n_permutations = n_clusters, l1_bound, n_permutations
-        self.n_init, self.n_rounds, self.random_state = n_init, n_rounds, random_state
+        self.n_clusters = n_clusters
+        self.l1_bound = l1_bound
+        self.n_permutations = n_permutations
+        self.n_init = n_init
+        self.n_rounds = n_rounds
+        self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."
-        x, seed, fits = self._numbers(X), root_seed(self.random_state), []
+        x = self._centred(X)
+        seed = root_seed(self.random_state)
         require_memory(12 * len(x) ** 2, f"Sparse k-means of {len(x):,} samples", "Use it inside ConsensusClustering.")
-        ks = offered_ks(self.n_clusters, len(x))
-        for k in ks:
-            bound, gaps = self._bound(x, k, seed)
-            labels, weights, _ = _sparse_kmeans(
-                x, self._start(x, k, seed), bound, check_count(self.n_rounds, "n_rounds")
-            )
-            scaled, members = x * np.sqrt(weights), one_hot(labels)
-            score = (
-                sample_silhouettes(cdist(scaled, scaled) @ members, labels, members.sum(axis=0)).mean()
-                if len(ks) > 1
-                else 0
-            )
-            fits.append((score, number_by_size(labels), weights, bound, gaps))
-        _, self.labels_, self.feature_weights_, self.l1_bound_, self.gaps_ = max(fits, key=lambda fit: fit[0])
+        fits = [self._fit_at(x, k, seed) for k in offered_ks(self.n_clusters, len(x))]
+        best = fits[0] if len(fits) == 1 else max(fits, key=lambda fit: fit.silhouette(x))
+        self.labels_ = number_by_size(best.labels)
         self.n_clusters_ = int(self.labels_.max()) + 1
+        self.feature_weights_ = best.weights
+        self.l1_bound_ = best.bound
+        self.gaps_ = best.gaps
         return self
+
+    def _fit_at(self, x: Array, k: int, seed: int) -> _SparseFit:
+        n_rounds = check_count(self.n_rounds, "n_rounds")
+        bound, gaps = self._bound(x, k, seed)
+        labels, weights, _ = _sparse_kmeans(x, self._start(x, k, seed), bound, n_rounds)
+        return _SparseFit(labels, weights, bound, gaps)
 
     def _start(self, x: Array, k: int, seed: int) -> Array:
         return KMeans(k, n_init=self.n_init, random_state=seed).fit(x).labels_
 
     def _objectives(self, x: Array, k: int, bounds: Array, rng: np.random.Generator) -> list[float]:
-        labels, objectives = self._start(x, k, root_seed(rng)), []
+        labels = self._start(x, k, root_seed(rng))
+        objectives = []
         for bound in bounds[::-1]:  # each bound starts from the partition of the last, looser one
             labels, _, objective = _sparse_kmeans(x, labels, bound, self.n_rounds)
             objectives.append(objective)
         return objectives[::-1]
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #68fa1479
+# %% ../../nbs/api/clusterers/sparse.ipynb #ae6505cf
 def _tree_weights(x: Array, bound: float, max_iter: int = 30) -> tuple[Array, float]:
     "Feature weights and objective for centred `x`."
-    (n, p), squares = x.shape, x**2
-    totals, weights = squares.sum(axis=0), np.full(p, p**-0.5)
+    n, p = x.shape
+    squares = x**2
+    totals = squares.sum(axis=0)
+    weights = np.full(p, p**-0.5)
     cross = (x.T @ x) ** 2 if p <= n else None
     for _ in range(max_iter):
-        inner = cross @ weights if cross is not None else (((x * weights) @ x.T @ x) * x).sum(axis=0)
+        if cross is None:  # the same product, through the smaller matrix of samples by samples
+            gram = (x * weights) @ x.T
+            inner = (gram @ x * x).sum(axis=0)
+        else:
+            inner = cross @ weights
         support = n * squares.T @ (squares @ weights) + totals * (totals @ weights) + 2 * inner
         length = np.sqrt(max(weights @ support, 1e-300))  # of the weighted distances, over the pairs
-        before, weights = weights, _sparse_weights(support, bound)
+        before = weights
+        weights = _sparse_weights(support, bound)
         if np.abs(weights - before).sum() < 1e-4 * weights.sum():
             break
     return weights, float(weights @ support / length)
 
-
+# %% ../../nbs/api/clusterers/sparse.ipynb #68fa1479
 class SparseHierarchical(_SparseClusterer):
     "Sparse hierarchical clustering. Sets what `Hierarchical` does, and `feature_weights_`, `l1_bound_` and `gaps_`."
 
@@ -174,19 +209,23 @@ class SparseHierarchical(_SparseClusterer):
         n_permutations: int = 10,  # shuffled tables for the tuning
         random_state: Seed = None,
     ):
-        self.n_clusters, self.linkage, self.l1_bound = n_clusters, linkage, l1_bound
-        self.n_permutations, self.random_state = n_permutations, random_state
+        self.n_clusters = n_clusters
+        self.linkage = linkage
+        self.l1_bound = l1_bound
+        self.n_permutations = n_permutations
+        self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."
-        x = self._numbers(X)
+        x = self._centred(X)
         self.l1_bound_, self.gaps_ = self._bound(x, 0, root_seed(self.random_state))
         self.feature_weights_ = _tree_weights(x, self.l1_bound_)[0]
         metric = "euclidean" if self.linkage == "ward" else "sqeuclidean"  # Ward's rule squares them itself
-        tree = Hierarchical(self.n_clusters, metric=metric, linkage=self.linkage).fit(
-            x * np.sqrt(self.feature_weights_)
-        )
-        self.labels_, self.n_clusters_, self.linkage_ = tree.labels_, tree.n_clusters_, tree.linkage_
+        scaled = x * np.sqrt(self.feature_weights_)
+        tree = Hierarchical(self.n_clusters, metric=metric, linkage=self.linkage).fit(scaled)
+        self.labels_ = tree.labels_
+        self.n_clusters_ = tree.n_clusters_
+        self.linkage_ = tree.linkage_
         return self
 
     def _objectives(self, x: Array, k: int, bounds: Array, rng: np.random.Generator) -> list[float]:

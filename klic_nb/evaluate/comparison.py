@@ -12,77 +12,86 @@ __all__ = ['coincidence', 'association', 'agreement', 'compare']
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
-from .labels import as_labels, pair_with
+from .labels import LabelsLike, as_labels, pair_with
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Seed
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #a57e643f
 def coincidence(
-    labels: Any,  # a Series of clusters, a fitted estimator or an array
-    other: Any,  # the same, or any categories
+    labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
+    other: LabelsLike,  # the same, or any categories
 ) -> pd.DataFrame:  # counts, with `labels` in rows
     "How many samples each pair of clusters shares."
     pairs = pair_with(labels, other)
-    first, second = pairs.iloc[:, 0], as_labels(pairs.iloc[:, 1])
-    table = pd.crosstab(first, second, rownames=["a"], colnames=["b"])
+    table = pd.crosstab(pairs.iloc[:, 0], as_labels(pairs.iloc[:, 1]), rownames=["a"], colnames=["b"])
     return table.rename_axis(index=getattr(labels, "name", None), columns=getattr(other, "name", None))
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #9f9cc523
 def q_values(p_values: pd.Series) -> pd.Series:
+    "Benjamini and Hochberg's adjustment; a missing p-value stays missing."
     known = p_values.dropna()
-    return pd.Series(stats.false_discovery_control(known) if len(known) else [], known.index, float).reindex(
-        p_values.index
-    )
+    adjusted = stats.false_discovery_control(known) if len(known) else []
+    return pd.Series(adjusted, known.index, float).reindex(p_values.index)
 
 
 def _associate(clusters: pd.Series, column: pd.Series, rng: np.random.Generator) -> tuple[str, int, float, float]:
     "The test, the samples in it, the effect size and the p-value."
-    clusters, column = clusters[column.notna()], column.dropna()
+    clusters = clusters[column.notna()]
+    column = column.dropna()
     if clusters.nunique() < 2 or column.nunique() < 2:
         return "none", len(column), math.nan, math.nan
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
-        test = stats.kruskal(*(group.to_numpy(float) for _, group in column.groupby(clusters, observed=True)))
+        groups = [group.to_numpy(float) for _, group in column.groupby(clusters, observed=True)]
+        test = stats.kruskal(*groups)
         return "Kruskal-Wallis", len(column), test.statistic / (len(column) - 1), test.pvalue
     counts = pd.crosstab(clusters.astype(str).to_numpy(), column.astype(str).to_numpy()).to_numpy()
     rare = stats.contingency.expected_freq(counts).min() < 5
     method = stats.MonteCarloMethod(n_resamples=9999, batch=100, rng=rng) if rare else None
     p_value = stats.chi2_contingency(counts, correction=False, method=method).pvalue
-    return "chi-squared" + ", permuted" * bool(rare), len(column), stats.contingency.association(counts), p_value
+    name = "chi-squared, permuted" if rare else "chi-squared"
+    return name, len(column), stats.contingency.association(counts), p_value
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #81b25a95
 def association(
-    labels: Any,
+    labels: LabelsLike,
     table: pd.DataFrame,  # samples x clinical columns
     *,
     random_state: Seed = 0,  # for the permutations
 ) -> pd.DataFrame:  # a row per column: `test`, `n_samples`, `effect`, `p_value`, `q_value`
     "Test each column of `table` for a difference between the clusters."
-    pairs, rng = pair_with(labels, table), random_stream(root_seed(random_state))
+    pairs = pair_with(labels, table)
+    rng = random_stream(root_seed(random_state))
     rows = [_associate(pairs.iloc[:, 0], pairs.iloc[:, j], rng) for j in range(1, pairs.shape[1])]
     result = pd.DataFrame(rows, columns=["test", "n_samples", "effect", "p_value"])
     return result.assign(q_value=q_values(result["p_value"])).set_axis(pairs.columns[1:])
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #edbefd4c
-def agreement(labels: Any, other: Any) -> float:
+def agreement(labels: LabelsLike, other: LabelsLike) -> float:
     "The adjusted Rand index of two clusterings, on the samples that both label."
     pairs = pair_with(labels, other)
-    first, second = (pd.factorize(as_labels(pairs.iloc[:, j]))[0] for j in (0, 1))
+    first, _ = pd.factorize(pairs.iloc[:, 0])
+    second, _ = pd.factorize(as_labels(pairs.iloc[:, 1]))
     return float(adjusted_rand_score(first[second >= 0], second[second >= 0]))
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #e216a88e
-def scorer_columns(scorers: Mapping[str, Callable[[pd.Series], Any]], labels: pd.Series) -> dict[str, float]:
+Scorers: TypeAlias = "Mapping[str, Callable[[pd.Series], float | Mapping[str, float] | pd.Series]]"
+
+
+def scorer_columns(scorers: Scorers, labels: pd.Series) -> dict[str, float]:
     "Each scorer's values; one that gives several fills the columns `name_part`."
     columns = {}
     for name, scorer in scorers.items():
         value = scorer(labels.copy())
-        parts = {f"{name}_{part}": v for part, v in value.items()} if hasattr(value, "items") else {name: value}
+        parts: dict[str, object] = {name: value}
+        if hasattr(value, "items"):
+            parts = {f"{name}_{part}": number for part, number in value.items()}
         for column, number in parts.items():
             if not isinstance(number, numbers.Real):
                 raise ValueError(f"Scorer {name!r} must return a number or named numbers, not {number!r}.")
@@ -91,8 +100,8 @@ def scorer_columns(scorers: Mapping[str, Callable[[pd.Series], Any]], labels: pd
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #fcf89931
 def compare(
-    clusterings: Any,  # a dict of labels or fitted estimators, or a DataFrame with a column each
-    scorers: Mapping[str, Callable[[pd.Series], Any]] | None = None,
+    clusterings: Mapping[str, LabelsLike] | pd.DataFrame,  # labels or fitted estimators by name, or a column each
+    scorers: Scorers | None = None,  # functions of a Series of labels, by name
 ) -> pd.DataFrame:  # a row per clustering: its samples, clusters, smallest cluster, and each score
     "Score several clusterings side by side."
     rows = {}

@@ -9,24 +9,30 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/evaluate/labels.ipynb #271c765a
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from ..data.view import View, check_names
 from ..support.messages import some_names
 from ..support.types import Array
 
 # %% ../../nbs/api/evaluate/labels.ipynb #e18afcb0
-def as_labels(labels: Any) -> pd.Series:
+LabelsLike: TypeAlias = "pd.Series | BaseEstimator | Array | Sequence[Hashable]"
+
+
+def as_labels(labels: LabelsLike) -> pd.Series:
     "Labels as a Series, with NaN for samples that have no cluster."
     if hasattr(labels, "labels_"):
         labels = pd.Series(labels.labels_, getattr(labels, "obs_names_", None))
     series = labels if isinstance(labels, pd.Series) else pd.Series(labels)
     check_names(series.index)
     if pd.api.types.is_numeric_dtype(series) and (series == -1).any():
-        series = series.astype("Int64" if pd.api.types.is_integer_dtype(series) else float).mask(series == -1)
+        with_gaps = "Int64" if pd.api.types.is_integer_dtype(series) else float
+        series = series.astype(with_gaps).mask(series == -1)
     return series
 
 
@@ -43,19 +49,25 @@ def _matched(labels: pd.Series, samples: pd.Index) -> pd.Series:
     return matched
 
 
-def pair_with(labels: Any, other: Any) -> pd.DataFrame:
+def _is_named(item: object) -> bool:
+    return isinstance(item, pd.Series | pd.DataFrame) or hasattr(item, "obs_names_")
+
+
+def pair_with(labels: LabelsLike, other: LabelsLike | pd.DataFrame) -> pd.DataFrame:
     "`other`, a Series, array or table, beside `labels` as its first column, for the samples that have a cluster."
     series = as_labels(labels)
-    other = as_labels(other) if hasattr(other, "obs_names_") else other
+    if hasattr(other, "obs_names_"):
+        other = as_labels(other)
     table = pd.DataFrame(getattr(other, "labels_", other))
-    plain = [not isinstance(x, pd.Series | pd.DataFrame) and not hasattr(x, "obs_names_") for x in (labels, other)]
-    if any(plain) and len(series) != len(table):
+    if _is_named(labels) and _is_named(other):
+        series = _matched(series, check_names(table.index))
+    elif len(series) != len(table):
         raise ValueError(f"{len(series)} labels cannot be paired with {len(table)} samples unless both have names.")
-    series = series.set_axis(table.index) if any(plain) else _matched(series, check_names(table.index))
-    return pd.concat([series.set_axis(table.index).rename("cluster"), table], axis=1)[series.notna().to_numpy()]
+    clusters = series.set_axis(table.index).rename("cluster")
+    return pd.concat([clusters, table], axis=1)[clusters.notna().to_numpy()]
 
 
-def labelled_samples(view: View, labels: Any) -> tuple[View, Array, pd.Index]:
+def labelled_samples(view: View, labels: LabelsLike) -> tuple[View, Array, pd.Index]:
     "The samples of `view` that have a cluster, their clusters from 0, and the clusters' names."
     places = np.arange(len(view.samples))
     pairs = pair_with(labels, pd.Series(places, view.samples) if view.named else places)

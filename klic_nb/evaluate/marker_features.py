@@ -9,17 +9,15 @@ from __future__ import annotations
 __all__ = ['markers']
 
 # %% ../../nbs/api/evaluate/marker_features.ipynb #4ea87b49
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ..data.features import centre_columns
 from ..data.view import View, as_view
-from ..data.views import collect_views
+from ..data.views import ViewsLike, collect_views
 from .comparison import q_values
-from .labels import labelled_samples
+from .labels import LabelsLike, labelled_samples
 from ..support.arrays import as_dense, one_hot
 from ..support.checks import check_count
 from ..support.types import Array
@@ -27,10 +25,13 @@ from ..support.types import Array
 # %% ../../nbs/api/evaluate/marker_features.ipynb #eedf4100
 def _contrasts(values: Array, members: Array) -> dict[str, Array]:
     "Clusters x features: each cluster against the rest. Blank cells are skipped."
-    known, ranks = ~np.isnan(values), np.nan_to_num(pd.DataFrame(values).rank().to_numpy())
+    known = ~np.isnan(values)
+    ranks = np.nan_to_num(pd.DataFrame(values).rank().to_numpy())
     values = centre_columns(values)[0]
-    n, inside = known.sum(axis=0), members.T @ known
-    outside, sums = n - inside, members.T @ values
+    n = known.sum(axis=0)
+    inside = members.T @ known
+    outside = n - inside
+    sums = members.T @ values
     with np.errstate(divide="ignore", invalid="ignore"):
         difference = sums / inside + sums / outside  # the values are centred, so the rest sum to -sums
         within = np.maximum((values**2).sum(axis=0) - sums**2 / inside - sums**2 / outside, 0) / (n - 2)
@@ -44,28 +45,30 @@ def _contrasts(values: Array, members: Array) -> dict[str, Array]:
         }
 
 
-def view_markers(view: View, labels: Any) -> pd.DataFrame:
+def view_markers(view: View, labels: LabelsLike) -> pd.DataFrame:
+    "A row for each cluster and numeric feature of one view."
     view, codes, clusters = labelled_samples(view, labels)
-    (n, p), members = view.data.values.shape, one_hot(codes)
+    n, p = view.data.values.shape
+    members = one_hot(codes)
     numeric = np.flatnonzero(~view.data.nominal)
     blocks = np.array_split(numeric, 1 + n * p // 10**7)  # a sparse view is made dense only a block at a time
     parts = [_contrasts(as_dense(view.data.values[:, block]).astype(float), members) for block in blocks]
     names = numeric if view.data.names is None else view.data.names[numeric]
     index = pd.MultiIndex.from_product([[view.name], clusters, names], names=["view", "cluster", "feature"])
-    table = pd.DataFrame(
-        {name: np.hstack([part[name] for part in parts]).ravel() for name in parts[0]}, index
-    ).reset_index()
+    columns = {name: np.hstack([part[name] for part in parts]).ravel() for name in parts[0]}
+    table = pd.DataFrame(columns, index).reset_index()
     return table.assign(q_value=q_values(table["p_value"]))
 
 # %% ../../nbs/api/evaluate/marker_features.ipynb #bbd33497
 def markers(
-    labels: Any,  # a Series of clusters, a fitted estimator or an array
-    views: Any,  # a MuData, or a dict or list of views, or one table; only numeric features are tested
+    labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
+    views: ViewsLike,  # a MuData, or a dict or list of views, or one table; only numeric features are tested
     *,
     n_top: int | None = 10,  # per view and cluster; None keeps all
 ) -> pd.DataFrame:  # a row per view, cluster and feature, the furthest `auc` from 0.5 first
     "The features that most distinguish each cluster. After clustering, their p-values are optimistic."
-    given = [view for name, table in collect_views(views).items() if (view := as_view(name, table)).kind == "features"]
+    every_view = [as_view(name, table) for name, table in collect_views(views).items()]
+    given = [view for view in every_view if view.kind == "features"]
     if not given:
         raise ValueError("Markers need a view with features.")
     table = pd.concat([view_markers(view, labels) for view in given], ignore_index=True).dropna(subset="auc")

@@ -10,7 +10,6 @@ __all__ = ['partition_scores']
 
 # %% ../../nbs/api/evaluate/partitions.ipynb #f50ce6a2
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,8 @@ import pandas as pd
 from ..clusterers.base import sample_silhouettes
 from ..clusterers.distances import distances_between
 from ..clusterers.hierarchical import join_tree
-from ..data.view import as_pairwise, as_view
-from .labels import labelled_samples
+from ..data.view import Table, as_pairwise, as_view
+from .labels import LabelsLike, labelled_samples
 from ..kernels.interface import KernelOperator
 from ..support.arrays import one_hot
 from ..support.compiling import jit
@@ -28,7 +27,9 @@ from ..support.types import Array
 
 # %% ../../nbs/api/evaluate/partitions.ipynb #d43d98f5
 def _ratio(top: float, bottom: float) -> float:
-    return float(top / bottom) if bottom > 0 else math.inf if top > 0 else math.nan
+    if bottom > 0:
+        return float(top / bottom)
+    return math.inf if top > 0 else math.nan
 
 
 def mean_criteria(sums: Array, labels: Array) -> dict[str, float]:
@@ -46,13 +47,16 @@ def mean_criteria(sums: Array, labels: Array) -> dict[str, float]:
 def cluster_similarities(kernel: KernelOperator, labels: Array) -> tuple[Array, Array]:
     "Samples x clusters: the summed similarity to the other members, and their number."
     members = one_hot(labels)
-    return kernel @ members - members * kernel.diagonal[:, None], members.sum(axis=0) - members
+    similarities = kernel @ members - members * kernel.diagonal[:, None]
+    others = members.sum(axis=0) - members
+    return similarities, others
 
 # %% ../../nbs/api/evaluate/partitions.ipynb #7973de19
 @jit
 def _extremes(distances: Array, labels: Array) -> tuple[float, float]:
     "The least distance between clusters and the largest within one."
-    separation, diameter = np.inf, 0.0
+    separation = np.inf
+    diameter = 0.0
     for i in range(len(labels)):
         for j in range(i):
             if labels[i] == labels[j]:
@@ -73,14 +77,15 @@ def extreme_criteria(distances: Array, labels: Array) -> dict[str, float]:
 
 # %% ../../nbs/api/evaluate/partitions.ipynb #3e5f124d
 def partition_scores(
-    X: Any,  # samples x features, or distances with metric="precomputed"
-    labels: Any,  # one per sample; a Series is matched to a named table by name
+    X: Table,  # samples x features, or distances with metric="precomputed"
+    labels: LabelsLike,  # one per sample; a Series is matched to a named table by name
     *,
     metric: str = "euclidean",
 ) -> pd.Series:  # `silhouette`, `widest_gap`, `dunn` and `dunn2`
     "Score one partition of a table."
     view = as_view("X", X)
-    view = as_pairwise(view) if metric == "precomputed" else view
+    if metric == "precomputed":
+        view = as_pairwise(view)
     view, codes, _ = labelled_samples(view, labels)
     with naming(view.samples):
         distances = distances_between(view.data, metric)

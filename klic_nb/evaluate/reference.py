@@ -12,15 +12,16 @@ __all__ = ['gap_statistic']
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
+from sklearn.base import BaseEstimator
 
 from ..clusterers.base import offered_ks
 from ..clusterers.kmeans import KMeans, cluster_centres
 from ..data.features import as_features, centre_columns
+from ..data.view import Table
 from ..kernels.resampling import ResamplingPlan, resample
 from ..support.arrays import as_dense
 from ..support.checks import check_count
@@ -49,7 +50,8 @@ def gaussian_null(tables: Sequence[Array], rows: Sequence[Array], rng: np.random
     r_factor = np.linalg.qr(linalg.helmert(n) @ joined, mode="r")
     rotation = rng.standard_normal((n, len(r_factor)))
     q, signs = np.linalg.qr(rotation - rotation.mean(axis=0))
-    rotated = np.hsplit(q * np.sign(signs.diagonal()) @ r_factor, edges[1:-1])
+    q *= np.sign(signs.diagonal())  # makes every rotation equally likely
+    rotated = np.hsplit(q @ r_factor, edges[1:-1])
     return [_like(part[r] + mean, table) for part, r, mean, table in zip(rotated, rows, means, tables)]
 
 # %% ../../nbs/api/evaluate/reference.ipynb #d8e6c9a9
@@ -76,8 +78,10 @@ def null_scores(real: Array, null: Array) -> dict[str, Array]:
 
 # %% ../../nbs/api/evaluate/reference.ipynb #ff0b6c3a
 def within_squares(values: Array, labels: Array) -> float:
+    "W, kept above 0 so that it has a logarithm."
     codes = np.unique(labels, return_inverse=True)[1]
-    return max(float(np.nansum((values - cluster_centres(values, codes)[codes]) ** 2)), 1e-300)
+    residuals = values - cluster_centres(values, codes)[codes]
+    return max(float(np.nansum(residuals**2)), 1e-300)
 
 
 def gap_scores(real: Array, reference: Array) -> dict[str, Array]:
@@ -87,38 +91,37 @@ def gap_scores(real: Array, reference: Array) -> dict[str, Array]:
 
 
 def gap_choice(scores: pd.DataFrame) -> int:
-    enough = scores["gap"] >= (scores["gap"] - scores["gap_se"]).shift(-1, fill_value=-np.inf)
+    "The smallest K whose gap is within one standard error of the next one's."
+    lower = scores["gap"] - scores["gap_se"]
+    enough = scores["gap"] >= lower.shift(-1, fill_value=-np.inf)
     return int(enough.idxmax())
 
 # %% ../../nbs/api/evaluate/reference.ipynb #32cd313f
 def gap_statistic(
-    X: Any,  # samples x features
+    X: Table,  # samples x features
     n_clusters: Candidates = range(1, 11),  # include 1 to allow for no clusters
     *,
-    clusterer: Any = None,  # k-means by default
+    clusterer: BaseEstimator | None = None,  # k-means by default
     n_references: int = 25,
     random_state: Seed = None,
 ) -> pd.DataFrame:  # a row per K: `gap`, `gap_se`, and whether the rule has `chosen` it
     "Tibshirani's gap statistic for one table."
-    data, seed = as_features(X), root_seed(random_state)
+    data = as_features(X)
     data.require_numbers("The gap statistic")
-    ks, values = offered_ks(n_clusters, len(data)), as_dense(data.values)
+    values = as_dense(data.values)
+    ks = offered_ks(n_clusters, len(data))
+    seed = root_seed(random_state)
+    once = ResamplingPlan(1, 1.0, seed)
+    if clusterer is None:
+        clusterer = KMeans()
 
-    def log_within(table: Array) -> list[float]:
-        fits = resample(
-            replace(data, values=table),
-            KMeans() if clusterer is None else clusterer,
-            ks,
-            ResamplingPlan(1, 1.0, seed),
-            Workers(),
-        )
-        return [math.log(within_squares(table, fits[k].labels[0])) for k in ks]
+    def log_within(table: Array) -> Array:
+        fits = resample(replace(data, values=table), clusterer, ks, once, Workers())
+        return np.array([math.log(within_squares(table, fits[k].labels[0])) for k in ks])
 
-    draws = (
-        uniform_null([values], [], random_stream(seed, "gap", b))[0]
-        for b in range(check_count(n_references, "n_references"))
-    )
-    scores = pd.DataFrame(
-        gap_scores(np.array(log_within(values)), np.array(list(map(log_within, draws)))), pd.Index(ks, name="K")
-    )
+    references = []
+    for number in range(check_count(n_references, "n_references")):
+        (table,) = uniform_null([values], [], random_stream(seed, "gap", number))
+        references.append(log_within(table))
+    scores = pd.DataFrame(gap_scores(log_within(values), np.array(references)), pd.Index(ks, name="K"))
     return scores.assign(chosen=scores.index == gap_choice(scores))

@@ -10,14 +10,13 @@ __all__ = ['cophenetic_correlation', 'consensus_scores']
 
 # %% ../../nbs/api/evaluate/stability.ipynb #f52e1411
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
 from ..clusterers.hierarchical import join_tree
-from ..data.view import as_similarities
+from ..data.view import Kernel, as_similarities
 from ..kernels.interface import DenseKernel
 from ..kernels.spectrum import top_eigen
 from ..support.checks import check_count
@@ -26,7 +25,7 @@ from ..support.types import Array
 
 # %% ../../nbs/api/evaluate/stability.ipynb #4654f534
 def cophenetic_correlation(
-    matrix: Any,  # a symmetric similarity matrix
+    matrix: Array | pd.DataFrame | Kernel,  # a symmetric similarity matrix
 ) -> float:  # NaN if all pairs are alike
     "How faithfully a tree can represent a consensus matrix."
     return cophenetic_score(kernel_distances(as_similarities(matrix)))
@@ -43,21 +42,31 @@ def kernel_distances(matrix: Array) -> Array:
 def _joined_sums(distances: Array, pairs: Array) -> tuple[Array, Array]:
     "For each join, how many pairs of samples meet there, and the sum of their distances."
     n = len(distances)
-    following, last = np.full(n, -1), np.arange(n)  # each cluster is a linked list
-    counts, sums = np.zeros(n - 1), np.zeros(n - 1)
+    following = np.empty(n, np.int64)  # each cluster is a linked list
+    last = np.empty(n, np.int64)
+    for i in range(n):
+        following[i] = -1
+        last[i] = i
+    counts = np.zeros(n - 1)
+    sums = np.zeros(n - 1)
     for step in range(n - 1):
-        a, b = pairs[step, 0], pairs[step, 1]
+        a = pairs[step, 0]
+        b = pairs[step, 1]
         i = b
         while i >= 0:
             j = a
             while j >= 0:
-                counts[step], sums[step], j = counts[step] + 1, sums[step] + distances[i, j], following[j]
+                counts[step] += 1
+                sums[step] += distances[i, j]
+                j = following[j]
             i = following[i]
-        following[last[a]], last[a] = b, last[b]
+        following[last[a]] = b
+        last[a] = last[b]
     return counts, sums
 
 
 def cophenetic_score(distances: Array) -> float:
+    "The correlation of `distances` with the heights of their complete-linkage tree."
     if len(distances) < 3:
         return math.nan
     pairs, heights = join_tree(distances, "complete")
@@ -65,7 +74,9 @@ def cophenetic_score(distances: Array) -> float:
     heights = heights - np.average(heights, weights=counts)
     squares = np.vdot(distances, distances) / 2
     spread = squares - sums.sum() ** 2 / counts.sum()
-    return float(heights @ sums / np.sqrt(spread * (counts @ heights**2))) if spread > 1e-12 * squares else math.nan
+    if spread <= 1e-12 * squares:
+        return math.nan
+    return float(heights @ sums / np.sqrt(spread * (counts @ heights**2)))
 
 # %% ../../nbs/api/evaluate/stability.ipynb #d9608508
 CDF_GRID = np.linspace(0, 1, 101)
@@ -74,11 +85,10 @@ CDF_GRID = np.linspace(0, 1, 101)
 def pair_distribution(matrix: Array) -> tuple[dict[str, float], Array]:
     "CDF area and PAC, and the CDF of the pairs on `CDF_GRID`."
     n = len(matrix)
-    pairs, diagonal = (
-        np.sort(squareform(matrix, checks=False).astype(np.float32)),
-        np.sort(matrix.diagonal().astype(np.float32)),
-    )
-    levels = np.union1d(pairs[np.flatnonzero(np.diff(pairs, prepend=-np.inf))], diagonal)
+    pairs = np.sort(squareform(matrix, checks=False).astype(np.float32))
+    diagonal = np.sort(matrix.diagonal().astype(np.float32))
+    distinct = pairs[np.flatnonzero(np.diff(pairs, prepend=-np.inf))]
+    levels = np.union1d(distinct, diagonal)
     below = (2 * pairs.searchsorted(levels, "right") + diagonal.searchsorted(levels, "right")) / n**2
     cdf = pairs.searchsorted(CDF_GRID.astype(np.float32), "right") / max(len(pairs), 1)
     ambiguous = pairs.searchsorted(np.float32(0.9)) - pairs.searchsorted(np.float32(0.1), "right")
@@ -91,6 +101,7 @@ def cdf_gain(areas: pd.Series) -> pd.Series:
 
 # %% ../../nbs/api/evaluate/stability.ipynb #8f81c522
 def eigengap_at(matrix: Array, k: int) -> float:
+    "The gap below the `k`th eigenvalue of the scaled matrix."
     if k >= len(matrix):
         return math.nan
     scaled = matrix.astype(np.float32)
@@ -102,10 +113,12 @@ def eigengap_at(matrix: Array, k: int) -> float:
 
 # %% ../../nbs/api/evaluate/stability.ipynb #0b8d36e0
 def consensus_scores(
-    matrix: Any,  # a symmetric similarity matrix with entries from 0 to 1
+    matrix: Array | pd.DataFrame | Kernel,  # a symmetric similarity matrix with entries from 0 to 1
     n_clusters: int,  # where to measure the eigengap
 ) -> pd.Series:  # `cophenetic`, `cdf_area`, `pac` and `eigengap`
     "Score one consensus matrix."
     values = as_similarities(matrix)
-    scores = {"cophenetic": cophenetic_score(kernel_distances(values)), **pair_distribution(values)[0]}
-    return pd.Series(scores | {"eigengap": eigengap_at(values, check_count(n_clusters, "n_clusters"))})
+    cophenetic = cophenetic_score(kernel_distances(values))
+    distribution, _ = pair_distribution(values)
+    eigengap = eigengap_at(values, check_count(n_clusters, "n_clusters"))
+    return pd.Series({"cophenetic": cophenetic, **distribution, "eigengap": eigengap})

@@ -10,13 +10,14 @@ __all__ = ['goto', 'goto_by_cluster', 'goto_shuffled']
 
 # %% ../../nbs/api/evaluate/term_overlap.ipynb #3c2059cb
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from .labels import as_labels
+from .labels import LabelsLike, as_labels
 from ..io.ontology import Annotations
 from ..support.arrays import one_hot
 from ..support.checks import check_count
@@ -25,15 +26,28 @@ from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
 # %% ../../nbs/api/evaluate/term_overlap.ipynb #fce8760a
-def _term_matrices(genes: pd.Index, annotations: Any) -> dict[str, Any]:
+_GeneTerms: TypeAlias = Mapping[str, Iterable[Hashable]]
+AnnotationsLike: TypeAlias = "Annotations | _GeneTerms | Mapping[str, _GeneTerms]"
+
+
+def _term_set(terms: Iterable[str]) -> frozenset[str]:
+    return frozenset([terms] if isinstance(terms, str) else terms)
+
+
+def _as_annotations(annotations: AnnotationsLike) -> Annotations:
+    if isinstance(annotations, Annotations):
+        return annotations
+    given = dict(annotations)
+    nested = all(isinstance(value, Mapping) for value in given.values())
+    by_ontology = cast("Mapping[str, Mapping[str, Iterable[str]]]", given if nested else {"goto": given})
+    sets = {}
+    for ontology, by_gene in by_ontology.items():
+        sets[ontology] = {str(gene): _term_set(terms) for gene, terms in by_gene.items()}
+    return Annotations(sets)
+
+
+def _term_matrices(genes: pd.Index, annotations: Annotations) -> dict[str, sparse.csr_matrix]:
     "For each ontology, genes x terms as a sparse 0/1 matrix."
-    if not isinstance(annotations, Annotations):
-        nested = all(isinstance(value, Mapping) for value in dict(annotations).values())
-        given = annotations if nested else {"goto": dict(annotations)}
-        sets = {
-            o: {str(g): frozenset([t] if isinstance(t, str) else t) for g, t in m.items()} for o, m in given.items()
-        }
-        annotations = Annotations(sets)
     from sklearn.preprocessing import MultiLabelBinarizer
 
     found = {ontology: [annotations.of(str(gene), ontology) for gene in genes] for ontology in annotations.terms}
@@ -44,65 +58,88 @@ def _term_matrices(genes: pd.Index, annotations: Any) -> dict[str, Any]:
     return {ontology: MultiLabelBinarizer(sparse_output=True).fit_transform(sets) for ontology, sets in found.items()}
 
 
-def _cluster_overlaps(terms: Any, codes: Array) -> Array:
+class _ClusteredGenes(NamedTuple):
+    "The genes that have a cluster, and their terms."
+
+    names: pd.Index
+    codes: Array  # each gene's place in `clusters`
+    clusters: pd.Index
+    terms: dict[str, sparse.csr_matrix]  # by ontology
+
+
+def _clustered_genes(labels: LabelsLike, annotations: AnnotationsLike) -> _ClusteredGenes:
+    series = as_labels(labels).dropna()
+    codes, clusters = pd.factorize(series, sort=True)
+    terms = _term_matrices(series.index, _as_annotations(annotations))
+    return _ClusteredGenes(series.index, codes, clusters, terms)
+
+# %% ../../nbs/api/evaluate/term_overlap.ipynb #ddba7fc8
+def _cluster_overlaps(terms: sparse.csr_matrix, codes: Array) -> Array:
     "Each cluster's score; NaN for a cluster of one."
-    counts, sizes = terms.T @ one_hot(codes), np.bincount(codes)
+    counts = terms.T @ one_hot(codes)
+    sizes = np.bincount(codes)
     return (counts * (counts - 1)).sum(axis=0) / np.where(sizes > 1, sizes * (sizes - 1), np.nan)
 
 
-def _overall(terms: Any, codes: Array) -> float:
+def _overall(terms: sparse.csr_matrix, codes: Array) -> float:
     sizes = np.bincount(codes)
-    return (
-        float(np.average(_cluster_overlaps(terms, codes)[sizes > 1], weights=sizes[sizes > 1]))
-        if sizes.max() > 1
-        else math.nan
-    )
-
-
-def _genes_and_terms(labels: Any, annotations: Any) -> tuple[pd.Series, Array, pd.Index, dict[str, Any]]:
-    series = as_labels(labels).dropna()
-    codes, clusters = pd.factorize(series, sort=True)
-    return series, codes, clusters, _term_matrices(series.index, annotations)
+    scored = sizes > 1
+    if not scored.any():
+        return math.nan
+    return float(np.average(_cluster_overlaps(terms, codes)[scored], weights=sizes[scored]))
 
 # %% ../../nbs/api/evaluate/term_overlap.ipynb #57f8ca13
 def goto(
-    labels: Any,  # a Series of clusters by gene, or a fitted estimator
-    annotations: Any,  # from `read_annotations`; or a dict from gene to terms, or a dict of those by ontology
+    labels: LabelsLike,  # a Series of clusters by gene, or a fitted estimator
+    annotations: AnnotationsLike,  # from `read_annotations`; a dict from gene to terms; or those dicts by ontology
 ) -> pd.Series:  # `bp`, `mf` and `cc`, or `goto` for a plain dict; see `attrs["unannotated"]`
     "The mean number of terms that two genes of one cluster share."
-    series, codes, _, matrices = _genes_and_terms(labels, annotations)
-    scores = pd.Series({ontology: _overall(terms, codes) for ontology, terms in matrices.items()})
-    bare = {ontology: series.index[np.diff(terms.indptr) == 0].tolist() for ontology, terms in matrices.items()}
-    if len(nowhere := set.intersection(*map(set, bare.values()))) > len(series) / 10:
+    genes = _clustered_genes(labels, annotations)
+    scores = pd.Series({ontology: _overall(terms, genes.codes) for ontology, terms in genes.terms.items()})
+    bare = {ontology: genes.names[np.diff(terms.indptr) == 0].tolist() for ontology, terms in genes.terms.items()}
+    nowhere = set(genes.names).intersection(*bare.values())
+    if len(nowhere) > len(genes.names) / 10:
         warn(
-            f"{len(nowhere)} of {len(series)} genes have no annotation, and lower the score: "
+            f"{len(nowhere)} of {len(genes.names)} genes have no annotation, and lower the score: "
             f"{some_names(sorted(nowhere))}."
         )
     scores.attrs["unannotated"] = bare
     return scores
 
 
-def goto_by_cluster(labels: Any, annotations: Any) -> pd.DataFrame:  # a row per cluster
+def goto_by_cluster(labels: LabelsLike, annotations: AnnotationsLike) -> pd.DataFrame:  # a row per cluster
     "Each cluster's size and GOTO scores, and how many of its genes have no annotation at all."
-    _, codes, clusters, matrices = _genes_and_terms(labels, annotations)
-    bare = sum(np.diff(terms.indptr) for terms in matrices.values()) == 0
-    scores = {ontology: _cluster_overlaps(terms, codes) for ontology, terms in matrices.items()}
-    table = {"size": np.bincount(codes), **scores, "unannotated": np.bincount(codes, bare).astype(int)}
-    return pd.DataFrame(table, pd.Index(clusters, name="cluster"))
+    genes = _clustered_genes(labels, annotations)
+    n_terms = sum(np.diff(terms.indptr) for terms in genes.terms.values())
+    scores = {ontology: _cluster_overlaps(terms, genes.codes) for ontology, terms in genes.terms.items()}
+    unannotated = np.bincount(genes.codes, n_terms == 0).astype(int)
+    table = {"size": np.bincount(genes.codes), **scores, "unannotated": unannotated}
+    return pd.DataFrame(table, pd.Index(genes.clusters, name="cluster"))
 
 # %% ../../nbs/api/evaluate/term_overlap.ipynb #70b89cc4
 def goto_shuffled(
-    labels: Any,
-    annotations: Any,
+    labels: LabelsLike,
+    annotations: AnnotationsLike,
     *,
     n_permutations: int = 200,
     random_state: Seed = None,
 ) -> pd.DataFrame:  # a row per ontology: `score`, the mean and `sd` when `shuffled`, `z` and a one-sided `p_value`
     "GOTO beside its distribution under shuffled labels."
-    _, codes, _, matrices = _genes_and_terms(labels, annotations)
+    genes = _clustered_genes(labels, annotations)
     rng = random_stream(root_seed(random_state))
-    shuffles = [codes] + [rng.permutation(codes) for _ in range(check_count(n_permutations, "n_permutations", least=2))]
-    scores = pd.DataFrame({ontology: [_overall(terms, s) for s in shuffles] for ontology, terms in matrices.items()})
-    real, null = scores.iloc[0], scores.iloc[1:]
-    table = {"score": real, "shuffled": null.mean(), "sd": null.std(), "z": (real - null.mean()) / null.std()}
-    return pd.DataFrame(table | {"p_value": (scores >= real - 1e-12).mean()})
+    n_permutations = check_count(n_permutations, "n_permutations", least=2)
+    labellings = [genes.codes] + [rng.permutation(genes.codes) for _ in range(n_permutations)]
+    scores = pd.DataFrame()
+    for ontology, terms in genes.terms.items():
+        scores[ontology] = [_overall(terms, codes) for codes in labellings]
+    real = scores.iloc[0]
+    null = scores.iloc[1:]
+    return pd.DataFrame(
+        {
+            "score": real,
+            "shuffled": null.mean(),
+            "sd": null.std(),
+            "z": (real - null.mean()) / null.std(),
+            "p_value": (scores >= real - 1e-12).mean(),
+        }
+    )

@@ -9,56 +9,67 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/kernels/consensus.ipynb #cd62301a
-from typing import Any
-
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..data.features import Features
 from .ensemble import UNDRAWN, Ensemble
 from .interface import FactoredKernel
 from .spectrum import orthonormal, top_eigen
-from ..support.arrays import one_hot
 from ..support.compiling import jit
 from ..support.messages import warn
 from ..support.types import Array
 
 # %% ../../nbs/api/kernels/consensus.ipynb #01ab9e87
-def consensus_matrix(ensemble: Ensemble, dtype: Any = np.float64) -> Array:
+def consensus_matrix(ensemble: Ensemble, dtype: DTypeLike = np.float64) -> Array:
     "The consensus matrix. A pair that was never drawn together gets 0."
     n = len(ensemble.data)
-    together, met = np.zeros((n, n), np.float32), np.zeros((n, n), np.float32)
-    for start in range(0, len(ensemble.labels), 100):
-        labels = ensemble.labels[start : start + 100]
-        _count_pairs(together, np.hstack([one_hot(row, dtype=np.float32) for row in labels]))
-        _count_pairs(met, (labels.T != UNDRAWN).astype(np.float32))
-    consensus = together if dtype == np.float32 else np.empty((n, n), dtype)
-    _divide_and_mirror(together, met, consensus)
+    consensus = np.empty((n, n), dtype)
+    counter = np.int16 if len(ensemble.labels) < 2**15 else np.int64  # short counts fit more to a vector instruction
+    together = np.empty(n, counter)
+    met = np.empty(n, counter)
+    _fill_consensus(np.ascontiguousarray(ensemble.labels), together, met, consensus)
     return consensus
 
 
-def _count_pairs(counts: Array, marks: Array) -> None:
-    "Add the lower triangle of marks @ marks.T, a strip at a time."
-    for start in range(0, len(marks), 256):
-        counts[start : start + 256, : start + 256] += marks[start : start + 256] @ marks[: start + 256].T
-
-
 @jit
-def _divide_and_mirror(together: Array, met: Array, result: Array) -> None:
-    for tile in range(0, len(met), 32):  # narrow tiles keep the mirrored writes in the cache
-        for i in range(tile, len(met)):
+def _fill_consensus(labels: Array, together: Array, met: Array, consensus: Array) -> None:
+    "Fill `consensus` from `labels`, resamples x samples. `together` and `met` are room for one row of counts."
+    n = len(consensus)
+    for i in range(n):
+        for j in range(i):
+            together[j] = 0
+            met[j] = 0
+        for b in range(len(labels)):
+            own = labels[b, i]
+            if own == UNDRAWN:
+                continue
+            clustered = own >= 0  # noise is drawn, but is together with nothing
+            for j in range(i):
+                together[j] += clustered & (labels[b, j] == own)
+                met[j] += labels[b, j] != UNDRAWN
+        for j in range(i):
+            consensus[i, j] = together[j] / max(met[j], 1)
+        consensus[i, i] = 1
+    for tile in range(0, n, 32):  # narrow tiles keep the mirrored writes in the cache
+        for i in range(tile, n):
             for j in range(tile, min(tile + 32, i)):
-                result[i, j] = result[j, i] = np.float64(together[i, j]) / max(met[i, j], 1.0)
-            result[i, i] = 1
+                consensus[j, i] = consensus[i, j]
 
 # %% ../../nbs/api/kernels/consensus.ipynb #d52dd67c
 def warn_if_unmet(ensemble: Ensemble, view: str) -> None:
     "Warn of pairs that no resample drew together."
     drawn = ensemble.labels != UNDRAWN
-    (b, n), size = drawn.shape, drawn[0].sum()
-    if n < 2 or n**2 * (1 - size * (size - 1) / (n * (n - 1))) ** b < 1e-6:
+    n_resamples, n = drawn.shape
+    if n < 2:
+        return
+    size = drawn[0].sum()
+    meeting = size * (size - 1) / (n * (n - 1))  # the chance that one resample draws a given pair
+    if n**2 * (1 - meeting) ** n_resamples < 1e-6:
         return
     met = drawn.T.astype(np.float32) @ drawn.astype(np.float32)
-    if unmet := np.count_nonzero(np.triu(met == 0, 1)):
+    unmet = np.count_nonzero(np.triu(met == 0, 1))
+    if unmet:
         warn(f"View {view!r}: {unmet:,} pairs were never drawn together, and get consensus 0. Raise n_resamples.")
 
 # %% ../../nbs/api/kernels/consensus.ipynb #384d912c

@@ -11,16 +11,16 @@ __all__ = []
 # %% ../../nbs/api/kernels/interface.ipynb #301b429d
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..clusterers.distances import inner_products
-from ..support.arrays import as_dense
+from ..support.arrays import as_dense, is_sparse
 from ..support.compiling import jit
-from ..support.types import Array
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/kernels/interface.ipynb #269141ea
 class KernelOperator(ABC):
@@ -45,26 +45,32 @@ class DenseKernel(KernelOperator):
     "A kernel held entry by entry."
 
     def __init__(self, matrix: Array):
-        self.matrix, self.diagonal = np.ascontiguousarray(matrix), matrix.diagonal().astype(float)
+        self.matrix = np.ascontiguousarray(matrix)
+        self.diagonal = matrix.diagonal().astype(float)
         self.precision = 1e-6 if matrix.dtype == np.float32 else 1e-12
 
     def __matmul__(self, vectors: Array) -> Array:
         # BLAS repacks a large matrix before multiplying, which costs more than a thin product does. Strips avoid that.
-        n, vectors = len(self), np.ascontiguousarray(vectors, self.matrix.dtype)
+        n = len(self)
+        vectors = np.ascontiguousarray(vectors, self.matrix.dtype)
         height = max(8, 10**6 // max(vectors.size, 1) // 4 * 4)
         whole = n // height * height
         strips = self.matrix[:whole].reshape(-1, height, n) @ vectors
-        return np.concatenate([strips.reshape(whole, vectors.shape[1]), self.matrix[whole:] @ vectors], dtype=float)
+        rest = self.matrix[whole:] @ vectors
+        return np.concatenate([strips.reshape(whole, vectors.shape[1]), rest], dtype=float)
 
     def block(self, rows: Array) -> Array:
-        return self.matrix if np.array_equal(rows, np.arange(len(self))) else self.matrix[np.ix_(rows, rows)]
+        if np.array_equal(rows, np.arange(len(self))):
+            return self.matrix
+        return self.matrix[np.ix_(rows, rows)]
 
 
 class SparseKernel(KernelOperator):
     "A kernel that is mostly zeros."
 
-    def __init__(self, matrix: Any):
-        self.matrix, self.diagonal = sparse.csr_array(matrix), matrix.diagonal()
+    def __init__(self, matrix: sparse.sparray):
+        self.matrix = sparse.csr_array(matrix)
+        self.diagonal = matrix.diagonal()
 
     def __matmul__(self, vectors: Array) -> Array:
         return self.matrix @ vectors
@@ -76,9 +82,10 @@ class SparseKernel(KernelOperator):
 class FactoredKernel(KernelOperator):
     "The kernel F F' with its diagonal raised to 1."
 
-    def __init__(self, factor: Any):
-        squares = (factor * factor).sum(axis=1) if sparse.issparse(factor) else np.einsum("ij,ij->i", factor, factor)
-        self.factor, self.transposed = factor, factor.T
+    def __init__(self, factor: Matrix):
+        squares = (factor * factor).sum(axis=1) if is_sparse(factor) else np.einsum("ij,ij->i", factor, factor)
+        self.factor = factor
+        self.transposed = factor.T
         self.diagonal = np.maximum(squares, 1.0)
         self.extra = self.diagonal - squares
 
@@ -88,7 +95,9 @@ class FactoredKernel(KernelOperator):
         return product
 
     def block(self, rows: Array) -> Array:
-        part = as_dense(self.factor[rows]) if self.factor.shape[1] < 200 else self.factor[rows]
+        part = self.factor[rows]
+        if part.shape[1] < 200:
+            part = as_dense(part)
         block = inner_products(part, part.copy())  # NumPy's shortcut for a product with itself is slow for thin factors
         np.fill_diagonal(block, self.diagonal[rows])
         return block
@@ -96,9 +105,14 @@ class FactoredKernel(KernelOperator):
 
 def partition_kernel(labels: Array) -> FactoredKernel:
     "1 for two samples with the same label, else 0."
-    return FactoredKernel(sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels))))
+    n = len(labels)
+    members = sparse.csr_array((np.ones(n), (np.arange(n), labels)))
+    return FactoredKernel(members)
 
 # %% ../../nbs/api/kernels/interface.ipynb #3bbd44c8
+ViewMap: TypeAlias = Callable[[Callable[[int], Array], Iterable[int]], Iterable[Array]]  # `map`, perhaps on threads
+
+
 class ViewKernel(NamedTuple):
     "One view's kernel, and the rows of all the samples that it covers."
 
@@ -106,7 +120,7 @@ class ViewKernel(NamedTuple):
     rows: Array  # in rising order
 
     @property
-    def at(self) -> Any:
+    def at(self) -> slice | Array:
         "`rows` as an index that does not copy, where it can be one."
         return slice(len(self.rows)) if self.rows[-1] == len(self.rows) - 1 else self.rows
 
@@ -114,16 +128,18 @@ class ViewKernel(NamedTuple):
 class CombinedKernel(KernelOperator):
     "The weighted sum of the views' kernels."
 
-    def __init__(self, parts: Sequence[ViewKernel], weights: Array, each: Callable[..., Iterable[Any]] = map):
-        self.parts, self.weights, self.each = parts, weights, each  # `each` may run the views on threads
+    def __init__(self, parts: Sequence[ViewKernel], weights: Array, each: ViewMap = map):
+        self.parts = parts
+        self.weights = weights
+        self.each = each
         self.diagonal = (weights**2 * view_diagonals(parts, len(weights))).sum(axis=1)
         self.precision = max(part.kernel.precision for part in parts)
 
     def __matmul__(self, vectors: Array) -> Array:
         def term(m: int) -> Array:
-            kernel, rows = self.parts[m].kernel, self.parts[m].at
-            theta = self.weights[rows, m, None]
-            return theta * (kernel @ (theta * vectors[rows]))
+            part = self.parts[m]
+            theta = self.weights[part.at, m, None]
+            return theta * (part.kernel @ (theta * vectors[part.at]))
 
         product = np.zeros(vectors.shape)
         for part, addend in zip(self.parts, self.each(term, range(len(self.parts)))):
@@ -150,7 +166,8 @@ def view_diagonals(parts: Sequence[ViewKernel], n: int) -> Array:
 @jit
 def _add_weighted(total: Array, kernel: Array, places: Array, theta: Array) -> None:
     for i in range(len(places)):
-        target, source = total[places[i]], kernel[i]
+        target = total[places[i]]
+        source = kernel[i]
         for j in range(len(places)):
             target[places[j]] += np.float64(theta[i] * theta[j]) * source[j]
 
@@ -160,18 +177,22 @@ class LazyKernel(LinearOperator):
 
     def __init__(self, kernel: KernelOperator, order: Array, n: int):
         super().__init__(float, (n, n))
-        self._kernel, self.order, self._n = kernel, order, n
+        self.kernel = kernel
+        self.order = order
+        self.n = n
+        self._kernel = kernel  # the former spelling
+        self._n = n  # the former spelling
 
     def _matmat(self, vectors: Array) -> Array:
         product = np.zeros(vectors.shape)
-        product[self.order] = self._kernel @ vectors[self.order].astype(float)
+        product[self.order] = self.kernel @ vectors[self.order].astype(float)
         return product
 
     def _adjoint(self) -> Self:
         return self
 
 
-def expose_kernel(kernel: KernelOperator, order: Array, n: int, dense: bool) -> Any:
+def expose_kernel(kernel: KernelOperator, order: Array, n: int, dense: bool) -> Array | LazyKernel:
     "`kernel` with its rows moved to `order` among `n`."
     if not dense:
         return LazyKernel(kernel, order, n)

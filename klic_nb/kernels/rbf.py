@@ -9,19 +9,17 @@ from __future__ import annotations
 __all__ = ['rbf_kernel']
 
 # %% ../../nbs/api/kernels/rbf.ipynb #bd814d7e
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ..clusterers.distances import distances_between
-from ..data.view import Kernel, as_view
+from ..data.view import Kernel, Table, as_view
 from ..support.checks import check_positive
 from ..support.messages import naming
 
 # %% ../../nbs/api/kernels/rbf.ipynb #3d4c5104
 def rbf_kernel(
-    X: Any,  # samples x features
+    X: Table,  # samples x features
     sigma: float | None = None,  # the length scale; by default the median distance
 ) -> Kernel:  # ready to be a view; its `matrix` is a DataFrame if `X` names its samples
     "The radial basis function kernel of a table."
@@ -29,6 +27,7 @@ def rbf_kernel(
     with naming(view.samples):
         squares = distances_between(view.data, "sqeuclidean")
     if sigma is None:
-        sigma = float(np.median(np.sqrt(squares[squares > 0]))) if squares.any() else 1.0
+        distances = np.sqrt(squares[squares > 0])
+        sigma = float(np.median(distances)) if len(distances) else 1.0
     matrix = np.exp(-squares / (2 * check_positive(sigma, "sigma") ** 2))
     return Kernel(pd.DataFrame(matrix, view.samples, view.samples) if view.named else matrix)

@@ -9,8 +9,6 @@ from __future__ import annotations
 __all__ = ['spectrum_shift']
 
 # %% ../../nbs/api/kernels/spectrum.ipynb #50314146
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import linalg
@@ -24,7 +22,7 @@ from ..support.messages import warn
 from ..support.seeds import random_stream
 from ..support.types import Array
 
-# %% ../../nbs/api/kernels/spectrum.ipynb #3812e65c
+# %% ../../nbs/api/kernels/spectrum.ipynb #3d9ebed0
 def orthonormal(vectors: Array, basis: Array | None = None) -> Array:
     "An orthonormal basis for what `vectors` add to `basis`."
     vectors = vectors / np.sqrt(np.einsum("ij,ij->j", vectors, vectors) + 1e-300)
@@ -37,42 +35,79 @@ def orthonormal(vectors: Array, basis: Array | None = None) -> Array:
     return vectors
 
 
+class _SearchSpace:
+    "An orthonormal basis that grows, with the kernel's products on it."
+
+    def __init__(self, kernel: KernelOperator, room: int):
+        self.kernel = kernel
+        self.size = 0
+        self._basis = np.empty((len(kernel), room), order="F")
+        self._images = np.empty((len(kernel), room), order="F")
+        self._projected = np.empty((room, room))  # its lower triangle
+
+    @property
+    def basis(self) -> Array:
+        return self._basis[:, : self.size]
+
+    @property
+    def images(self) -> Array:
+        return self._images[:, : self.size]
+
+    def add(self, vectors: Array) -> None:
+        added = slice(self.size, self.size + vectors.shape[1])
+        self.size = added.stop
+        self._basis[:, added] = vectors
+        self._images[:, added] = self.kernel @ vectors
+        self._projected[added, : self.size] = self._images[:, added].T @ self.basis
+
+    def eigen(self) -> tuple[Array, Array]:
+        "The kernel's eigenvalues within the space, falling, and the rotation from the basis to their vectors."
+        values, rotation = np.linalg.eigh(self._projected[: self.size, : self.size])
+        return values[::-1], np.ascontiguousarray(rotation[:, ::-1])
+
+    def shrink(self, values: Array, rotation: Array) -> None:
+        "Keep only these eigenvectors."
+        size = len(values)
+        self._basis[:, :size] = self.basis @ rotation
+        self._images[:, :size] = self.images @ rotation
+        self._projected[:size, :size] = np.diag(values)
+        self.size = size
+
+# %% ../../nbs/api/kernels/spectrum.ipynb #3812e65c
 def top_eigen(kernel: KernelOperator, k: int, start: Array | None = None, tol: float = 1e-6) -> tuple[Array, Array]:
     "The `k` largest eigenvalues and their vectors, then a few spare ones that are less exact."
-    n, width = len(kernel), min(len(kernel), k + 3)
+    n = len(kernel)
+    width = min(n, k + 3)
     if n <= max(100, 8 * width):
         values, vectors = np.linalg.eigh(kernel.block(np.arange(n)).astype(float))
         return values[: -width - 1 : -1], vectors[:, : -width - 1 : -1]
-    basis, images = np.empty((n, 6 * width), order="F"), np.empty((n, 6 * width), order="F")
-    small, used = np.empty((6 * width, 6 * width)), 0
-    new = orthonormal(random_stream(0).standard_normal((n, width)) if start is None else start)
+    if start is None:
+        start = random_stream(0).standard_normal((n, width))
+    space = _SearchSpace(kernel, room=6 * width)
+    new = orthonormal(start)
     for _ in range(1000):
-        added, used = slice(used, used + new.shape[1]), used + new.shape[1]
-        basis[:, added], images[:, added] = new, kernel @ new
-        small[added, :used] = images[:, added].T @ basis[:, :used]
-        values, rotation = np.linalg.eigh(small[:used, :used])
-        values, rotation = values[::-1], np.ascontiguousarray(rotation[:, ::-1])
-        vectors = basis[:, :used] @ rotation[:, :width]
-        residuals = images[:, :used] @ rotation[:, :width] - vectors * values[:width]
+        space.add(new)
+        values, rotation = space.eigen()
+        vectors = space.basis @ rotation[:, :width]
+        residuals = space.images @ rotation[:, :width] - vectors * values[:width]
         allowed = max(tol * abs(values[k - 1]), kernel.precision * np.abs(values).max())
-        open_ = np.einsum("ij,ij->j", residuals, residuals) > allowed**2
-        if not open_[:k].any():
+        unsettled = np.einsum("ij,ij->j", residuals, residuals) > allowed**2
+        if not unsettled[:k].any():
             break
-        if used > 5 * width:  # restart from the best vectors so far
-            kept = rotation[:, : 2 * width]
-            basis[:, : 2 * width], images[:, : 2 * width] = basis[:, :used] @ kept, images[:, :used] @ kept
-            used = 2 * width
-            small[:used, :used] = np.diag(values[:used])
-        new = orthonormal(residuals[:, open_], basis[:, :used])
+        if space.size > 5 * width:
+            space.shrink(values[: 2 * width], rotation[:, : 2 * width])
+        new = orthonormal(residuals[:, unsettled], space.basis)
     else:
         warn(f"The top {k} eigenvectors did not converge; the kernel has no clear gap there.", ConvergenceWarning)
     return values[:width], vectors
 
 # %% ../../nbs/api/kernels/spectrum.ipynb #5a0e88d1
 def spectrum_shift(
-    matrix: Any,  # a symmetric array or DataFrame
+    matrix: Array | pd.DataFrame,  # a symmetric array or DataFrame
     factor: float = 1.2,  # how many times the size of the least eigenvalue to add; at least 1
-) -> Any:  # a positive semidefinite matrix of the same type; a copy of the input if that already is one
+) -> (
+    Array | pd.DataFrame
+):  # a positive semidefinite matrix of the same type; a copy of the input if that already is one
     "Make a similarity matrix positive semidefinite by raising its diagonal."
     values = np.array(matrix, dtype=float)
     check_symmetric(values, "A kernel")
@@ -101,9 +136,11 @@ def shift_in_place(matrix: Array, size: float) -> None:
 def _least_eigenvalue(matrix: Array) -> float:
     "The least eigenvalue: to about six digits, and always within 1e-4 of the larger of itself and the diagonal."
     n = len(matrix)
-    basis, scale = np.zeros((min(n, 400) + 1, n)), np.abs(matrix.diagonal()).max()
+    scale = np.abs(matrix.diagonal()).max()
+    basis = np.zeros((min(n, 400) + 1, n))
     basis[0] = unit_rows(random_stream(0).standard_normal((1, n)))
-    diagonal, beside = [], []
+    diagonal = []  # of the matrix in that basis, where it is tridiagonal
+    beside = []
     for step in range(len(basis) - 1):
         image = (matrix @ basis[step].astype(matrix.dtype)).astype(float)
         diagonal.append(image @ basis[step])

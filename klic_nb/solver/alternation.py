@@ -6,30 +6,21 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MultipleKernelKMeans']
+__all__ = []
 
 # %% ../../nbs/api/solver/alternation.ipynb #c9cd1f79
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from ..clusterers.base import offered_ks
-from ..data.view import Kernel, check_symmetric
-from ..data.views import collect_views
-from ..kernels.interface import CombinedKernel, DenseKernel, ViewKernel
-from ..kernels.spectrum import shift_size, top_eigen
-from .kernel_kmeans import embedding_labels
+from ..kernels.interface import CombinedKernel, ViewKernel, ViewMap
+from ..kernels.spectrum import top_eigen
 from .weights import Hessian, project_rows, solve_weights, solve_with_cvxpy
-from ..support.arrays import as_dense
-from ..support.checks import check_choice, check_count, check_positive
-from ..support.messages import RowError, naming, warn
-from ..support.seeds import root_seed
-from ..support.types import Array, Seed
-from ..support.workers import thread_map, tracked
+from ..support.messages import warn
+from ..support.types import Array
+from ..support.workers import tracked
 
 # %% ../../nbs/api/solver/alternation.ipynb #23e18c2d
 WEIGHTINGS = ("localised", "global", "equal")
@@ -46,7 +37,12 @@ def _global_weights(hessian: Hessian, observed: Array) -> Array:
     unexplained = hessian(observed.astype(float)).sum(axis=0) / observed.sum(axis=0)
     return per_sample_weights(1 / np.maximum(unexplained, 1e-12 * hessian.diagonals.max()), observed)
 
-# %% ../../nbs/api/solver/alternation.ipynb #91430789
+# %% ../../nbs/api/solver/alternation.ipynb #bbe42c88
+def working_precision(matrix: Array) -> Array:
+    "A large kernel in single precision, which makes its products several times quicker and still gives six digits."
+    return matrix.astype(np.float32) if len(matrix) >= 1000 else matrix
+
+
 def _ahead(weights: Array, moves: Sequence[Array], observed: Array) -> Array:
     "Where the weights will be if their moves keep shrinking at the same rate."
     if len(moves) < 2 or not moves[0].any():
@@ -55,11 +51,21 @@ def _ahead(weights: Array, moves: Sequence[Array], observed: Array) -> Array:
     return project_rows(weights + rate * moves[1], observed, np.ones(weights.shape), 1.0, True)
 
 
+def _has_settled(objective: Sequence[float], trace: float, tol: float) -> bool:
+    "Whether the last round changed the objective too little to go on. `trace` is the combined kernel's."
+    if len(objective) < 3:
+        return False
+    scale = max(-objective[-2], 1e-6 * trace)  # views that agree perfectly leave an objective of 0
+    return abs(objective[-1] - objective[-2]) < tol * scale
+
+# %% ../../nbs/api/solver/alternation.ipynb #91430789
 class Learned(NamedTuple):
-    weights: Array
+    "Where the alternation ended."
+
+    weights: Array  # samples x views
     vectors: Array  # H
     values: Array  # its eigenvalues
-    objective: Array
+    objective: Array  # after each round
 
 
 def learn_weights(
@@ -70,20 +76,26 @@ def learn_weights(
     solver: str = "native",
     max_iter: int = 100,
     tol: float = 1e-5,
-    each: Callable[..., Iterable[Any]] = map,
+    each: ViewMap = map,
     start: Array | None = None,  # near the eigenvectors for equal weights
     progress: bool = False,
 ) -> Learned:
     "Alternate eigenvectors and weights."
-    weights, objective = per_sample_weights(np.ones(len(parts)), observed), []
+    weights = per_sample_weights(np.ones(len(parts)), observed)
+    objective = []
     moves: list[Array] = []  # of the weights, in the last two rounds
     accuracy = 1e-6 if len(observed) < 1000 else 1e-4
-    for _ in tracked(iter(range(max_iter)), "Rounds of weights") if progress else range(max_iter):
+    fixed = weighting == "equal" or len(parts) == 1
+    rounds = iter(range(max_iter))
+    if progress:
+        rounds = tracked(rounds, "Rounds of weights")
+    for _ in rounds:
         values, start = top_eigen(CombinedKernel(parts, weights, each), k, start, accuracy)
         vectors = np.ascontiguousarray(start[:, :k])
         hessian = Hessian(parts, vectors, each)
         if weighting != "localised":
-            weights = _global_weights(hessian, observed) if weighting == "global" else weights
+            if weighting == "global":
+                weights = _global_weights(hessian, observed)
             value = float(np.vdot(weights, hessian(weights)))
         elif solver == "native":
             before = weights
@@ -92,95 +104,10 @@ def learn_weights(
         else:
             weights, value = solve_with_cvxpy(parts, vectors, observed)
         objective.append(-value)
-        floor = 1e-6 * np.vdot(
-            weights, hessian.diagonals * weights
-        )  # views that agree perfectly leave an objective of 0
-        settled = len(objective) >= 3 and abs(objective[-1] - objective[-2]) < tol * max(-objective[-2], floor)
-        if settled or weighting == "equal" or len(parts) == 1:
+        trace = float(np.vdot(weights, hessian.diagonals * weights))
+        if fixed or _has_settled(objective, trace, tol):
             break
     else:
         if tol > 0:
             warn(f"The weights for K = {k} were still changing after {max_iter} rounds.", ConvergenceWarning)
     return Learned(weights, vectors, values[:k], np.array(objective))
-
-# %% ../../nbs/api/solver/alternation.ipynb #cc6f586b
-def working_precision(matrix: Array) -> Array:
-    "A large kernel in single precision, which makes its products several times quicker and still gives six digits."
-    return matrix.astype(np.float32) if len(matrix) >= 1000 else matrix
-
-
-def _as_parts(kernels: Any, observed: Any) -> tuple[list[ViewKernel], Array]:
-    "Checked kernels, each cut down to the samples that it has, and the mask."
-    named = collect_views(list(kernels) if isinstance(kernels, np.ndarray) and kernels.ndim == 3 else kernels)
-    tables = {name: kernel.matrix if isinstance(kernel, Kernel) else kernel for name, kernel in named.items()}
-    indexes = [axis for table in tables.values() if isinstance(table, pd.DataFrame) for axis in table.axes]
-    indexes = [axis.astype(str) for axis in indexes if not isinstance(axis, pd.RangeIndex)]
-    if any(not index.equals(indexes[0]) for index in indexes):
-        raise ValueError(
-            "The kernels name different samples, or order them differently. KLIC joins Kernel views by name."
-        )
-    matrices = {name: np.ascontiguousarray(as_dense(table), float) for name, table in tables.items()}
-    n = len(next(iter(matrices.values())))
-    mask = np.ones((n, len(matrices)), bool) if observed is None else np.asarray(observed)
-    if mask.shape != (n, len(matrices)) or not np.isin(mask, [0, 1]).all():
-        raise ValueError(f"observed must be True or False for each of {n} samples x {len(matrices)} views.")
-    mask = np.ascontiguousarray(mask, bool)
-    if len(nowhere := np.flatnonzero(~mask.any(axis=1))):
-        raise RowError("No view is observed for {rows}.", nowhere)
-    parts = []
-    for (name, matrix), rows in zip(matrices.items(), map(np.flatnonzero, mask.T)):
-        with naming(rows, name):
-            if matrix.shape != (n, n) or not len(rows):
-                raise ValueError(
-                    f"A kernel must have shape {(n, n)} and some observed samples; this has {matrix.shape}."
-                )
-            matrix = DenseKernel(matrix).block(rows)
-            check_symmetric(matrix, "A kernel")
-            matrix = working_precision(matrix)
-            if not matrix.any() or shift_size(matrix, 1.0) > 1e-5 * matrix.diagonal().max():
-                raise ValueError(
-                    "The kernel is zero or has negative eigenvalues. Repair the latter with spectrum_shift."
-                )
-        parts.append(ViewKernel(DenseKernel(matrix), rows))
-    return parts, mask
-
-# %% ../../nbs/api/solver/alternation.ipynb #39d34708
-class MultipleKernelKMeans(ClusterMixin, BaseEstimator):
-    "Multiple kernel k-means. Sets `labels_`, `weights_`, `embedding_`, and `objective_` with a value per round."
-
-    def __init__(
-        self,
-        n_clusters: int = 2,
-        *,
-        weighting: str = "localised",  # or "global", "equal"
-        solver: str = "native",  # or "cvxpy", the slow reference
-        max_iter: int = 100,  # the most rounds
-        tol: float = 1e-5,  # the relative change of the objective at which to stop; 0 runs every round
-        n_jobs: int | None = -1,  # threads, of which each view can use one
-        random_state: Seed = None,  # for the final k-means
-    ):
-        self.n_clusters, self.weighting, self.solver = n_clusters, weighting, solver
-        self.max_iter, self.tol, self.n_jobs, self.random_state = max_iter, tol, n_jobs, random_state
-
-    def fit(
-        self,
-        kernels: Any,  # a list or dict of positive semidefinite matrices, or an array of views x samples x samples
-        observed: Any = None,  # samples x views, False where a view is missing; those entries are never read
-    ) -> Self:
-        "Learn the weights and the clusters."
-        weighting, solver = (
-            check_choice(self.weighting, "weighting", WEIGHTINGS),
-            check_choice(self.solver, "solver", ("native", "cvxpy")),
-        )
-        max_iter, tol = check_count(self.max_iter, "max_iter"), 0 if self.tol == 0 else check_positive(self.tol, "tol")
-        parts, mask = _as_parts(kernels, observed)
-        (k,) = offered_ks(check_count(self.n_clusters, "n_clusters"), len(mask))
-        with thread_map(self.n_jobs, len(mask)) as each:
-            learned = learn_weights(parts, mask, k, weighting, solver, max_iter, tol, each)
-        self.weights_, self.embedding_, _, self.objective_ = learned
-        self.labels_ = embedding_labels(self.embedding_, k, root_seed(self.random_state))
-        return self
-
-    def fit_predict(self, kernels: Any, observed: Any = None) -> Array:
-        "Fit, and return `labels_`."
-        return self.fit(kernels, observed).labels_

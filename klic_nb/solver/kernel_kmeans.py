@@ -6,52 +6,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['KernelKMeans']
+__all__ = []
 
 # %% ../../nbs/api/solver/kernel_kmeans.ipynb #0176e4af
-from typing import Any, Self
-
-from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils import Tags
-
-from ..clusterers.base import offered_ks
 from ..clusterers.kmeans import KMeans
-from ..data.view import as_similarities
-from ..kernels.interface import DenseKernel
-from ..kernels.spectrum import top_eigen
 from ..support.arrays import unit_rows
-from ..support.checks import check_count
-from ..support.seeds import root_seed
-from ..support.types import Array, Seed
+from ..support.types import Array
 
 # %% ../../nbs/api/solver/kernel_kmeans.ipynb #a603c510
 def embedding_labels(vectors: Array, k: int, seed: int) -> Array:
     "k-means on the unit-length rows."
     return KMeans(k, random_state=seed).fit(unit_rows(vectors).round(10)).labels_
-
-# %% ../../nbs/api/solver/kernel_kmeans.ipynb #984fdb46
-class KernelKMeans(ClusterMixin, BaseEstimator):
-    "Kernel k-means by spectral relaxation. Sets `labels_`, `embedding_` (the eigenvectors) and `objective_`."
-
-    def __init__(
-        self,
-        n_clusters: int = 2,
-        *,
-        random_state: Seed = None,
-    ):
-        self.n_clusters, self.random_state = n_clusters, random_state
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        "Cluster the samples of the kernel `X`: a symmetric array, DataFrame or `Kernel`."
-        kernel = DenseKernel(as_similarities(X))
-        (k,) = offered_ks(check_count(self.n_clusters, "n_clusters"), len(kernel))
-        values, vectors = top_eigen(kernel, k)
-        self.n_features_in_, self.embedding_ = len(kernel), vectors[:, :k]
-        self.objective_ = float(values[:k].sum() - kernel.diagonal.sum())
-        self.labels_ = embedding_labels(self.embedding_, k, root_seed(self.random_state))
-        return self
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = tags.input_tags.sparse = True
-        return tags

@@ -9,13 +9,12 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/solver/weights.ipynb #a606ed35
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..kernels.interface import ViewKernel, view_diagonals
+from ..kernels.interface import ViewKernel, ViewMap, view_diagonals
 from ..support.compiling import jit
 from ..support.limits import require_memory
 from ..support.messages import warn
@@ -25,13 +24,17 @@ from ..support.types import Array
 class Hessian:
     "The blocks Q of all the views, as a map from weights to weights."
 
-    def __init__(self, parts: Sequence[ViewKernel], vectors: Array, each: Callable[..., Iterable[Any]] = map):
-        self.parts, self.vectors, self.each = parts, [vectors[part.at] for part in parts], each
-        self.diagonals, self.products = view_diagonals(parts, len(vectors)), 0
+    def __init__(self, parts: Sequence[ViewKernel], vectors: Array, each: ViewMap = map):
+        self.parts = parts
+        self.vectors = [vectors[part.at] for part in parts]
+        self.each = each
+        self.diagonals = view_diagonals(parts, len(vectors))
+        self.products = 0
 
     def __call__(self, weights: Array) -> Array:
         def explained(m: int) -> Array:
-            part, h = self.parts[m], self.vectors[m]
+            part = self.parts[m]
+            h = self.vectors[m]
             return np.einsum("ik,ik->i", h, part.kernel @ (h * weights[part.at, m, None]))
 
         self.products += 1
@@ -41,30 +44,37 @@ class Hessian:
         return result
 
 # %% ../../nbs/api/solver/weights.ipynb #771810ad
-@jit
 def project_rows(points: Array, allowed: Array, ease: Array, total: float, clip: bool) -> Array:
     "The nearest rows that sum to `total`, are 0 where not `allowed` and, with `clip`, are not negative."
-    result, inside = np.zeros(points.shape), np.empty(points.shape[1], np.bool_)
+    result = np.empty(points.shape)
+    _project(points, allowed.copy(), ease, total, clip, result)
+    return result
+
+
+@jit
+def _project(points: Array, inside: Array, ease: Array, total: float, clip: bool, result: Array) -> None:
     for i in range(len(points)):
-        for m in range(len(inside)):
-            inside[m] = allowed[i, m]
         dropped = True
         while dropped:
-            excess, room, dropped = -total, 0.0, False
-            for m in range(len(inside)):
-                excess, room = excess + inside[m] * points[i, m], room + inside[m] * ease[i, m]
-            for m in range(len(inside)):
-                result[i, m] = points[i, m] - ease[i, m] * excess / room if inside[m] else 0.0
+            dropped = False
+            excess = -total
+            room = 0.0
+            for m in range(points.shape[1]):
+                excess += inside[i, m] * points[i, m]
+                room += inside[i, m] * ease[i, m]
+            for m in range(points.shape[1]):
+                result[i, m] = points[i, m] - ease[i, m] * excess / room if inside[i, m] else 0.0
                 if clip and result[i, m] < 0:
-                    inside[m], dropped = False, True
-    return result
+                    inside[i, m] = False
+                    dropped = True
 
 # %% ../../nbs/api/solver/weights.ipynb #9ad14d30
 @jit
 def _gap(weights: Array, gradient: Array, observed: Array) -> float:
     gap = 0.0
     for i in range(len(weights)):
-        mean, least = 0.0, np.inf
+        mean = 0.0
+        least = np.inf
         for m in range(weights.shape[1]):
             mean += weights[i, m] * gradient[i, m]
             least = min(least, gradient[i, m] if observed[i, m] else np.inf)
@@ -77,33 +87,52 @@ def solve_weights(
 ) -> tuple[Array, float]:
     "The best weights and their objective."
     stiffness = np.maximum(hessian.diagonals, 1e-9 * hessian.diagonals.max())
-    ease, weights = 1 / stiffness, start
-    gradient, limit = hessian(weights), tol * np.vdot(weights, stiffness * weights)
-    direction, last = np.zeros(start.shape), np.inf
+    ease = 1 / stiffness
+    weights = start
+    gradient = hessian(weights)
+    limit = tol * np.vdot(weights, stiffness * weights)
+    direction = np.zeros(start.shape)
+    last_pull = np.inf  # infinite for a restart
     for _ in range(max_steps):
         if _gap(weights, gradient, observed) <= limit:
             break
-        free, descent = weights > 0, -ease * gradient
+
+        # The conjugate direction among the positive weights, unless the zero ones pull harder.
+        free = weights > 0
+        descent = -ease * gradient
         along = project_rows(descent, free, ease, 0.0, False)
         pull = np.vdot(along, stiffness * along)
-        direction, last = along + pull / last * direction, pull
-        if (held := observed & ~free).any():
+        direction = along + pull / last_pull * direction
+        last_pull = pull
+        held = observed & ~free
+        if held.any():
             released = project_rows(weights + descent, observed, ease, 1.0, True) - weights
             if np.vdot(released[held], (stiffness * released)[held]) > pull:
-                direction, last = released, np.inf
+                direction = released
+                last_pull = np.inf
+
+        # The exact line search.
         bend = hessian(direction)
-        slope, curvature = -np.vdot(gradient, direction), np.vdot(direction, bend)
-        step = slope / max(curvature, 1e-12 * np.vdot(direction, stiffness * direction))
+        slope = -np.vdot(gradient, direction)
+        curvature = max(np.vdot(direction, bend), 1e-12 * np.vdot(direction, stiffness * direction))
+        step = slope / curvature
         moved = weights + step * direction
         if moved.min() >= 0:
-            weights, gradient = moved, gradient + step * bend
+            weights = moved
+            gradient = gradient + step * bend
             continue
-        projected, last = project_rows(moved, free | (direction > 0), ease, 1.0, True), np.inf
+
+        # The step crosses zero: stop at the boundary or project the whole step, whichever is better.
+        last_pull = np.inf
+        projected = project_rows(moved, free | (direction > 0), ease, 1.0, True)
+        projected_gradient = hessian(projected)
         step = (weights[moved < 0] / -direction[moved < 0]).min()
-        weights, gradient = weights + step * direction, gradient + step * bend
+        weights = weights + step * direction
         weights[weights < 1e-14] = 0
-        if np.vdot(projected, there := hessian(projected)) < np.vdot(weights, gradient):
-            weights, gradient = projected, there
+        gradient = gradient + step * bend
+        if np.vdot(projected, projected_gradient) < np.vdot(weights, gradient):
+            weights = projected
+            gradient = projected_gradient
     else:
         gap = _gap(weights, gradient, observed)
         warn(f"The weight solver stopped after {max_steps} steps with a duality gap of {gap:.2g}.", ConvergenceWarning)
@@ -120,11 +149,14 @@ def solve_with_cvxpy(
         raise ImportError('solver="cvxpy" needs cvxpy: pip install cvxpy') from error
 
     require_memory(120 * observed.size * len(observed), 'solver="cvxpy"', 'Use solver="native".')
-    theta, terms = cp.Variable(observed.shape, nonneg=True), []
+    theta = cp.Variable(observed.shape, nonneg=True)
+    terms = []
     for m, (kernel, rows) in enumerate(parts):
         block = (np.eye(len(rows)) - vectors[rows] @ vectors[rows].T) * kernel.block(np.arange(len(rows)))
         terms.append(cp.quad_form(theta[rows, m], cp.psd_wrap(block)))
-    constraints = [cp.sum(theta, axis=1) == 1] + ([] if observed.all() else [theta[~observed] == 0])
+    constraints = [cp.sum(theta, axis=1) == 1]
+    if not observed.all():
+        constraints.append(theta[~observed] == 0)
     problem = cp.Problem(cp.Minimize(sum(terms)), constraints)
     problem.solve(solver=solver)
     if problem.status != "optimal":

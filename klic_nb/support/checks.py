@@ -12,40 +12,41 @@ __all__ = []
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
 
 # %% ../../nbs/api/support/checks.ipynb #97037958
-def check_count(value: Any, name: str, least: int = 1) -> int:
+def check_count(value: object, name: str, least: int = 1) -> int:
     "`value` as a whole number of at least `least`."
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
-def check_share(value: Any, name: str) -> float:
+def check_share(value: object, name: str) -> float:
     "`value` as a share above 0 and at most 1."
     if not isinstance(value, numbers.Real) or not 0 < float(value) <= 1:
         raise ValueError(f"{name} must be a share above 0 and at most 1, not {value!r}.")
     return float(value)
 
 
-def check_positive(value: Any, name: str) -> float:
+def check_positive(value: object, name: str) -> float:
     "`value` as a finite number above 0."
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be a number above 0, not {value!r}.")
     return float(value)
 
 
-def check_choice(value: Any, name: str, options: Iterable[str]) -> str:
+def check_choice(value: object, name: str, options: Iterable[str]) -> str:
     "`value`, if it is among `options`."
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
 
 
-def candidate_ks(n_clusters: Any) -> list[int]:
+def candidate_ks(n_clusters: object) -> list[int]:
     "The numbers of clusters on offer, in rising order."
-    offered = list(n_clusters) if isinstance(n_clusters, Iterable) and not isinstance(n_clusters, str) else [n_clusters]
+    if isinstance(n_clusters, str) or not isinstance(n_clusters, Iterable):
+        return [check_count(n_clusters, "n_clusters")]
+    offered = list(n_clusters)
     if not offered:
         raise ValueError("n_clusters is empty: give a number, or a list or range to choose from.")
     return sorted({check_count(k, "n_clusters") for k in offered})

@@ -40,4 +40,6 @@ def child_seed(seed: int, *address: int | str) -> int:
 # %% ../../nbs/api/support/seeds.ipynb #64359f99
 def random_rows(n: int, seed: int, size: int = DENSE_LIMIT) -> Array:
     "All of `n` rows, or a sorted random `size` of them."
-    return np.arange(n) if n <= size else np.sort(random_stream(seed, "pool").choice(n, size, replace=False))
+    if n <= size:
+        return np.arange(n)
+    return np.sort(random_stream(seed, "pool").choice(n, size, replace=False))
