@@ -1,7 +1,8 @@
-# Every target sets up .venv first, so a fresh clone needs only Python 3.11 or later, make and git.
+# Each target sets up what it needs first, so a fresh clone needs only Python 3.11 or later, make and git.
 PYTHON ?= python3
 BIN := .venv/bin
 KATEX := .venv/node_modules/katex
+OUTER_PATH := $(PATH)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export TQDM_DISABLE := 1
 # Notebooks run in their own folders, where a relative path would be lost.
@@ -9,14 +10,14 @@ ifdef KLIC_DATA_DIR
 export KLIC_DATA_DIR := $(abspath $(KLIC_DATA_DIR))
 endif
 
-.PHONY: demo test data export lint check-export docs studies bench
+.PHONY: demo test data export lint check-export check-installs check-studies docs studies bench
 
 demo: .venv/.package ## Cluster the adrenocortical cohort
 	$(BIN)/klic demo --overwrite
 
-test: .venv/.dev $(if $(shell command -v npm),$(KATEX)) ## Run every notebook, then the tests
+test: .venv/.dev $(if $(shell command -v npm),$(KATEX)) ## Run every notebook but the studies, then the tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test --skip-folder-re '^([_.]|studies)' --n-workers 2
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m 'not study'
 
 data: .venv/.package ## Download the case-study data
 	$(BIN)/python -c "import klic_nb as kl; print('The data are in', kl.datasets.download())"
@@ -35,6 +36,12 @@ lint: .venv/.dev
 check-export: .venv/.dev ## Fail if klic_nb/ or README.md is not what the notebooks export
 	$(BIN)/python tools/check_export.py
 
+check-installs: ## Install into empty environments, on Python 3.11 and on the newest present, and run the demo there
+	PATH='$(OUTER_PATH)' $(PYTHON) tools/check_installs.py
+
+check-studies: .venv/.dev ## Rerun the studies with few repetitions, and save nothing
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m study tests/test_studies.py
+
 docs: .venv/.dev $(KATEX) ## Build the site in _docs/
 	$(BIN)/python tools/build_docs.py
 
@@ -44,7 +51,7 @@ studies: .venv/.dev ## Rerun the studies in full and save their outputs
 	$(BIN)/python tools/shrink_figures.py
 	$(BIN)/nbdev-clean
 
-bench: .venv/.dev ## Time us beside the peers; needs R with ConsensusClusterPlus
+bench: .venv/.dev ## Time us beside the peers; ROWS="mkl scale/coca" measures only those, and keeps the other rows
 	$(BIN)/python benchmarks/speed.py $(ROWS)
 
 $(BIN)/python:

@@ -39,9 +39,12 @@ def close_figures():
 def require():
     """Skip for want of something, or fail if KLIC_NO_SKIPS says that everything should be there."""
 
-    def check(present, reason):
-        if not present:
-            (pytest.fail if os.environ.get("KLIC_NO_SKIPS") else pytest.skip)(reason)
+    def check(present: object, reason: str) -> None:
+        if present:
+            return
+        if os.environ.get("KLIC_NO_SKIPS"):
+            pytest.fail(reason)
+        pytest.skip(reason)
 
     return check
 
@@ -78,14 +81,15 @@ def pancancer(cache):
 def tables():
     """Three views of four clusters, as DataFrames, and the truth."""
     data = kl.datasets.simulate([2, 3, 4], n_samples=80, n_clusters=4, n_features=3, random_state=0)
-    return {name: view.to_df() for name, view in data.mod.items()}, data.obs["truth"]
+    views = {name: view.to_df() for name, view in data.mod.items()}
+    return views, data.obs["truth"]
 
 
 @pytest.fixture(scope="module")
 def browser(require):
     from playwright.sync_api import sync_playwright
 
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     require(path, "Chromium is not on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
