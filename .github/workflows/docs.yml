@@ -1,3 +1,4 @@
+# Before the first run, set Settings > Pages > Source to "GitHub Actions" in the repository.
 name: Publish the site
 on:
   push:
@@ -5,23 +6,29 @@ on:
   workflow_dispatch:
 permissions:
   contents: read
-  pages: write
-  id-token: write
 concurrency: pages
 jobs:
-  publish:
+  # This job runs code from PyPI and npm, so it has no right to publish.
+  build:
     runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: make docs
+      - uses: actions/upload-pages-artifact@v5
+        with:
+          path: _docs
+  deploy:
+    needs: build
+    runs-on: ubuntu-latest
+    permissions:
+      pages: write
+      id-token: write
     environment:
       name: github-pages
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.11"
-      - run: make docs
-      - uses: actions/upload-pages-artifact@v3
-        with:
-          path: _docs
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
