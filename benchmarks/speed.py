@@ -1,8 +1,9 @@
 """Time klic_nb beside its peers, on the same input and in the same run, and check that the answers agree.
 
-    python benchmarks/speed.py [GROUP ...]
+    python benchmarks/speed.py [GROUP | GROUP/CASE ...]
 
-Each group's rows replace its old ones in nbs/studies/speed.json, which the site's speed page shows.
+Each case's rows replace its old ones in nbs/studies/speed.json, which the site's speed page shows. The others stay.
+The `consensus` group needs R with ConsensusClusterPlus.
 """
 
 import json
@@ -13,30 +14,47 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
+import tasks
+from sklearn.base import BaseEstimator
 from sklearn.metrics import adjusted_rand_score as ari
 
 import klic_nb as kl
+from klic_nb.clusterers import PAM, Hierarchical, KMeans
+from klic_nb.support.types import Array
 
 HERE = Path(__file__).resolve().parent
 RESULTS = HERE.parent / "nbs/studies/speed.json"
-Row = dict[str, Any]
+Row = dict[str, str | float | None]
 
 
-def watched(*command: Any, **options: Any) -> tuple[str, float]:
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gb: float  # the process's peak
+
+
+@dataclass(frozen=True)
+class Timed(Cost):
+    answer: tasks.Answer
+
+
+def watched(*command: str | Path, env: Mapping[str, str] | None = None) -> tuple[str, float]:
     """A command's output, and its peak resident memory in GB."""
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, **options) as process:
-        peak, status = 0, Path(f"/proc/{process.pid}/status")
+    peak_kb = 0
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env) as process:
         while True:
-            peak = max([peak, *map(int, re.findall(r"VmHWM:\s*(\d+)", status.read_text()))])
+            status = Path(f"/proc/{process.pid}/status").read_text()
+            for kilobytes in re.findall(r"VmHWM:\s*(\d+)", status):
+                peak_kb = max(peak_kb, int(kilobytes))
             try:
                 output = process.communicate(timeout=0.2)[0]
                 break
@@ -44,39 +62,47 @@ def watched(*command: Any, **options: Any) -> tuple[str, float]:
                 pass
     if process.returncode:
         sys.exit(f"{command[0]} ended with status {process.returncode}")
-    return output, peak * 1024 / 1e9
+    return output, peak_kb * 1024 / 1e9
 
 
-def timed(name: str, *arguments: Any, repeats: int = 1, **options: Any) -> Row:
-    """The result of a function in tasks.py, with its best time and its process's peak memory."""
-    with tempfile.NamedTemporaryFile() as job:
-        Path(job.name).write_bytes(pickle.dumps((name, arguments, repeats)))
-        gigabytes = watched(sys.executable, HERE / "tasks.py", job.name, **options)[1]
-        return pickle.loads(Path(job.name).read_bytes()) | {"gb": gigabytes}
+def timed(
+    task: Callable[..., tasks.Work], *arguments: object, repeats: int = 1, env: Mapping[str, str] | None = None
+) -> Timed:
+    """Run a task in a process of its own, and keep its best time."""
+    with tempfile.TemporaryDirectory() as folder:
+        job = Path(folder, "job")
+        job.write_bytes(pickle.dumps((partial(task, *arguments), repeats)))
+        _, gigabytes = watched(sys.executable, HERE / "tasks.py", job, env=env)
+        answer, seconds = pickle.loads(job.read_bytes())
+    return Timed(seconds, gigabytes, answer)
 
 
 def row(
-    work: str, against: str, ours: Row, theirs: Row, agreement: str, goal: float | None = None, slower: bool = False
+    work: str,
+    against: str,
+    ours: Cost,
+    theirs: Cost,
+    agreement: str = "",
+    goal: float | None = None,
+    slower: bool = False,
 ) -> Row:
     """`slower` marks a ratio of our time to the reference's, which should stay under the goal."""
-    ratio = ours["seconds"] / theirs["seconds"] if slower else theirs["seconds"] / ours["seconds"]
-    sizes = {
-        f"{side}_{unit}": round(r[unit], 2)
-        for side, r in (("our", ours), ("their", theirs))
-        for unit in ("seconds", "gb")
-    }
+    ratio = ours.seconds / theirs.seconds if slower else theirs.seconds / ours.seconds
     return {
         "work": work,
         "against": against,
         "ratio": round(ratio, 1),
         "slower": slower,
         "goal": goal,
-        **sizes,
+        "our_seconds": round(ours.seconds, 2),
+        "our_gb": round(ours.gb, 2),
+        "their_seconds": round(theirs.seconds, 2),
+        "their_gb": round(theirs.gb, 2),
         "agreement": agreement,
     }
 
 
-def require(condition: Any, message: str) -> None:
+def require(condition: bool, message: str) -> None:
     if not condition:
         sys.exit(f"The answers disagree: {message}")
 
@@ -87,147 +113,147 @@ cohort = cache(kl.datasets.pancancer)
 def complete_views(n: int = 2366) -> dict[str, pd.DataFrame]:
     tables = {name: view.to_df() for name, view in cohort().mod.items() if name != "mrna"}
     tumours = tables["protein"].index.intersection(tables["mirna"].index)
-    tumours = tumours[np.sort(np.random.default_rng(0).permutation(len(tumours))[:n])]
-    return {name: table.loc[tumours] for name, table in tables.items()}
+    drawn = np.random.default_rng(0).permutation(len(tumours))[:n]
+    return {name: table.loc[tumours[np.sort(drawn)]] for name, table in tables.items()}
 
 
-def kernels(n: int) -> list[Any]:
-    fits = (kl.ConsensusClustering(9, random_state=0, progress=False).fit(view) for view in complete_views(n).values())
-    return [kl.spectrum_shift(fit.consensus_) for fit in fits]
+def consensus_kernels(n: int) -> list[Array]:
+    model = kl.ConsensusClustering(9, random_state=0, progress=False)
+    return [kl.spectrum_shift(model.fit(view).consensus_) for view in complete_views(n).values()]
 
 
-def against_cvxpy(n: int, solvers: list[str], goal: float) -> Row:
-    matrices = kernels(n)
-    ours = timed("mkl", matrices, None, 9, "native", repeats=3)
-    trials = {name: timed("mkl", matrices, None, 9, name, 1)["seconds"] for name in solvers} if len(solvers) > 1 else {}
-    solver = min(solvers, key=lambda name: trials.get(name, 0))
-    theirs = timed("mkl", matrices, None, 9, solver)
-    error = abs(ours["objective"][-1] / theirs["objective"][-1] - 1)
+def mkl(n: int, solvers: list[str], goal: float) -> Iterator[Row]:
+    kernels = consensus_kernels(n)
+    ours = timed(tasks.mkl, kernels, 9, "native", repeats=3)
+    solver = solvers[0]
+    one_round = {}
+    if len(solvers) > 1:
+        one_round = {name: timed(tasks.mkl, kernels, 9, name, 1).seconds for name in solvers}
+        solver = min(solvers, key=lambda name: one_round[name])
+    theirs = timed(tasks.mkl, kernels, 9, solver)
+    error = abs(ours.answer.objective[-1] / theirs.answer.objective[-1] - 1)
     require(error < 1e-6, f"the objectives differ by {error:.1e}")
-    agreement = f"objective within {error:.0e} after {len(ours['objective'])} rounds"
-    agreement += f"; ARI {ari(ours['labels'], theirs['labels']):.3f}"
-    agreement += "".join(f"; one round of {name} took {seconds:.0f} s" for name, seconds in trials.items())
-    return row(f"Localised MKL, {n:,} tumours, 4 kernels, K = 9", f"cvxpy with {solver}", ours, theirs, agreement, goal)
-
-
-def mkl() -> Iterator[Row]:
-    yield against_cvxpy(1000, ["CLARABEL"], 20)
-    yield against_cvxpy(2366, ["CLARABEL", "OSQP"], 100)
-
-
-def consensus() -> Iterator[Row]:
-    table = complete_views(1000)["protein"]
-    cases = [
-        ("hierarchical", "hc", "pearson", kl.clusterers.Hierarchical(metric="pearson"), 40),
-        ("k-means", "km", "euclidean", kl.clusterers.KMeans(n_init=1), 30),
-        ("PAM", "pam", "pearson", kl.clusterers.PAM(metric="pearson"), 50),
+    notes = [
+        f"objective within {error:.0e} after {len(ours.answer.objective)} rounds",
+        f"ARI {ari(ours.answer.labels, theirs.answer.labels):.3f}",
+        *(f"one round of {name} took {seconds:.0f} s" for name, seconds in one_round.items()),
     ]
-    for name, algorithm, distance, clusterer, goal in cases:
-        model = kl.ConsensusClustering(range(2, 11), clusterer=clusterer, progress=False, random_state=0)
-        ours = timed("estimator", model, table, repeats=5)
-        with tempfile.TemporaryDirectory() as folder:
-            table.to_csv(f"{folder}/x.csv")
-            seconds, gb = watched("Rscript", HERE / "ccrun.R", f"{folder}/x.csv", algorithm, distance, f"{folder}/out")
-            matrices = np.fromfile(f"{folder}/out").reshape(9, 1000, 1000)
-        # The two draw different resamples, so their matrices differ by sampling error.
-        errors = [
-            np.abs(model.set_params(n_clusters=k).fit(table).consensus_ - m).mean() for k, m in enumerate(matrices, 2)
-        ]
-        require(max(errors) < 0.1, f"{name} consensus differs by {max(errors):.3f}")
-        agreement = f"entries differ by {np.mean(errors):.3f} on average, {max(errors):.3f} at the worst K"
-        theirs = {"seconds": float(seconds), "gb": gb}
-        yield row(f"Consensus, {name}, K = 2 to 10", "R's ccRun", ours, theirs, agreement, goal)
+    work = f"Localised MKL, {n:,} tumours, 4 kernels, K = 9"
+    yield row(work, f"cvxpy with {solver}", ours, theirs, "; ".join(notes), goal)
+
+
+def consensus(name: str, clusterer: BaseEstimator, r_algorithm: str, r_distance: str, goal: float) -> Iterator[Row]:
+    table = complete_views(1000)["protein"]
+    ks = range(2, 11)
+    model = kl.ConsensusClustering(ks, clusterer=clusterer, progress=False, random_state=0)
+    ours = timed(tasks.estimator, model, table, repeats=5)
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(f"{folder}/x.csv")
+        seconds, gb = watched("Rscript", HERE / "ccrun.R", f"{folder}/x.csv", r_algorithm, r_distance, f"{folder}/out")
+        their_matrices = np.fromfile(f"{folder}/out").reshape(len(ks), len(table), len(table))
+    errors = []
+    for k, their_matrix in zip(ks, their_matrices):
+        our_matrix = model.set_params(n_clusters=k).fit(table).consensus_
+        errors.append(np.abs(our_matrix - their_matrix).mean())
+    # The two draw different resamples, so their matrices differ by sampling error.
+    require(max(errors) < 0.1, f"{name} consensus differs by {max(errors):.3f}")
+    agreement = f"entries differ by {np.mean(errors):.3f} on average, {max(errors):.3f} at the worst K"
+    yield row(f"Consensus, {name}, K = 2 to 10", "R's ccRun", ours, Cost(float(seconds), gb), agreement, goal)
 
 
 def snf() -> Iterator[Row]:
     views = {name: kl.pp.scale(table) for name, table in complete_views().items()}
-    theirs, tissue = timed("snfpy", views, 9), cohort().obs["tissue"][views["mirna"].index]
-    for recipe in "published", "multiscale":
-        ours = timed("estimator", kl.KLIC(9, recipe=recipe), views, repeats=3)
-        agreement = (
-            f"ARI with tissue {ari(tissue, ours['labels']):.2f}, and {ari(tissue, theirs['labels']):.2f} for SNF"
-        )
-        yield row(
-            f"KLIC, {recipe}, 2,366 tumours", "snfpy", ours, theirs, agreement, 20 if recipe == "published" else None
-        )
+    tissue = cohort().obs["tissue"][views["mirna"].index]
+    theirs = timed(tasks.snfpy, views, 9)
+    their_ari = ari(tissue, theirs.answer.labels)
+    for recipe, goal in {"published": 20, "multiscale": None}.items():
+        ours = timed(tasks.estimator, kl.KLIC(9, recipe=recipe), views, repeats=3)
+        agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f}, and {their_ari:.2f} for SNF"
+        yield row(f"KLIC, {recipe}, 2,366 tumours", "snfpy", ours, theirs, agreement, goal)
 
 
-def sweep(recipe: str = "published") -> Iterator[Row]:
+def sweep(recipe: str) -> Iterator[Row]:
     views = dict(cohort().mod)
-    one, many = (timed("estimator", kl.KLIC(k, recipe=recipe), views, repeats=2) for k in (11, range(2, 21)))
-    yield row(f"KLIC, {recipe}, whole pan-cancer, K = 2 to 20", "our fit at K = 11", many, one, "", 6, slower=True)
-
-
-def multiscale_sweep() -> Iterator[Row]:
-    return sweep("multiscale")
+    one = timed(tasks.estimator, kl.KLIC(11, recipe=recipe), views, repeats=2)
+    many = timed(tasks.estimator, kl.KLIC(range(2, 21), recipe=recipe), views, repeats=2)
+    yield row(f"KLIC, {recipe}, whole pan-cancer, K = 2 to 20", "our fit at K = 11", many, one, goal=6, slower=True)
 
 
 def partitions() -> Iterator[Row]:
     labels = dict(cohort().obs.filter(like="published_"))
-    ours, theirs = (
-        timed("estimator", kl.KLIC(13), labels, repeats=2),
-        timed("estimator", kl.COCA(13), labels, repeats=2),
-    )
-    agreement = f"ARI {ari(ours['labels'], theirs['labels']):.2f} between the two methods"
-    yield row("KLIC on the five pan-cancer label sets, K = 13", "our COCA", ours, theirs, agreement, slower=True)
+    klic = timed(tasks.estimator, kl.KLIC(13), labels, repeats=2)
+    coca = timed(tasks.estimator, kl.COCA(13), labels, repeats=2)
+    agreement = f"ARI {ari(klic.answer.labels, coca.answer.labels):.2f} between the two methods"
+    yield row("KLIC on the five pan-cancer label sets, K = 13", "our COCA", klic, coca, agreement, slower=True)
 
 
-def growth(name: str, model: Any) -> Iterator[Row]:
-    smaller = timed("simulated", model, 10**4, repeats=2)
+def scale(name: str, model: BaseEstimator) -> Iterator[Row]:
+    def accuracy(run: Timed) -> float:
+        return ari(run.answer.truth, run.answer.labels)
+
+    smaller = timed(tasks.simulated, model, 10**4, repeats=2)
     for n in 10**5, 10**6:
-        larger = timed("simulated", model, n)
-        agreement = f"ARI with the truth {larger['ari']:.3f}, against {smaller['ari']:.3f}"
+        larger = timed(tasks.simulated, model, n)
+        agreement = f"ARI with the truth {accuracy(larger):.3f}, against {accuracy(smaller):.3f}"
         yield row(f"{name}, {n:,} samples", f"our fit at {n // 10:,}", larger, smaller, agreement, 12, slower=True)
         smaller = larger
 
 
-def scale() -> Iterator[Row]:
-    yield from growth("KLIC, published", kl.KLIC(6))
-    yield from growth("COCA", kl.COCA(6))
-    yield from growth("Consensus, one view", kl.ConsensusClustering(6))
-
-
-def multiscale_scale() -> Iterator[Row]:
-    return growth("KLIC, multiscale", kl.KLIC(6, recipe="multiscale"))
-
-
 def compiling() -> Iterator[Row]:
+    views = dict(kl.datasets.acc().mod)
     with tempfile.TemporaryDirectory() as empty:
-        views, env = dict(kl.datasets.acc().mod), os.environ | {"NUMBA_CACHE_DIR": empty}
-        first, later = (timed("estimator", kl.KLIC(3), views, env=env) for _ in range(2))
-    yield row("The first KLIC fit after installing, 92 tumours", "a later process", first, later, "", slower=True)
+        env = os.environ | {"NUMBA_CACHE_DIR": empty}
+        first = timed(tasks.estimator, kl.KLIC(3), views, env=env)
+        later = timed(tasks.estimator, kl.KLIC(3), views, env=env)
+    yield row("The first KLIC fit after installing, 92 tumours", "a later process", first, later, slower=True)
+
+
+CASES: dict[str, Callable[[], Iterator[Row]]] = {
+    "mkl/1000": partial(mkl, 1000, ["CLARABEL"], goal=20),
+    "mkl/2366": partial(mkl, 2366, ["CLARABEL", "OSQP"], goal=100),
+    "consensus/hierarchical": partial(consensus, "hierarchical", Hierarchical(metric="pearson"), "hc", "pearson", 40),
+    "consensus/kmeans": partial(consensus, "k-means", KMeans(n_init=1), "km", "euclidean", 30),
+    "consensus/pam": partial(consensus, "PAM", PAM(metric="pearson"), "pam", "pearson", 50),
+    "snf": snf,
+    "sweep/published": partial(sweep, "published"),
+    "sweep/multiscale": partial(sweep, "multiscale"),
+    "partitions": partitions,
+    "scale/published": partial(scale, "KLIC, published", kl.KLIC(6)),
+    "scale/coca": partial(scale, "COCA", kl.COCA(6)),
+    "scale/consensus": partial(scale, "Consensus, one view", kl.ConsensusClustering(6)),
+    "scale/multiscale": partial(scale, "KLIC, multiscale", kl.KLIC(6, recipe="multiscale")),
+    "compiling": compiling,
+}
 
 
 def machine() -> str:
-    names = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
-    libraries = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "numba", "cvxpy", "clarabel", "osqp", "snfpy")
-    )
+    processors = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
     memory = psutil.virtual_memory().total / 2**30
-    return f"{os.cpu_count()} cores of {names[0]}, {memory:.0f} GiB; Python {platform.python_version()}, {libraries}"
+    libraries = [f"{name} {version(name)}" for name in ("numpy", "numba", "cvxpy", "clarabel", "osqp", "snfpy")]
+    hardware = f"{os.cpu_count()} cores of {processors[0]}, {memory:.0f} GiB"
+    return f"{hardware}; Python {platform.python_version()}, {', '.join(libraries)}"
 
 
-def main(chosen: list[str]) -> None:
-    functions: list[Any] = [
-        mkl,
-        consensus,
-        snf,
-        sweep,
-        multiscale_sweep,
-        partitions,
-        scale,
-        multiscale_scale,
-        compiling,
-    ]
-    groups = {group.__name__: group for group in functions}
-    if not set(chosen) <= set(groups):
-        sys.exit(f"The groups are {', '.join(groups)}.")
-    for name in chosen or groups:
-        rows = list(groups[name]())
+def cases_named(name: str) -> list[str]:
+    found = [case for case in CASES if case == name or case.startswith(f"{name}/")]
+    if not found:
+        sys.exit(f"There is no group or case {name!r}. The cases are {', '.join(CASES)}.")
+    return found
+
+
+def save(case: str, rows: list[Row]) -> None:
+    saved = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
+    saved[case] = {"machine": machine(), "rows": rows}
+    in_order = {name: saved[name] for name in CASES if name in saved}
+    RESULTS.write_text(json.dumps(in_order, indent=1) + "\n")
+
+
+def main(names: list[str]) -> None:
+    chosen = [case for name in names for case in cases_named(name)]
+    for case in chosen or CASES:
+        rows = list(CASES[case]())
         print(pd.DataFrame(rows).drop(columns="slower").to_string(index=False), flush=True)
-        saved = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
-        saved[name] = {"machine": machine(), "rows": rows}
-        RESULTS.write_text(json.dumps({group: saved[group] for group in groups if group in saved}, indent=1) + "\n")
+        save(case, rows)
 
 
 if __name__ == "__main__":

@@ -1,75 +1,88 @@
-"""One timed piece of work per process, so that each has its own peak memory. `speed.py` calls this."""
+"""One timed piece of work per process, so that each has its own peak memory. `speed.py` calls this.
+
+A task prepares its input, which is not timed, and returns the work, which is.
+"""
 
 import pickle
 import sys
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
 
 import klic_nb as kl
 from klic_nb.solver import alternation
 from klic_nb.solver.weights import solve_with_cvxpy
-
-Work = Callable[[], dict[str, Any]]
-QUIET: dict[str, Any] = {"random_state": 0, "progress": False}
+from klic_nb.support.types import Array
 
 
-def mkl(kernels: Any, observed: Any, k: int, solver: str, max_iter: int = 100) -> Work:
+@dataclass(frozen=True)
+class Answer:
+    labels: Array
+    objective: Array = field(default_factory=lambda: np.empty(0))  # by round
+    truth: Array | None = None
+
+
+Work = Callable[[], Answer]
+
+
+def mkl(kernels: list[Array], k: int, solver: str, max_iter: int = 100) -> Work:
     """The multiple-kernel step. With a cvxpy solver it is the same alternation, but for the weight step."""
+    weight_step = "native" if solver == "native" else "cvxpy"
+    model = kl.MultipleKernelKMeans(k, solver=weight_step, max_iter=max_iter, random_state=0)
 
-    def work() -> dict[str, Any]:
-        model = kl.MultipleKernelKMeans(
-            k, solver="native" if solver == "native" else "cvxpy", max_iter=max_iter, random_state=0
-        )
+    def work() -> Answer:
         with mock.patch.object(alternation, "solve_with_cvxpy", partial(solve_with_cvxpy, solver=solver)):
-            model.fit(kernels, observed)
-        return {"objective": model.objective_, "labels": model.labels_}
+            model.fit(kernels)
+        return Answer(model.labels_, model.objective_)
 
     return work
 
 
-def estimator(model: Any, views: Any) -> Work:
-    return lambda: {
-        "labels": model.set_params(**QUIET).fit(views).labels_,
-        "consensus": getattr(model, "consensus_", None),
-    }
+def estimator(model: BaseEstimator, views: object, truth: Array | None = None) -> Work:
+    model.set_params(random_state=0, progress=False)
+    return lambda: Answer(model.fit(views).labels_, truth=truth)
 
 
-def simulated(model: Any, n: int) -> Work:
-    """Three views of six clusters, with two informative features in 50. The score is the ARI with the truth."""
+def simulated(model: BaseEstimator, n: int) -> Work:
+    """Three views of six clusters, with two informative features in 50."""
     data = kl.datasets.simulate([1, 2, 3], n_samples=n, n_noise=48, random_state=0)
     views = data["view2"] if isinstance(model, kl.ConsensusClustering) else data
-    return lambda: {"ari": kl.evaluate.agreement(model.set_params(**QUIET).fit(views), data.obs["truth"])}
+    return estimator(model, views, data.obs["truth"].to_numpy())
 
 
-def snfpy(views: dict[str, Any], k: int) -> Work:
+def snfpy(views: dict[str, pd.DataFrame], k: int) -> Work:
     import snf
     from sklearn.cluster import spectral_clustering
 
     snf.compute.check_array = lambda array, **_: np.array(array)  # its own passes an argument that no longer exists
 
-    def work() -> dict[str, Any]:
-        fused = snf.snf(snf.make_affinity([view.to_numpy() for view in views.values()], K=20, mu=0.5), K=20)
-        return {"labels": spectral_clustering(fused, n_clusters=k, random_state=0)}
+    def work() -> Answer:
+        affinities = snf.make_affinity([view.to_numpy() for view in views.values()], K=20, mu=0.5)
+        fused = snf.snf(affinities, K=20)
+        return Answer(spectral_clustering(fused, n_clusters=k, random_state=0))
 
     return work
 
 
 def main(job: Path) -> None:
+    """Read a task from the file, and replace it with the answer and the best time."""
     warnings.simplefilter("ignore")
-    name, arguments, repeats = pickle.loads(job.read_bytes())
-    work, seconds = globals()[name](*arguments), []
+    task, repeats = pickle.loads(job.read_bytes())
+    work = task()
+    seconds = []
     for _ in range(repeats):
         start = time.perf_counter()
-        result = work()
+        answer = work()
         seconds.append(time.perf_counter() - start)
-    job.write_bytes(pickle.dumps(result | {"seconds": min(seconds)}))
+    job.write_bytes(pickle.dumps((answer, min(seconds))))
 
 
 if __name__ == "__main__":
