@@ -18,13 +18,15 @@ website:
     left:
       - text: Guide
         href: guide/first_analysis.ipynb
+      - text: How it works
+        href: how/index.ipynb
       - text: Studies
         href: studies/simulations.ipynb
       - text: Reference
-        href: api/package.ipynb
+        href: reference/index.ipynb
   sidebar:
     style: floating
-    collapse-level: 2
+    collapse-level: 1
     contents:
       - text: Overview
         href: index.ipynb
@@ -40,6 +42,15 @@ website:
           - guide/from_r.ipynb
           - guide/departures.ipynb
           - guide/contributing.ipynb
+      - section: How it works
+        contents:
+          - how/index.ipynb
+          - how/consensus.ipynb
+          - how/coca.ipynb
+          - how/kernel_kmeans.ipynb
+          - how/weights.ipynb
+          - how/multiscale.ipynb
+          - how/goto.ipynb
       - section: Studies
         contents:
           - studies/simulations.ipynb
@@ -49,4 +60,6 @@ website:
           - studies/speed.ipynb
       - section: Reference
         contents:
-          - auto: api
+          - text: All names
+            href: reference/index.ipynb
+          - reference/*.qmd

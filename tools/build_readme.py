@@ -17,10 +17,12 @@ def main(root: Path) -> None:
         elif not source.startswith("#| hide"):
             parts.append(f"```python\n{source}\n```")
             for output in cell["outputs"]:
-                if image := output.get("data", {}).get("image/png"):
-                    (root / FIGURE).write_bytes(base64.b64decode("".join(image)))
+                data = output.get("data", {})
+                if "image/png" in data:
+                    (root / FIGURE).write_bytes(base64.b64decode("".join(data["image/png"])))
                     parts.append(f"![The output of the example]({FIGURE})")
-                elif text := output.get("text") or output["data"]["text/plain"]:
+                else:
+                    text = output.get("text") or data["text/plain"]
                     parts.append(f"```\n{''.join(text).rstrip()}\n```")
     banner = "<!-- Written from nbs/index.ipynb by `make export`. Edit the notebook. -->"
     (root / "README.md").write_text("\n\n".join([*parts, banner]) + "\n", encoding="utf-8")

@@ -23,8 +23,10 @@ def main() -> None:
         shutil.copy(ROOT / "pyproject.toml", copy)
         subprocess.run([Path(sys.executable).with_name("nbdev-export")], cwd=copy, check=True)
         build_readme.main(copy)
-        ours, theirs = exported(ROOT), exported(copy)
-    if stale := sorted(str(path) for path in ours | theirs if ours.get(path) != theirs.get(path)):
+        fresh = exported(copy)
+    ours = exported(ROOT)
+    stale = sorted(str(path) for path in ours | fresh if ours.get(path) != fresh.get(path))
+    if stale:
         sys.exit(f"Not what the notebooks export: {', '.join(stale)}. Run `make export`.")
     print(f"All {len(ours)} exported files match the notebooks.")
 

@@ -1,81 +1,62 @@
-"""How a notebook that nbdev has processed is laid out as a page: what is folded, and how signatures read."""
+"""How a notebook is laid out as a page: which of its code is shown, folded or left out."""
 
 import ast
-import inspect
 import re
-import textwrap
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import klic_nb as kl
+from fastcore.nbio import NbCell, write_nb
+from nbdev import processors
+from nbdev.frontmatter import FrontmatterProc
+from nbdev.process import NBProcessor
+from notebook_text import NBS
+from reference_pages import linked_groups
 
-Cell = dict[str, Any]
-Definition = ast.FunctionDef | ast.ClassDef
+EXPORTS = {"export", "exports", "exporti"}
 
-
-def header(node: Definition, lines: list[str], name: str) -> str:
-    """A definition's first lines as they were written, with their comments, as a call of `name`."""
-    if isinstance(node, ast.ClassDef):
-        if init := next((n for n in node.body if isinstance(n, ast.FunctionDef) and n.name == "__init__"), None):
-            return header(init, lines, name)
-        fields = [lines[n.lineno - 1] for n in node.body if isinstance(n, ast.AnnAssign)]
-        return "\n".join([f"{name}(", *(re.sub(r"(  #.*)?$", r",\1", line, count=1) for line in fields), ")"])
-    text = textwrap.dedent("\n".join(lines[node.lineno - 1 : node.body[0].lineno - 1]))
-    text = re.sub(r"^def \w+\((\n +self,|self(, )?)?", f"{name}(", text)
-    return re.sub(r":(  #.*)?$", r"\1", text)
-
-
-def public_name(name: str, module: str) -> str:
-    """The name under which users reach a module's definition, such as `pl.kernel`."""
-    spaces = {"": kl} | {f"{space}.": item for space in kl.__all__ if inspect.ismodule(item := getattr(kl, space))}
-    homes = (
-        prefix
-        for prefix, space in spaces.items()
-        if name in space.__all__ and getattr(getattr(space, name), "__module__", "") == module
-    )
-    return next(homes) + name
+# nbdev's full list would also run every exported cell, and then leave the internal ones out of the page.
+NBDEV_STEPS = [
+    FrontmatterProc,
+    processors.populate_language,
+    processors.strip_ansi,
+    processors.hide_line,
+    processors.filter_stream_,
+    processors.hide_,
+]
 
 
-def entry(node: Definition, source: str, module: str) -> str:
-    """The heading, summary and signature of a public name, and of its public methods."""
-    lines, public = source.splitlines(), public_name(node.name, module)
-    parts = [f"### {public}", ast.get_docstring(node) or "", f"```python\n{header(node, lines, f'kl.{public}')}\n```"]
-    for method in node.body if isinstance(node, ast.ClassDef) else []:
-        if isinstance(method, ast.FunctionDef) and not method.name.startswith("_"):
-            name = f"{node.name}.{method.name}"
-            parts.append(f"**`{name}`** {ast.get_docstring(method)}")
-            if not method.decorator_list:  # a property is not called
-                parts.append(f"```python\n{header(method, lines, name)}\n```")
-    return "\n\n".join(parts)
+def fold(cell: NbCell, summary: str, is_open: bool = False) -> None:
+    cell.source = f'#| code-fold: {"show" if is_open else "true"}\n#| code-summary: "{summary}"\n{cell.source}'
 
 
-def folded(cell: Cell, code: str, summary: str, is_open: bool = False) -> Cell:
-    return cell | {"source": f'#| code-fold: {"show" if is_open else "true"}\n#| code-summary: "{summary}"\n{code}'}
+def lay_out_code(cell: NbCell, section: str) -> None:
+    is_exported = bool(EXPORTS & cell.directives_.keys())
+    only_imports = all(isinstance(node, ast.Import | ast.ImportFrom) for node in ast.parse(cell.source).body)
+    if "default_exp" in cell.directives_ or ("export" in cell.directives_ and only_imports):
+        cell.source = None
+    elif is_exported:
+        fold(cell, "Source", is_open=True)
+    elif section == "how" and "echo" not in cell.directives_:  # pictures only, unless a cell says `#| echo: true`
+        cell.source = f"#| echo: false\n{cell.source}"
+    elif section in ("api", "studies") and only_imports:
+        fold(cell, "Imports")
+    elif section == "studies":
+        fold(cell, "Code")
 
 
-def laid_out(cell: Cell, path: Path) -> list[Cell]:
-    """The cells that stand for one cell of the notebook at `path`."""
-    source, (section, *parts) = "".join(cell["source"]), path.with_suffix("").parts
-    if cell["cell_type"] != "code":
-        return [cell | {"source": re.sub(r"output-file: [\w.]+\n", "", source)}]
-    code = re.sub(r"^#\|.*\n", "", source, flags=re.MULTILINE)
-    if code.startswith("show_doc("):  # nbdev's signatures run parameters together, and leave out the methods
-        return []
-    body = ast.parse(code).body
-    if "Exported source" in source:
-        public = [node for node in body if isinstance(node, Definition) and not node.name.startswith("_")]
-        public = [] if "cli" in parts else public  # users meet that as a command
-        entries = [
-            {"cell_type": "markdown", "metadata": {}, "source": entry(node, code, ".".join(["klic_nb", *parts]))}
-            for node in public
-        ]
-        return [*entries, folded(cell, code, "Source", is_open=not public)]
-    only_imports = all(isinstance(node, ast.Import | ast.ImportFrom) for node in body)
-    if section == "studies" or (section == "api" and only_imports):
-        return [folded(cell, code, "Imports" if only_imports else "Code")]
-    return [cell]
+def lay_out(cell: NbCell, section: str) -> None:
+    if cell.cell_type == "code":
+        lay_out_code(cell, section)
+        return
+    cell.source = re.sub(r"output-file: [\w.]+\n", "", cell.source)
+    if section == "reference":
+        cell.source = re.sub(r"\| Task \|.*(\n\|.*)+", lambda _: linked_groups(), cell.source)
 
 
-def lay_out(notebook: dict[str, Any], path: Path) -> dict[str, Any]:
-    """`notebook` as a page; `path` is its place under nbs/."""
-    return notebook | {"cells": [new for cell in notebook["cells"] for new in laid_out(cell, path)]}
+def write_page(notebook: Path, folder: Path) -> None:
+    """Write the notebook as a page, at the place in `folder` that it has in nbs/."""
+    place = notebook.relative_to(NBS)
+    steps = [*NBDEV_STEPS, partial(lay_out, section=place.parts[0])]
+    page = NBProcessor(notebook, steps, rm_directives="quarto", process=True).nb
+    (folder / place).parent.mkdir(parents=True, exist_ok=True)
+    write_nb(page, folder / place)

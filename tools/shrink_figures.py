@@ -13,7 +13,8 @@ def shrunk(encoded: str) -> str:
     if image.mode == "P":
         return encoded
     palette = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    palette.save(buffer := io.BytesIO(), "png", optimize=True)
+    buffer = io.BytesIO()
+    palette.save(buffer, "png", optimize=True)
     return base64.b64encode(buffer.getvalue()).decode()
 
 
