@@ -21,7 +21,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 OLDEST = (3, 11)
 PACKAGING = [".gitignore", "LICENSE", "MANIFEST.in", "README.md", "pyproject.toml", "settings.ini", "setup.py"]
-NEWEST_TESTS = ["test_files*.py", "test_formats*.py", "test_storage*.py", "test_estimators*.py", "test_subtypes*.py"]
+NEWEST_TESTS = [
+    *["test_files*.py", "test_formats*.py"],  # readers
+    *["test_storage*.py", "test_damaged*.py", "test_containers*.py", "test_renamed*.py"],  # storage
+    *["test_estimators*.py", "test_foreign*.py", "test_subtypes*.py"],  # estimators
+]
 DEMO_SAMPLES = 92
 
 Version = tuple[int, ...]
