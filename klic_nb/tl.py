@@ -10,56 +10,72 @@ __all__ = ['klic', 'coca', 'consensus']
 
 # %% ../nbs/api/tl.ipynb #48e68019
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
 from anndata import AnnData
 from mudata import MuData
+from sklearn.base import BaseEstimator
 
-from .data.view import Kernel
+from .data.containers import quiet_mudata
+from .data.lazy import copy_in_memory, refuse_store, require_annotations_in_memory
+from .data.picking import MaskByView, NameByView, Picks, pick_views
 from .methods.coca import COCA
 from .methods.consensus_clustering import ConsensusClustering
 from .methods.klic import KLIC
-from .results.result import as_result, write_result
-from .support.arrays import as_dense
-from .support.limits import require_memory
+from .results.finished import plain_value, result_of
+from .results.slots import write_result
 from .support.messages import some_names
 
-# %% ../nbs/api/tl.ipynb #7ef95d52
-def _find_view(data: Any, name: str) -> Any:
-    "The view that `name` stands for."
-    if isinstance(data, MuData):
-        modality, _, rest = name.partition(":")
-        if name in data.mod:
-            return data.mod[name]
-        if modality in data.mod:
-            return _find_view(data.mod[modality], rest)
-    elif name == "X":
-        return data
-    elif name in data.layers:
-        return AnnData(data.layers[name], data.obs[[]], data.var[[]])
-    if name in data.obsm:
-        entry = data.obsm[name]
-        return entry if isinstance(entry, pd.DataFrame) else AnnData(entry, data.obs[[]])
-    if name in data.obs:
-        return data.obs[name]
-    if name in data.obsp:
-        require_memory(8 * data.n_obs**2, f"Kernel {name!r}", "Pass the features that it was made from.")
-        return Kernel(pd.DataFrame(as_dense(data.obsp[name]), data.obs_names, data.obs_names))
-    raise ValueError(f"There is no modality, layer, obsm, obs or obsp entry named {name!r}.")
-
-
-def _apply(model: Any, data: Any, views: Iterable[str] | str | None, key: str, copy: bool) -> Any:
+# %% ../nbs/api/tl.ipynb #6570e080
+def _check_container(data: MuData | AnnData, method: str, copy: bool) -> None:
+    "Refuse, before any work, a container in which the result could not be stored."
+    refuse_store(data)
     if not isinstance(data, MuData | AnnData):
-        raise TypeError(
-            f"tl works on a MuData or AnnData, not a {type(data).__name__}. Use {type(model).__name__}(...).fit."
+        raise TypeError(f"tl works on a MuData or AnnData, not a {type(data).__name__}. Use {method}(...).fit.")
+    is_mudata = isinstance(data, MuData)
+    if is_mudata and data.isbacked and (copy or data.is_view):
+        raise ValueError(
+            "A backed MuData cannot be copied in memory, and a slice of one cannot hold a result. "
+            "Pass the whole of it without copy=True, or read it without backed=True."
         )
+    if copy:
+        return
+    require_annotations_in_memory(data)
+    if data.is_view and (is_mudata or data.isbacked):
+        raise ValueError(
+            f"This is a slice of another {type(data).__name__}, so it cannot hold a result of its own. "
+            "Pass copy=True, and keep what is returned."
+        )
+
+
+def _copy(data: MuData | AnnData) -> MuData | AnnData:
+    if isinstance(data, AnnData):
+        return copy_in_memory(data)
+    with quiet_mudata():
+        return data.copy()
+
+
+def _apply(
+    model: BaseEstimator,
+    data: MuData | AnnData,
+    names: Iterable[str] | str | None,
+    picks: Picks,
+    key: str,
+    copy: bool,
+) -> MuData | AnnData | None:
+    "Fit `model` to the chosen views, and store its result."
+    _check_container(data, type(model).__name__, copy)
     if not key or "/" in key:
         raise ValueError(f"key_added must be a name without '/', not {key!r}.")
-    names = [views] if isinstance(views, str) else ["X"] if views is None and isinstance(data, AnnData) else views
-    model.fit(data if names is None else {name: _find_view(data, name) for name in names})
-    data = data.copy() if copy else data
-    write_result(as_result(model), data, key)
+    if copy:
+        data = _copy(data)
+    views = pick_views(data, names, picks)
+    if isinstance(model, ConsensusClustering) and len(views) > 1:
+        raise ValueError(f"Consensus clustering takes one view. Pass view= with one of {some_names(views, 20)}.")
+    result = result_of(model.fit(views))
+    params = result.about["params"] | plain_value(picks.described())
+    write_result(replace(result, about=result.about | {"params": params}), data, key)
     return data if copy else None
 
 # %% ../nbs/api/tl.ipynb #e98631fd
@@ -67,38 +83,45 @@ def klic(
     data: MuData | AnnData,
     *,
     views: Iterable[str] | None = None,  # by default every modality
+    layer: NameByView = None,  # in place of `X`; this and the next two may be dicts by view
+    use_rep: NameByView = None,  # an entry of `obsm`, in place of `X`
+    mask_var: MaskByView = None,  # a column of `var`, or booleans: the features to use
     key_added: str = "klic",
     copy: bool = False,  # return a changed copy, and leave `data` alone
     **arguments: Any,  # for `KLIC`
 ) -> MuData | AnnData | None:
     """Run KLIC. Writes `obs[key]`, `obsm[key + "_weights"]`, `obsm["X_" + key]`, `obsp[key + "_kernel"]`,
     `uns[key]`, and the `obsm` tables `_observed`, `_by_k` and `_consensus`."""
-    return _apply(KLIC(**arguments), data, views, key_added, copy)
+    return _apply(KLIC(**arguments), data, views, Picks(layer, use_rep, mask_var), key_added, copy)
 
 
 def coca(
     data: MuData | AnnData,
     *,
     views: Iterable[str] | None = None,  # by default every modality
+    layer: NameByView = None,  # in place of `X`; this and the next two may be dicts by view
+    use_rep: NameByView = None,  # an entry of `obsm`, in place of `X`
+    mask_var: MaskByView = None,  # a column of `var`, or booleans: the features to use
     key_added: str = "coca",
     copy: bool = False,  # return a changed copy, and leave `data` alone
     **arguments: Any,  # for `COCA`
 ) -> MuData | AnnData | None:
     """Run COCA. Writes `obs[key]`, `obsm[key + "_view_labels"]`, `obsp[key + "_kernel"]` and `uns[key]`,
     and the `obsm` tables `_observed`, `_by_k` and `_consensus`."""
-    return _apply(COCA(**arguments), data, views, key_added, copy)
+    return _apply(COCA(**arguments), data, views, Picks(layer, use_rep, mask_var), key_added, copy)
 
 
 def consensus(
     data: MuData | AnnData,
     *,
     view: str | None = None,  # by default `X`, or the only modality
+    layer: NameByView = None,  # in place of `X`; this and the next two may be dicts by view
+    use_rep: NameByView = None,  # an entry of `obsm`, in place of `X`
+    mask_var: MaskByView = None,  # a column of `var`, or booleans: the features to use
     key_added: str = "consensus",
     copy: bool = False,  # return a changed copy, and leave `data` alone
     **arguments: Any,  # for `ConsensusClustering`
 ) -> MuData | AnnData | None:
     """Run consensus clustering. Writes `obs[key]`, `obsp[key + "_kernel"]` and `uns[key]`,
     and the `obsm` tables `_observed`, `_by_k` and `_consensus`."""
-    if view is None and isinstance(data, MuData) and len(data.mod) > 1:
-        raise ValueError(f"Consensus clustering takes one view. Pass view= with one of {some_names(data.mod, 20)}.")
-    return _apply(ConsensusClustering(**arguments), data, view, key_added, copy)
+    return _apply(ConsensusClustering(**arguments), data, view, Picks(layer, use_rep, mask_var), key_added, copy)

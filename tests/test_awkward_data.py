@@ -5,6 +5,7 @@ import mudata
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn import cluster
 from sklearn.metrics import adjusted_rand_score as ari
 from test_estimators import methods
@@ -74,14 +75,10 @@ def test_one_view_and_ten_samples(make):
 @methods
 def test_a_constant_view_or_a_tiny_one(make, tables):
     views, truth = tables
-    assert len(set(make(4, random_state=0).fit([views["view2"], views["view1"] * 0]).labels_)) == 4
-    assert (
-        ari(
-            make(4, clusterer={"view1": PAM(2)}, random_state=0).fit([views["view2"], views["view1"][:3]]).labels_,
-            truth,
-        )
-        > 0.85
-    )
+    constant = make(4, random_state=0).fit([views["view2"], views["view1"] * 0])
+    assert len(set(constant.labels_)) == 4
+    tiny = make(4, clusterer={"view1": PAM(2)}, random_state=0).fit([views["view2"], views["view1"][:3]])
+    assert ari(tiny.labels_, truth) > 0.85
 
 
 @methods
@@ -89,7 +86,8 @@ def test_a_sample_with_no_data(make, tables):
     views = {name: changed(table, "s10", np.nan) for name, table in tables[0].items()}
     with pytest.warns(UserWarning, match="'s10' have no data"):
         model = make(4, random_state=0).fit(views)
-    assert np.flatnonzero(model.labels_ < 0).tolist() == [10] and len(model.obs_names_) == 80
+    assert np.flatnonzero(model.labels_ < 0).tolist() == [10]
+    assert len(model.obs_names_) == 80
 
 
 @methods
@@ -112,10 +110,10 @@ def test_more_clusters_than_a_resample_holds(tables):
 
 
 def test_one_member_clusters(tables):
-    model = kl.ConsensusClustering(2, clusterer=Hierarchical(), random_state=0).fit(
-        changed(tables[0]["view0"], "s05", 1e3)
-    )
-    assert np.flatnonzero(model.labels_).tolist() == [5] and np.isfinite(model.scores_["silhouette"]).all()
+    with_outlier = changed(tables[0]["view0"], "s05", 1e3)
+    model = kl.ConsensusClustering(2, clusterer=Hierarchical(), random_state=0).fit(with_outlier)
+    assert np.flatnonzero(model.labels_).tolist() == [5]
+    assert np.isfinite(model.scores_["silhouette"]).all()
 
 
 def test_pairs_that_never_meet(tables):
@@ -130,9 +128,8 @@ def test_missing_cells_with_a_foreign_clusterer(tables):
 
 
 def test_mudata_along_the_other_axis(tables):
-    halves = {
-        name: anndata.AnnData(tables[0]["view0"][rows]) for name, rows in [("a", slice(40)), ("b", slice(40, None))]
-    }
+    table = tables[0]["view0"]
+    halves = {"a": anndata.AnnData(table[:40]), "b": anndata.AnnData(table[40:])}
     with pytest.raises(ValueError, match="axis=1"):
         kl.tl.klic(mudata.MuData(halves, axis=1))
 
@@ -141,17 +138,14 @@ def test_mudata_along_the_other_axis(tables):
     "argument",
     [
         *({"n_clusters": k} for k in (0, [], 2.5, "3")),
-        *(
-            {name: "other"}
-            for name in ("recipe", "weighting", "solver", "criterion", "route", "clusterer", "random_state")
-        ),
-        *(
-            {"subsample": 0},
-            {"subsample": 1.5},
-            {"n_resamples": 0},
-            {"scorers": ["ari"]},
-            {"clusterer": {"nope": PAM()}},
-        ),
+        *({name: "other"} for name in ("recipe", "weighting", "solver", "criterion", "route")),
+        {"clusterer": "other"},
+        {"clusterer": {"nope": PAM()}},
+        {"random_state": "other"},
+        {"subsample": 0},
+        {"subsample": 1.5},
+        {"n_resamples": 0},
+        {"scorers": ["ari"]},
     ],
     ids=str,
 )
@@ -161,9 +155,84 @@ def test_bad_arguments_are_named(tables, argument):
 
 
 def test_inputs_are_left_alone(tables):
-    views = {"x": tables[0]["view0"], "k": kl.Kernel(kl.rbf_kernel(tables[0]["view1"]).matrix - 0.3 * np.eye(80))}
-    before = views["x"].copy(), views["k"].matrix.copy()
+    table = tables[0]["view0"]
+    indefinite = kl.rbf_kernel(tables[0]["view1"]).matrix - 0.3 * np.eye(80)
+    views = {"x": table.copy(), "k": kl.Kernel(indefinite.copy())}
     with pytest.warns(UserWarning, match="View 'k': the kernel is indefinite"):
         kl.KLIC(4).fit(views)
-    pd.testing.assert_frame_equal(views["x"], before[0])
-    pd.testing.assert_frame_equal(views["k"].matrix, before[1])
+    pd.testing.assert_frame_equal(views["x"], table)
+    pd.testing.assert_frame_equal(views["k"].matrix, indefinite)
+
+
+def test_the_advice_on_two_transposed_views_leads_to_the_samples(tables):
+    views, truth = tables
+    given = {"mrna": views["view1"].T, "protein": views["view2"].T}
+    with pytest.raises(ValueError, match="share all 80 column names.*both.*pass mrna.T and protein.T"):
+        kl.Views(given)
+    assert kl.Views({name: table.T for name, table in given.items()}).obs_names.equals(truth.index)
+
+
+def test_the_advice_on_a_long_table_is_to_pivot(tables):
+    table = tables[0]["view0"]
+    long = table.melt(ignore_index=False)
+    with pytest.raises(ValueError, match="pivot it") as caught:
+        kl.Views(long)
+    assert "average" not in str(caught.value)
+    pivoted = kl.Views(long.pivot(columns="variable", values="value"))
+    assert np.array_equal(pivoted.by_name["view0"].data.values, table)
+
+
+TEXT = {
+    "a mark for missing": (
+        lambda t: changed(t.astype(str), "s07", "n.d."),
+        "'n.d.' among its numbers.*to_numeric",
+        lambda t: t.apply(pd.to_numeric, errors="coerce").dropna(),
+    ),
+    "numbers as text": (lambda t: t.astype(str), "to_numeric", lambda t: t.apply(pd.to_numeric)),
+    "names": (lambda t: t.reset_index(), "Make it the index", lambda t: t.set_index("index")),
+}
+
+
+@pytest.mark.parametrize(("damage", "advice", "follow"), TEXT.values(), ids=TEXT)
+def test_the_advice_on_text_leads_to_the_clusters(tables, damage, advice, follow):
+    views, truth = tables
+    damaged = damage(views["view2"])
+    model = kl.ConsensusClustering(4, n_resamples=20, random_state=0)
+    with pytest.raises(ValueError, match=advice) as caught:
+        model.fit(damaged)
+    assert "gower" not in str(caught.value)
+    assert kl.evaluate.agreement(model.fit(follow(damaged)), truth) > 0.9
+
+
+SCALINGS = {
+    "scale": kl.pp.scale,
+    "after centring": lambda x: kl.pp.scale(kl.pp.median_centre(x)),
+    "after a log": lambda x: kl.pp.scale(kl.pp.log(x, offset=0.7)),
+    "sparse": lambda x: kl.pp.scale(sparse.csr_array(x), centre=False).toarray(),
+}
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("scale", SCALINGS.values(), ids=SCALINGS)
+def test_rounding_is_not_scaled_into_a_feature(scale, dtype):
+    levels = np.array([0.3, 1000.3], dtype)
+    flat = np.tile([levels, np.nextafter(levels, dtype(np.inf))], (20, 1))
+    real = np.random.default_rng(0).random((40, 1)).astype(dtype)
+    spread = scale(np.hstack([flat, np.full_like(real, 0.3), real])).std(axis=0, ddof=1, dtype=float)
+    assert np.allclose(spread, [0, 0, 0, 1], atol=1e-5)
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, anndata.AnnData])
+def test_a_hint_lasts_only_while_it_is_true(form):
+    table = form(pd.DataFrame([[1.0, 5], [np.nan, 9], [3, 0]], list("abc"), list("xy")))
+    marks = table.attrs if form is pd.DataFrame else table.uns
+    marks["klic_kind"] = "counts"
+
+    def hint(changed):
+        return kl.Views(changed).by_name["view0"].hint
+
+    for keeps in kl.pp.filter_present, kl.pp.impute:
+        assert hint(keeps(table)) == "counts"
+    for drops in kl.pp.log, kl.pp.scale, kl.pp.median_centre, kl.pp.binarise:
+        assert hint(drops(table)) is None
+    assert hint(table) == "counts"

@@ -10,25 +10,27 @@ __all__ = []
 
 # %% ../../nbs/api/data/features.ipynb #b0e46032
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from .lazy import in_memory
+from mudata import MuData
 from scipy import sparse
 from sklearn.utils import check_array
 
 from ..support.messages import RowError, some_names
-from ..support.types import Array
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/data/features.ipynb #fb03267a
 @dataclass(frozen=True)
 class Features:
     "Samples x features, as numbers."
 
-    values: Any  # a float array, or a CSR array
+    values: Any  # a float array or a CSR array, which SciPy's `issparse` does not tell apart for a type checker
     names: pd.Index | None = None  # of the features
     levels: dict[int, list[str]] = field(default_factory=dict)  # the categories of each coded column
     ordered: tuple[int, ...] = ()  # the coded columns whose categories have an order
@@ -39,7 +41,8 @@ class Features:
     @property
     def nominal(self) -> Array:
         "Which columns hold unordered categories."
-        return np.isin(np.arange(self.values.shape[1]), [j for j in self.levels if j not in self.ordered])
+        unordered = [j for j in self.levels if j not in self.ordered]
+        return np.isin(np.arange(self.values.shape[1]), unordered)
 
     def rows(self, rows: Array) -> Features:
         return replace(self, values=self.values[rows])
@@ -55,23 +58,61 @@ class Features:
 
     def require_numbers(self, who: str) -> None:
         "Refuse unordered categories, whose codes mean nothing as numbers."
-        if self.names is not None and self.nominal.any():
-            raise ValueError(
-                f"{who} needs numbers, and columns {some_names(self.names[self.nominal])} hold text. "
-                'Drop them, or use metric="gower".'
-            )
+        if self.names is None or not self.nominal.any():
+            return
+        advice = [_text_advice(self, j) for j in np.flatnonzero(self.nominal)[:100]]
+        raise ValueError(
+            f"{who} needs numbers, and columns {some_names(self.names[self.nominal])} hold text. "
+            + next(filter(None, advice), _CATEGORY_ADVICE)
+        )
+
+# %% ../../nbs/api/data/features.ipynb #5c191f9d
+_CATEGORY_ADVICE = (
+    "If they only describe the samples, drop them. If they are categories to cluster on, use a clusterer such as "
+    'PAM with metric="gower".'
+)
+
+
+def _text_advice(table: Features, j: int) -> str | None:
+    "What to do about text column `j`, unless it looks like true categories."
+    assert table.names is not None
+    name = repr(str(table.names[j]))
+    levels = pd.Series(table.levels[j], dtype=object)
+    codes = table.values[:, j]
+    codes = codes[codes >= 0].astype(int)
+    is_number = pd.to_numeric(levels, errors="coerce").notna().to_numpy()
+    is_numeral = levels.str.fullmatch(r"[-+]?\d[\d.,]*").to_numpy(bool)
+    if not len(codes):
+        return f"Column {name} is empty: drop it."
+    if is_number.all():
+        return f"Column {name} holds numbers as text. If they are measurements, convert them with pd.to_numeric."
+    if (is_number | is_numeral).all():
+        return f"Column {name} has {some_names(levels[~is_number], 2)}: read it again with the right decimal mark."
+    if is_number[codes].mean() > 0.5:
+        return (
+            f"Column {name} has {some_names(levels[~is_number], 3)} among its numbers. Blank those cells if they mean "
+            "missing, or remove their rows if they are headings, and convert it with pd.to_numeric."
+        )
+    if len(levels) > max(5, len(codes) / 2):
+        return (
+            f"Column {name} has {len(levels):,} different values, such as {levels[0]!r}, so it holds names or notes. "
+            "Make it the index if it names the rows, and otherwise drop it."
+        )
+    return None
 
 # %% ../../nbs/api/data/features.ipynb #4971f5bb
 def _code_frame(frame: pd.DataFrame) -> Features:
     "A DataFrame's cells as numbers."
-    numeric = np.array([pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes], dtype=bool)
     if any(dtype.kind == "c" for dtype in frame.dtypes):
         raise ValueError("Complex data not supported.")
+    numeric = np.array([pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes], dtype=bool)
     if numeric.all():
         dtype = np.float32 if (frame.dtypes == np.float32).all() else np.float64
         return Features(frame.to_numpy(dtype, na_value=np.nan), frame.columns)
-    values, levels, ordered = np.empty(frame.shape), {}, []
+    values = np.empty(frame.shape)
     values[:, numeric] = frame.loc[:, numeric].to_numpy(float, na_value=np.nan)
+    levels = {}
+    ordered = []
     for j in np.flatnonzero(~numeric).tolist():
         column = frame.iloc[:, j].infer_objects()
         if pd.api.types.is_numeric_dtype(column):
@@ -86,26 +127,49 @@ def _code_frame(frame: pd.DataFrame) -> Features:
     return Features(values, frame.columns, levels, tuple(ordered))
 
 # %% ../../nbs/api/data/features.ipynb #0c5086d5
-def as_features(table: Any) -> Features:
+def _checked_sparse(values: sparse.sparray | sparse.spmatrix) -> sparse.csr_array:
+    values = sparse.csr_array(values)
+    if not values.has_canonical_format:
+        values = values.copy()
+        values.sum_duplicates()
+    cells = np.flatnonzero(~np.isfinite(values.data))
+    if len(cells):
+        rows = np.unique(np.searchsorted(values.indptr, cells, side="right") - 1)
+        raise RowError(
+            "A sparse table may not hold NaN or infinite values, as {rows} do. A dense one may have NaN for missing.",
+            rows,
+        )
+    return values
+
+
+def _check_finite(values: Array) -> None:
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise RowError(
+            "There are infinite values in {rows}. If they come from a log of 0, take the log again with an offset, as "
+            "pp.log does. Blank them only if they are failed measurements.",
+            np.flatnonzero(infinite.any(axis=1)),
+        )
+
+
+def as_features(table: object) -> Features:
     "Check a table of measurements."
     if isinstance(table, Features):
         return table
     if isinstance(table, AnnData):
-        if table.X is None:
+        matrix = table.X
+        if matrix is None:
             raise ValueError("This AnnData has no X: pass one of its layers or obsm entries instead.")
-        return replace(as_features(table.to_memory().X if table.isbacked else table.X), names=table.var_names)
+        return replace(as_features(matrix), names=table.var_names)
+    table = in_memory(table)
+    if isinstance(table, MuData | Mapping) and not sparse.issparse(table):  # a DOK matrix is a dict too
+        raise ValueError(f"One table is needed here, and a {type(table).__name__} holds several. Pass one of them.")
     features = _code_frame(table) if isinstance(table, pd.DataFrame) else Features(table)
     values = check_array(features.values, accept_sparse="csr", dtype=[np.float64, np.float32], ensure_all_finite=False)
     if sparse.issparse(values):
-        values = sparse.csr_array(values)
-        if not values.has_canonical_format:
-            values = values.copy()
-            values.sum_duplicates()
-        bad = np.unique(np.searchsorted(values.indptr, np.flatnonzero(~np.isfinite(values.data)), side="right") - 1)
-        if len(bad):
-            raise RowError("A sparse table may not hold NaN or infinite values, as {rows} do.", bad)
-    elif len(bad := np.flatnonzero(np.isinf(values).any(axis=1))):
-        raise RowError("There are infinite values in {rows}, perhaps from a log of 0. Replace or blank them.", bad)
+        values = _checked_sparse(values)
+    else:
+        _check_finite(values)
     return replace(features, values=values)
 
 # %% ../../nbs/api/data/features.ipynb #8aa4e034
@@ -116,29 +180,40 @@ def centre_columns(values: Array) -> tuple[Array, Array]:
     return np.where(known, values - means, 0), means
 
 # %% ../../nbs/api/data/features.ipynb #8b735f5a
-def distinct_rows(values: Any) -> tuple[Array, Array]:
+def distinct_rows(values: Matrix) -> tuple[Array, Array]:
     "The first row of each distinct kind, and the kind of every row."
     keys: Iterable[bytes]
     if sparse.issparse(values):
-        spans = (slice(*span) for span in itertools.pairwise(values.indptr))
-        keys = (values.indices[span].tobytes() + values.data[span].tobytes() for span in spans)
+        rows = sparse.csr_array(values)
+        spans = (slice(*span) for span in itertools.pairwise(rows.indptr))
+        keys = (rows.indices[span].tobytes() + rows.data[span].tobytes() for span in spans)
     else:
         keys = (row.tobytes() for row in values + 0)  # adding 0 turns -0.0 into 0.0
     seen: dict[bytes, int] = {}
     kinds = np.array([seen.setdefault(key, len(seen)) for key in keys])
-    return np.unique(kinds, return_index=True)[1], kinds
+    _, first = np.unique(kinds, return_index=True)
+    return first, kinds
 
 # %% ../../nbs/api/data/features.ipynb #576b017a
+def _same_columns(new: Features, fitted: Features) -> Features:
+    "`new` with its columns in the order of `fitted`, if both have names."
+    if new.names is None or fitted.names is None:
+        return new
+    have = new.names.astype(str)
+    want = fitted.names.astype(str)
+    if have.equals(want):
+        return new
+    if not (have.is_unique and want.is_unique):
+        raise ValueError("Feature names repeat, so they must be given in the order of the fit.")
+    lacking = want.difference(have)
+    if len(lacking):
+        raise ValueError(f"Features {some_names(lacking)} were in the fit and are missing now.")
+    return new.columns(have.get_indexer(want))
+
+
 def line_up(new: Features, fitted: Features) -> Features:
     "`new` with the columns and category codes of `fitted`."
-    if new.names is not None and fitted.names is not None:
-        have, want = new.names.astype(str), fitted.names.astype(str)
-        if not have.equals(want):
-            if not (have.is_unique and want.is_unique):
-                raise ValueError("Feature names repeat, so they must be given in the order of the fit.")
-            if len(lacking := want.difference(have)):
-                raise ValueError(f"Features {some_names(lacking)} were in the fit and are missing now.")
-            new = new.columns(have.get_indexer(want))
+    new = _same_columns(new, fitted)
     if new.values.shape[1] != fitted.values.shape[1]:
         raise ValueError(f"The fit had {fitted.values.shape[1]} features, not {new.values.shape[1]}.")
     if not (new.levels or fitted.levels):
@@ -146,8 +221,10 @@ def line_up(new: Features, fitted: Features) -> Features:
     values = new.values.copy()
     for j in {*new.levels, *fitted.levels}:
         known = ~np.isnan(values[:, j])
-        if known.any() and (j in new.levels) != (j in fitted.levels):
+        if not known.any():
+            continue
+        if (j in new.levels) != (j in fitted.levels):
             raise ValueError(f"Feature number {j + 1} holds text in one table and numbers in the other.")
-        if known.any():  # an unseen category gets -1, which differs from every fitted one
-            values[known, j] = pd.Index(fitted.levels[j]).get_indexer(new.levels[j])[values[known, j].astype(int)]
+        recoded = pd.Index(fitted.levels[j]).get_indexer(new.levels[j])  # an unseen category gets -1, unlike any other
+        values[known, j] = recoded[values[known, j].astype(int)]
     return replace(fitted, values=values)

@@ -9,13 +9,12 @@ from __future__ import annotations
 __all__ = ['simulate']
 
 # %% ../../nbs/api/data/simulate.ipynb #cf1bb252
-import warnings
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
+from .containers import as_modality as as_modality
+from .containers import as_mudata as as_mudata
 from mudata import MuData
 
 from ..support.checks import check_count
@@ -33,33 +32,15 @@ def simulate(
     random_state: Seed = None,
 ) -> MuData:  # modalities `view0`, `view1`, ..., with the true cluster in `obs["truth"]`
     "Draw views of the same clusters, each with its own separation."
-    seed, n = root_seed(random_state), check_count(n_samples, "n_samples")
+    seed = root_seed(random_state)
+    n = check_count(n_samples, "n_samples")
+    width = check_count(n_features, "n_features") + check_count(n_noise, "n_noise", least=0)
     truth = np.arange(n) * check_count(n_clusters, "n_clusters") // n
-    samples = pd.Index([f"s{i:0{len(str(n - 1))}}" for i in range(n)])
-    views, width = {}, check_count(n_features, "n_features") + check_count(n_noise, "n_noise", least=0)
+    digits = len(str(n - 1))
+    samples = pd.Index([f"s{i:0{digits}}" for i in range(n)])
+    views = {}
     for m, separation in enumerate(separations):
         values = random_stream(seed, "simulate", m).standard_normal((n, width))
         values[:, :n_features] += separation * (truth[:, None] + 1)
         views[f"view{m}"] = pd.DataFrame(values, samples, [f"view{m}_{j}" for j in range(width)])
     return as_mudata(views, pd.DataFrame({"truth": pd.Categorical(truth)}, samples))
-
-# %% ../../nbs/api/data/simulate.ipynb #f8da2390
-def as_modality(view: Any) -> AnnData:
-    if isinstance(view, AnnData):
-        return view
-    is_partition = isinstance(view, pd.Series)
-    table = pd.get_dummies(view, dtype=np.float32) if is_partition else view
-    obs, var = (pd.DataFrame(index=axis.astype(str).rename(None)) for axis in table.axes)
-    return AnnData(table.to_numpy(), obs, var, uns={"klic_view": "partition"} if is_partition else None)
-
-
-def as_mudata(views: Mapping[str, Any], obs: pd.DataFrame) -> MuData:
-    "Views as modalities, with `obs` as the shared annotations."
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(var_names|Variable names|From 0.4|Cannot join columns).*")
-        mdata = MuData({name: as_modality(view) for name, view in views.items()})
-        if not mdata.obs_names.equals(obs.index):
-            mdata = mdata[obs.index[obs.index.isin(mdata.obs_names)]].copy()
-    for column in obs:
-        mdata.obs[column] = obs[column].astype("category") if obs[column].dtype == object else obs[column]
-    return mdata

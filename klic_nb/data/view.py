@@ -10,6 +10,7 @@ __all__ = ['Kernel']
 
 # %% ../../nbs/api/data/view.ipynb #3961db73
 import os
+from collections.abc import Sized
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -19,20 +20,24 @@ from anndata import AnnData
 from scipy import linalg, sparse
 
 from .features import Features, as_features
+from .lazy import in_memory
+from ..support.arrays import as_dense
 from ..support.checks import check_choice
 from ..support.limits import require_memory
 from ..support.messages import RowError, naming, some_names
 from ..support.types import Array
+
+# %% ../../nbs/api/data/view.ipynb #6f5dbe04
+Table: TypeAlias = "pd.DataFrame | AnnData | Array | sparse.sparray | sparse.spmatrix"  # samples x features
 
 # %% ../../nbs/api/data/view.ipynb #1898ecff
 @dataclass(frozen=True, eq=False)
 class Kernel:
     "Marks a view as a ready similarity matrix."
 
-    matrix: Any  # square and symmetric; a DataFrame carries sample names
+    matrix: Any  # a square and symmetric table of any kind; a DataFrame carries sample names
 
 # %% ../../nbs/api/data/view.ipynb #a6609498
-Table: TypeAlias = "pd.DataFrame | AnnData | Array | sparse.sparray | sparse.spmatrix"  # samples x features
 ViewLike: TypeAlias = "Table | pd.Series | Kernel"
 
 
@@ -53,10 +58,11 @@ class View:
         "The samples at positions `keep`."
         if np.array_equal(keep, np.arange(len(self.samples))):
             return self
-        data = self.data.rows(keep).columns(keep) if self.pairwise else self.data.rows(keep)
-        return replace(
-            self, data=data, samples=self.samples[keep], rows=self.rows[keep] if len(self.rows) else self.rows
-        )
+        data = self.data.rows(keep)
+        if self.pairwise:
+            data = data.columns(keep)
+        rows = self.rows[keep] if len(self.rows) else self.rows
+        return replace(self, data=data, samples=self.samples[keep], rows=rows)
 
     @property
     def codes(self) -> Array:
@@ -68,44 +74,67 @@ class View:
         values = self.data.values
         if sparse.issparse(values):
             return np.ones(len(self.samples), bool)
-        return ~np.isnan(values).all(axis=1)
+        has_data = ~np.isnan(values[:, 0])
+        doubtful = np.flatnonzero(~has_data)
+        has_data[doubtful] = ~np.isnan(values[doubtful]).all(axis=1)
+        return has_data
 
-# %% ../../nbs/api/data/view.ipynb #bfe8b1d1
-def unwrap_view(view: Any) -> Any:
+# %% ../../nbs/api/data/view.ipynb #c1e10bc6
+def unwrap_view(view: ViewLike) -> ViewLike:
     "The Series or `Kernel` that a marked AnnData stands for; anything else as it is."
-    kind = view.uns.get("klic_view", "features") if isinstance(view, AnnData) else "features"
-    if check_choice(kind, 'uns["klic_view"]', ("features", "partition", "kernel")) == "features":
+    if not isinstance(view, AnnData):
         return view
-    frame = view.to_df()
+    kind = check_choice(view.uns.get("klic_view", "features"), 'uns["klic_view"]', ("features", "partition", "kernel"))
+    if kind == "features":
+        return view
+    frame = pd.DataFrame(as_dense(in_memory(view.X)), view.obs_names, view.var_names)
     if kind == "kernel":
-        return Kernel(frame.set_axis(frame.index, axis=1) if set(frame.columns) != set(frame.index) else frame)
+        names_agree = set(frame.columns) == set(frame.index)
+        return Kernel(frame if names_agree else frame.set_axis(frame.index, axis=1))
     frame = frame.fillna(0)
     if not frame.isin([0, 1]).all(axis=None) or (frame.sum(axis=1) > 1).any():
         raise ValueError("A partition needs 0/1 columns with at most one 1 in each row.")
     return frame.idxmax(axis=1).where(frame.sum(axis=1) == 1)
 
-
-def label_text(label: Any) -> str:
+# %% ../../nbs/api/data/view.ipynb #bfe8b1d1
+def label_text(label: object) -> str:
     "A label as text. pandas turns 1 into 1.0 beside a gap, and both are the same cluster."
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
-def as_view(name: str, view: Any) -> View:
+def _kind_and_table(name: str, view: ViewLike) -> tuple[str, Table]:
+    view = unwrap_view(in_memory(view))
+    if isinstance(view, pd.Series):
+        labels = view.astype(object).map(label_text, na_action="ignore")
+        return "partition", labels.astype("category").to_frame(name)
+    if not isinstance(view, Kernel):
+        return "features", view
+    matrix = in_memory(view.matrix)
+    if sparse.issparse(matrix):
+        require_memory(8 * matrix.shape[0] ** 2, f"Kernel {name!r}", "Pass the features that it was made from.")
+    return "kernel", as_dense(matrix)
+
+
+def _sample_names(table: Table) -> pd.Index | None:
+    if isinstance(table, AnnData):
+        return table.obs_names
+    return table.index if isinstance(table, pd.DataFrame) else None
+
+
+def _n_rows(table: object) -> int:
+    shape = getattr(table, "shape", None)
+    if shape:
+        return shape[0]
+    return len(table) if isinstance(table, Sized) else 0
+
+
+def as_view(name: str, view: ViewLike) -> View:
     "Check one view."
     with naming(None, name):
-        view = unwrap_view(view)
-    kind = "kernel" if isinstance(view, Kernel) else "partition" if isinstance(view, pd.Series) else "features"
-    table = view.matrix if kind == "kernel" else view
-    if kind == "partition":
-        table = view.astype(object).map(label_text, na_action="ignore").astype("category").to_frame(name)
-    elif kind == "kernel" and sparse.issparse(table):
-        require_memory(8 * table.shape[0] ** 2, f"Kernel {name!r}", "Pass the features that it was made from.")
-        table = table.toarray()
+        kind, table = _kind_and_table(name, view)
     if isinstance(table, str | os.PathLike):
         raise TypeError(f"View {name!r} is a path. Read it first, with read_table or read_views.")
-    samples = (
-        table.obs_names if isinstance(table, AnnData) else table.index if isinstance(table, pd.DataFrame) else None
-    )
+    samples = _sample_names(table)
     with naming(np.arange(_n_rows(table)) if samples is None else samples, name):
         data = as_features(table)
         if kind == "kernel":
@@ -126,11 +155,13 @@ def hint_of(table: object) -> str | None:
         raise ValueError(f'klic_kind must be a word, such as "counts", not {hint!r}.')
     return hint
 
-
-def _n_rows(table: Any) -> int:
-    return (getattr(table, "shape", None) or [len(table) if hasattr(table, "__len__") else 0])[0]
-
 # %% ../../nbs/api/data/view.ipynb #81af0c78
+def as_text(names: pd.Index) -> pd.Index:
+    "Names as text. Those that are text already are not copied, so they keep their table of hashes."
+    is_text = names.dtype == pd.Index([""]).dtype and names.inferred_type == "string"
+    return names if is_text else names.astype(str)
+
+
 def check_names(samples: pd.Index) -> pd.Index:
     "Sample names as integers or text, each present and used once."
     if isinstance(samples, pd.MultiIndex):
@@ -138,27 +169,37 @@ def check_names(samples: pd.Index) -> pd.Index:
     if samples.hasnans:
         raise ValueError(f"Rows {some_names(np.flatnonzero(samples.isna()))} have no sample name.")
     if not pd.api.types.is_integer_dtype(samples):
-        samples = samples.astype(str)
+        samples = as_text(samples)
     if not samples.is_unique:
         repeated = some_names(samples[samples.duplicated()].unique())
-        raise ValueError(f"Samples {repeated} appear more than once. Keep one row of each, or average them.")
+        raise ValueError(
+            f"Samples {repeated} appear more than once, and each row needs a name of its own. If the table has a row "
+            "for each sample and feature, pivot it. If different samples share a name, rename them. If a sample was "
+            "measured twice, choose one of its rows."
+        )
     return samples.rename(None)
 
 # %% ../../nbs/api/data/view.ipynb #a66b3976
+def _columns_as_rows(view: View, what: str) -> Features:
+    "A square view's values, with the columns in the order of the rows."
+    data = view.data
+    if data.values.shape[0] != data.values.shape[1] or sparse.issparse(data.values):
+        raise ValueError(f"{what} must be a dense square matrix, and this one has shape {data.values.shape}.")
+    if data.names is not None and not data.names.equals(pd.RangeIndex(len(data))):
+        columns = data.names.astype(str)
+        rows = view.samples.astype(str)
+        strays = rows.difference(columns)
+        if len(strays):
+            raise ValueError(f"{what} needs the same names on rows and columns; {some_names(strays)} have no column.")
+        data = data.columns(columns.get_indexer(rows))
+    return replace(data, names=view.samples)
+
+
 def as_pairwise(view: View) -> View:
     "Check a view whose columns are its samples."
-    data, what = view.data, "A kernel" if view.kind == "kernel" else "A table of distances"
+    what = "A kernel" if view.kind == "kernel" else "A table of distances"
     with naming(view.samples, view.name):
-        if data.values.shape[0] != data.values.shape[1] or sparse.issparse(data.values):
-            raise ValueError(f"{what} must be a dense square matrix, and this one has shape {data.values.shape}.")
-        if data.names is not None and not data.names.equals(pd.RangeIndex(len(data))):
-            columns, rows = data.names.astype(str), view.samples.astype(str)
-            if len(strays := rows.difference(columns)):
-                raise ValueError(
-                    f"{what} needs the same names on rows and columns; {some_names(strays)} have no column."
-                )
-            data = data.columns(columns.get_indexer(rows))
-        view = replace(view, data=replace(data, names=view.samples), pairwise=True)
+        view = replace(view, data=_columns_as_rows(view, what), pairwise=True)
     present = view.take(np.flatnonzero(view.has_data()))
     with naming(present.samples, view.name):
         check_symmetric(present.data.values, what)
@@ -169,18 +210,24 @@ def check_symmetric(matrix: Array, what: str) -> None:
     "Refuse a matrix that is not square, finite and symmetric."
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{what} must be square, and this one has shape {matrix.shape}.")
-    if len(bad := np.flatnonzero(~np.isfinite(matrix).all(axis=1))):
-        raise RowError(what + " has NaN or infinite entries for {rows}.", bad)
+    gappy = np.flatnonzero(~np.isfinite(matrix).all(axis=1))
+    if len(gappy):
+        raise RowError(what + " has NaN or infinite entries for {rows}.", gappy)
     if matrix.size and not linalg.issymmetric(matrix):
         difference = np.abs(matrix - matrix.T)
         if difference.max() > 1e-6 * np.abs(matrix).max():
             pair = np.array(np.unravel_index(difference.argmax(), matrix.shape))
-            raise RowError(what + " must be symmetric, and differs for {rows}. Use (K + K.T) / 2 if that suits.", pair)
+            raise RowError(
+                what + " must be symmetric, and differs for {rows}. Check that its columns are in the order of its "
+                "rows. If they are, and it is directed, as a graph of neighbours is, use (K + K.T) / 2.",
+                pair,
+            )
 
 
-def as_similarities(kernel: Any) -> Array:
+def as_similarities(kernel: Table | Kernel) -> Array:
     "A kernel that stands alone, marked or not, as a checked array."
     view = as_view("kernel", kernel if isinstance(kernel, Kernel) else Kernel(kernel))
-    if len(gappy := np.flatnonzero(np.isnan(view.data.values).any(axis=1))):
+    gappy = np.flatnonzero(np.isnan(view.data.values).any(axis=1))
+    if len(gappy):
         raise ValueError(f"The kernel has NaN entries for samples {some_names(view.samples[gappy])}.")
     return np.ascontiguousarray(as_pairwise(view).data.values, float)

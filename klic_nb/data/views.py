@@ -9,19 +9,19 @@ from __future__ import annotations
 __all__ = ['Views']
 
 # %% ../../nbs/api/data/views.ipynb #ba1fa9e0
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from .names import loose_name, tidy_barcode
-from .view import View, ViewLike, as_pairwise, as_view
+from .lazy import refuse_store
+from .order import working_order
+from .overlap import check_overlap
+from .view import View, ViewLike, as_pairwise, as_text, as_view
 from ..support.messages import some_names, warn
 from ..support.types import Array
 
@@ -29,28 +29,40 @@ from ..support.types import Array
 ViewsLike: TypeAlias = "Views | MuData | Mapping[str, ViewLike] | Sequence[ViewLike] | ViewLike"
 
 
-def collect_views(views: Any) -> dict[str, Any]:
-    "The views by name, from any container."
+def _named_members(views: ViewsLike) -> list[tuple[str, ViewLike]]:
+    refuse_store(views)
     if isinstance(views, MuData):
         if views.axis == 1:
             raise ValueError(
-                "This MuData has axis=1: its modalities share features, not samples. To cluster those features pass "
-                "{name: mod.T for name, mod in mdata.mod.items()}; to pool the samples use anndata.concat."
+                "This MuData has axis=1: its modalities share features, not samples. To pool the samples use "
+                "anndata.concat; to cluster the features, pass {name: mod.T for name, mod in mdata.mod.items()}."
             )
-        views = dict(views.mod)
-    elif isinstance(views, list | tuple):
-        views = {f"view{i}": view for i, view in enumerate(views)}
-    elif not isinstance(views, Mapping) or sparse.issparse(views):  # a DOK matrix is a dict too
-        views = {"view0": views}
-    named = {str(name): view for name, view in views.items()}
-    if not named or len(named) < len(views):
+        return list(views.mod.items())
+    if isinstance(views, list | tuple):
+        return [(f"view{i}", view) for i, view in enumerate(views)]
+    if isinstance(views, Mapping) and not sparse.issparse(views):  # a DOK matrix is a dict too
+        return [(str(name), view) for name, view in views.items()]
+    return [("view0", views)]
+
+
+def collect_views(views: ViewsLike) -> dict[str, ViewLike]:
+    "The views by name, from any container."
+    members = []
+    for name, member in _named_members(views):
+        if isinstance(member, MuData):
+            members += [(f"{name}:{inner}", view) for inner, view in collect_views(member).items()]
+        else:
+            members.append((name, member))
+    named = dict(members)
+    if not named or len(named) < len(members):
         raise ValueError("Give at least one view, and each its own name.")
     return named
 
 # %% ../../nbs/api/data/views.ipynb #5a362868
 def _settle_names(views: list[View]) -> list[View]:
     "Views whose sample names can be compared."
-    if unnamed := [view for view in views if not view.named]:
+    unnamed = [view for view in views if not view.named]
+    if unnamed:
         for view in views:
             if not view.samples.equals(pd.RangeIndex(len(view.samples))):
                 raise ValueError(
@@ -64,76 +76,61 @@ def _settle_names(views: list[View]) -> list[View]:
                 )
     if all(pd.api.types.is_integer_dtype(view.samples) for view in views):
         return views
-    return [replace(view, samples=view.samples.astype(str)) for view in views]
+    return [replace(view, samples=as_text(view.samples)) for view in views]
 
-# %% ../../nbs/api/data/views.ipynb #63560f6f
-def _check_overlap(views: list[View], observed: Array) -> None:
-    "Refuse views that fall into groups with no sample in common."
-    n_groups, group = connected_components(observed.T @ observed)
-    if n_groups == 1:
-        return
-    sizes = np.bincount(group)
-    apart = [view for view, g in zip(views, group) if sizes[g] == sizes.min()]
-    hints = []
-    for view in reversed(apart):
-        theirs = pd.Index([s for other in views if other is not view for s in other.samples.astype(str)]).unique()
-        start = f"View {view.name!r} shares no sample with the other views."
-        if view.data.names is not None and (n := view.data.names.astype(str).isin(theirs).sum()):
-            raise ValueError(
-                f"{start} Its column names match {n} of theirs, so it is probably transposed: pass {view.name}.T."
-            )
-        if sizes.min() > 1:
-            together = [other.name for other, g in zip(views, group) if g == group[0]]
-            hints.append(f"Views {some_names(together)} share no sample with the rest.")
-        elif view.samples.map(loose_name).isin(theirs.map(loose_name)).any():
-            hints.append(f"{start} Its names differ only in case, separators or R's leading X: respell them.")
-        elif tidy_barcode(str(view.samples[0])):
-            hints.append(f"{start} TCGA barcodes differ by platform: cut them with pp.shorten_barcodes.")
-        else:
-            hints.append(f"{start} It has {some_names(view.samples, 2)}; they have {some_names(theirs, 2)}.")
-    raise ValueError(hints[0])
+# %% ../../nbs/api/data/views.ipynb #d0f79964
+def _all_samples(indexes: Sequence[pd.Index]) -> pd.Index:
+    "The names in any of `indexes`, as they first appear."
+    samples = indexes[0]
+    for index in indexes[1:]:
+        samples = samples.union(index, sort=False)
+    return samples
 
-# %% ../../nbs/api/data/views.ipynb #a378f9ad
-def _working_order(samples: pd.Index) -> Array:
-    "The positions of the samples, sorted by name in a way that respelling does not change."
-    rank = samples.argsort()
-    return (
-        rank if pd.api.types.is_integer_dtype(samples) else rank[samples[rank].map(loose_name).argsort(kind="stable")]
-    )
+
+def _rows_in(view: View, samples: pd.Index) -> Array:
+    "For each of `samples`, its row in `view`, or -1 if the view has no data on it."
+    rows = np.arange(len(view.samples))
+    rows[~view.has_data()] = -1
+    if view.samples.equals(samples):
+        return rows
+    spread = np.full(len(samples), -1)
+    spread[samples.get_indexer(view.samples)] = rows
+    return spread
 
 # %% ../../nbs/api/data/views.ipynb #d6aca093
 class Views:
     "Views of overlapping samples, joined by name over their union."
 
+    obs_names: pd.Index  # every sample, as given
+    order: Array  # where each working row stands in obs_names
+    present: Array  # working rows x views: who has which
+    by_name: dict[str, View]  # each in the working order
+
     def __init__(
         self,
-        views: Any,  # a MuData, or a dict or list of DataFrames, arrays, sparse matrices, AnnData, Series and `Kernel`s
+        views: ViewsLike,  # a MuData, or a dict or list of tables of any kind, Series and `Kernel`s
     ):
         self._join(views, fitting=True)
 
-    def _join(self, views: Any, fitting: bool, pairwise: Iterable[str] = ()) -> None:
+    def _join(self, views: ViewsLike, fitting: bool, pairwise: Collection[str] = ()) -> None:
         given = _settle_names([as_view(name, view) for name, view in collect_views(views).items()])
         if fitting:
             given = [as_pairwise(view) if view.kind == "kernel" or view.name in pairwise else view for view in given]
         first = [views.obs_names] if isinstance(views, MuData) else []
-        self.obs_names: pd.Index = reduce(lambda a, b: a.union(b, sort=False), first + [v.samples for v in given])
-        rank = _working_order(self.obs_names)
-        ranked, observed = self.obs_names[rank], np.zeros((len(rank), len(given)), bool)
-        places = [ranked.get_indexer(view.samples) for view in given]
-        for m, view in enumerate(given):
-            observed[places[m], m] = view.has_data()
-            if fitting and not observed[:, m].any():
-                raise ValueError(f"View {view.name!r} holds no values.")
+        self.obs_names = _all_samples(first + [view.samples for view in given])
+        order = working_order(self.obs_names)
+        sources = [_rows_in(view, self.obs_names)[order] for view in given]
+        observed = np.column_stack([source >= 0 for source in sources])
         usable = observed.any(axis=1)
-        self.order: Array = rank[usable]  # where each working row stands in obs_names
-        self.present: Array = observed[usable]
-        self.by_name: dict[str, View] = {}
-        for m, view in enumerate(given):
-            keep = np.flatnonzero(observed[places[m], m])
-            keep = keep[np.argsort(places[m][keep])]
-            self.by_name[view.name] = replace(view.take(keep), rows=np.flatnonzero(self.present[:, m]))
+        self.order = order[usable]
+        self.present = observed[usable]
+        self.by_name = {}
+        for view, source, present in zip(given, sources, self.present.T):
+            if fitting and not present.any():
+                raise ValueError(f"View {view.name!r} holds no values.")
+            self.by_name[view.name] = replace(view.take(source[source >= 0]), rows=np.flatnonzero(present))
         if fitting:
-            _check_overlap(list(self.by_name.values()), self.present)
+            check_overlap(list(self.by_name.values()), self.present)
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -144,34 +141,38 @@ class Views:
         "A row per view: its kind, samples, features and missing cells."
         return pd.DataFrame([describe_view(view) for view in self.by_name.values()], index=list(self.by_name))
 
-    def restore(self, values: Array, fill: Any) -> Array:
+    def restore(self, values: Array, fill: float) -> Array:
         "Working rows put back in the order of `obs_names`."
         restored = np.full((len(self.obs_names), *values.shape[1:]), fill, values.dtype)
         restored[self.order] = values
         return restored
 
+    def frame(self, values: Array, columns: Iterable[object] | None, fill: float) -> pd.DataFrame:
+        "The same, as a table by sample."
+        return pd.DataFrame(self.restore(values, fill), index=self.obs_names, columns=columns)
+
     def subset(self, rows: Array, blocks: bool = True) -> Views:
         "Some of the working rows, as views of their own. Without `blocks`, square views keep all their columns."
-        subset, kept = Views.__new__(Views), {}
-        subset.obs_names, subset.order = self.obs_names[self.order[rows]], np.arange(len(rows))
-        for m, (name, view) in enumerate(self.by_name.items()):
-            places = np.searchsorted(view.rows, rows[self.present[rows, m]])
-            kept[name] = replace(view, pairwise=view.pairwise and blocks).take(places)
-        subset.by_name = {
-            name: replace(v, rows=np.searchsorted(rows, v.rows)) for name, v in kept.items() if len(v.rows)
-        }
-        subset.present = np.ascontiguousarray(self.present[rows][:, self.present[rows].any(axis=0)])
+        present = self.present[rows]
+        subset = Views.__new__(Views)
+        subset.obs_names = self.obs_names[self.order[rows]]
+        subset.order = np.arange(len(rows))
+        subset.present = np.ascontiguousarray(present[:, present.any(axis=0)])
+        subset.by_name = {}
+        for view, has_view in zip(self.by_name.values(), present.T):
+            if has_view.any():
+                places = np.searchsorted(view.rows, rows[has_view])
+                part = replace(view, pairwise=view.pairwise and blocks).take(places)
+                subset.by_name[view.name] = replace(part, rows=np.searchsorted(rows, part.rows))
         return subset
-
-    def frame(self, values: Array, columns: Any, fill: Any) -> pd.DataFrame:
-        return pd.DataFrame(self.restore(values, fill), index=self.obs_names, columns=columns)
 
     def __repr__(self) -> str:
         complete = self.present.all(axis=1).sum()
         return f"{len(self.obs_names):,} samples, {complete:,} of them in every view\n{self.summary()}"
 
 # %% ../../nbs/api/data/views.ipynb #4b26ee67
-def describe_view(view: View) -> dict[str, Any]:
+def describe_view(view: View) -> dict[str, str | int]:
+    "A view's row of `Views.summary`."
     values = view.data.values
     return {
         "kind": view.kind,
@@ -182,11 +183,13 @@ def describe_view(view: View) -> dict[str, Any]:
 
 
 def warn_of_blanks(views: Views) -> None:
-    if len(blank := views.obs_names.delete(views.order)):
+    "Name the samples that have no data at all."
+    if len(views.order) < len(views.obs_names):
+        blank = views.obs_names.delete(views.order)
         warn(f"Samples {some_names(blank)} have no data in any view. They get no cluster: their label is -1.")
 
 
-def as_views(views: Any, fitting: bool = True, pairwise: Iterable[str] = ()) -> Views:
+def as_views(views: ViewsLike, fitting: bool = True, pairwise: Iterable[str] = ()) -> Views:
     "`views` joined, unless they already are. Those named in `pairwise` are tables of distances."
     if isinstance(views, Views):
         if any(views.by_name[name].kind == "features" for name in pairwise):
@@ -195,5 +198,5 @@ def as_views(views: Any, fitting: bool = True, pairwise: Iterable[str] = ()) -> 
             )
         return views
     joined = Views.__new__(Views)
-    joined._join(views, fitting, pairwise)
+    joined._join(views, fitting, set(pairwise))
     return joined

@@ -10,8 +10,7 @@ __all__ = ['criteria', 'cdf', 'tracking']
 
 # %% ../../nbs/api/pl/choice.ipynb #537d9ffe
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -22,30 +21,34 @@ from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 from .style import COLOURS, cluster_colours, draw_image, get_axes, plain_label, side_legend
-from ..results.result import as_result
+from ..results.result import Source, as_result
 from ..support.checks import check_choice
 from ..support.types import Array
 
+# %% ../../nbs/api/pl/choice.ipynb #e9bc1251
+def _panels(n: int) -> list[Axes]:
+    "New axes, three to a row."
+    across = min(n, 3)
+    down = math.ceil(n / 3)
+    figure = plt.figure(figsize=(1 + 2.7 * across, 2.3 * down), layout="constrained")
+    return [figure.add_subplot(down, across, i + 1) for i in range(n)]
+
 # %% ../../nbs/api/pl/choice.ipynb #110be998
 def criteria(
-    source: Any,  # a fitted estimator, or a MuData or AnnData with a result
+    source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     columns: str | Iterable[str] | None = None,  # of `scores_`; by default the one that chose K
     *,
     key: str | None = None,
-    ax: Any = None,  # one axes per column
-) -> Any:  # the axes, or an array of them for a list of columns
+    ax: Axes | Sequence[Axes] | Array | None = None,  # one axes per column
+) -> Axes | Array:  # the axes, or an array of them for a list of columns
     "Scores against the number of clusters, with the chosen K marked."
     result = as_result(source, key)
-    single = columns is None or isinstance(columns, str)
-    names = [
+    if columns is None:
+        columns = result.about["criterion"]
+    names = [columns] if isinstance(columns, str) else list(columns)
+    for name in names:
         check_choice(name, "columns", list(result.scores))
-        for name in ([columns or result.about["criterion"]] if single else columns or [])
-    ]
-    if ax is None:
-        across, down = min(len(names), 3), math.ceil(len(names) / 3)
-        figure = plt.figure(figsize=(1 + 2.7 * across, 2.3 * down), layout="constrained")
-        ax = [figure.add_subplot(down, across, i + 1) for i in range(len(names))]
-    axes = np.ravel(ax)
+    axes = np.array(_panels(len(names)) if ax is None else ax).ravel()
     if len(axes) != len(names):
         raise ValueError(f"{len(names)} columns need as many axes, not {len(axes)}.")
     for panel, name in zip(axes, names):
@@ -53,17 +56,17 @@ def criteria(
         panel.axvline(result.about["n_clusters"], color=COLOURS[1], lw=1, ls="--")
         panel.set(xlabel="K (dashed: chosen)", ylabel=plain_label(name))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return axes[0] if single else axes
+    return axes[0] if isinstance(columns, str) else axes
 
 # %% ../../nbs/api/pl/choice.ipynb #904da83a
-def cdf(source: Any, *, key: str | None = None, ax: Axes | None = None) -> Axes:
+def cdf(source: Source, *, key: str | None = None, ax: Axes | None = None) -> Axes:
     "The cumulative distribution of the consensus for each K; the chosen one is bold."
-    result, ax = as_result(source, key), get_axes(ax, 4.8, 3.2)
-    shades = mpl.colormaps["viridis"](np.linspace(0, 0.92, result.cdf.shape[1]))
-    lines = [
-        ax.plot(curve, color=shade, lw=3 if k == result.about["n_clusters"] else 1)[0]
-        for shade, (k, curve) in zip(shades, result.cdf.items())
-    ]
+    result = as_result(source, key)
+    ax = get_axes(ax, 4.8, 3.2)
+    colours = mpl.colormaps["viridis"](np.linspace(0, 0.92, result.cdf.shape[1]))
+    lines = []
+    for colour, (k, curve) in zip(colours, result.cdf.items()):
+        lines += ax.plot(curve, color=colour, lw=3 if k == result.about["n_clusters"] else 1)
     ax.set(xlabel="consensus", ylabel="share of pairs at or below", xlim=(0, 1), ylim=(0, 1.02))
     side_legend(ax, lines, result.cdf.columns, "K")
     return ax
@@ -71,25 +74,28 @@ def cdf(source: Any, *, key: str | None = None, ax: Axes | None = None) -> Axes:
 # %% ../../nbs/api/pl/choice.ipynb #c7587d03
 def _followed(table: Array) -> Array:
     "Samples x K labels, renumbered so that each cluster continues one of the column before."
-    followed, fresh = table.copy(), table[:, 0].max() + 1
+    followed = table.copy()
+    fresh = table[:, 0].max() + 1
     for j in range(1, table.shape[1]):
         shared = stats.contingency.crosstab(table[:, j], followed[:, j - 1])
         names = np.full(len(shared.count), -1)
         rows, columns = linear_sum_assignment(-shared.count)
         names[rows] = shared.elements[1][columns]
         new = np.flatnonzero(names < 0)
-        names[new], fresh = fresh + np.arange(len(new)), fresh + len(new)
+        names[new] = fresh + np.arange(len(new))
+        fresh += len(new)
         followed[:, j] = names[np.searchsorted(shared.elements[0], table[:, j])]
     return followed
 
-
-def tracking(source: Any, *, key: str | None = None, ax: Axes | None = None) -> Axes:
+# %% ../../nbs/api/pl/choice.ipynb #2232ff19
+def tracking(source: Source, *, key: str | None = None, ax: Axes | None = None) -> Axes:
     "Each sample's cluster as K grows."
     table = as_result(source, key).tables["by_k"]
     followed = _followed(table[table.min(axis=1) >= 0].to_numpy())
     followed = followed[np.lexsort(followed.T[::-1])]
     ax = get_axes(ax, 6, 0.9 + 0.22 * table.shape[1])
-    draw_image(ax, cluster_colours(followed[:: 1 + len(followed) // 2000].T), len(followed))
+    thinned = followed[:: 1 + len(followed) // 2000]
+    draw_image(ax, cluster_colours(thinned.T), len(followed))
     ax.set_yticks(range(table.shape[1]), map(str, table.columns))
     ax.set(xlabel=f"{len(followed):,} samples", ylabel="K")
     return ax

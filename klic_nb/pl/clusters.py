@@ -9,143 +9,176 @@ from __future__ import annotations
 __all__ = ['weights', 'embedding', 'survival']
 
 # %% ../../nbs/api/pl/clusters.ipynb #c0d0e2ef
-from typing import Any
+from functools import partial
 
-import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..data.features import centre_columns
 from ..data.view import label_text
+from ..evaluate.labels import LabelsLike, as_labels
 from ..evaluate.survival import logrank, survival_table
 from ..io.reading import annotations_for
 from klic_nb.pl.style import (
     COLOURS,
-    GREY,
-    annotation_colours,
-    annotation_table,
-    class_colours,
     cluster_colours,
     draw_image,
-    draw_tracks,
     get_axes,
-    is_continuous,
+    name_columns,
     plain_label,
     sample_order,
+    shades,
     shrink_rows,
     side_legend,
+    write_cells,
 )
-from ..results.result import as_result
+from .tracks import annotation_table, colour_classes, draw_tracks, is_continuous
+from ..results.finished import Result
+from ..results.result import Source, as_result
 from ..support.arrays import unit_rows
 from ..support.checks import check_choice
 from ..support.seeds import random_rows
+from ..support.types import Array
+
+# %% ../../nbs/api/pl/clusters.ipynb #a7cc8736
+def _weight_boxes(ax: Axes, table: pd.DataFrame) -> None:
+    ax.boxplot(
+        [column.dropna() for _, column in table.items()],
+        positions=range(table.shape[1]),
+        orientation="horizontal",
+        widths=0.6,
+        medianprops={"color": COLOURS[5]},
+        flierprops={"ms": 2, "rasterized": True},
+    )
+    ax.set(xlabel="weight of a sample that has the view", xlim=(-0.02, 1.02), ylim=(table.shape[1] - 0.5, -0.5))
+
+
+def _weight_means(ax: Axes, table: pd.DataFrame, result: Result) -> None:
+    by_cluster = table.groupby(result.clusters, observed=True).mean()
+    means = by_cluster.to_numpy().T
+    top = np.nanmax(means)
+    ax.imshow(means, cmap=shades("Greens"), vmin=0, vmax=top, aspect="auto")
+    if len(by_cluster) <= 15:
+        write_cells(ax, means, means / top, lambda mean: f"{mean:.2f}".lstrip("0"))
+    name_columns(ax, by_cluster.index)
+    ax.set_xlabel("cluster")
+    ax.set_title("Mean weight, where a sample has the view", fontsize="medium")
+
+
+def _weight_image(ax: Axes, table: pd.DataFrame, result: Result) -> None:
+    order, labels = sample_order(result)
+    image = draw_image(ax, shrink_rows(table.to_numpy()[order]).T, len(order), "Greens", low=0)
+    ax.figure.colorbar(image, ax=ax, label="weight")
+    ax.set_xlabel(f"{len(order):,} samples; grey is missing")
+    draw_tracks(ax, labels, result.name_of)
 
 # %% ../../nbs/api/pl/clusters.ipynb #4b169d19
 def weights(
-    source: Any,  # a fitted KLIC, or a MuData or AnnData with its result
+    source: Source,  # a fitted KLIC, or a MuData or AnnData with its result
     by: str = "view",  # a box per "view"; the mean in each "cluster"; or every "sample"
     *,
     key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     "The weights that KLIC gave the views."
+    check_choice(by, "by", ("view", "cluster", "sample"))
     result = as_result(source, key)
     table = result.table("weights", "KLIC").where(result.tables["observed"])
-    check_choice(by, "by", ("view", "cluster", "sample"))
-    ax, n_views = get_axes(ax, 6.5 if by == "sample" else 5, 1.2 + 0.35 * table.shape[1]), table.shape[1]
+    n_views = table.shape[1]
+    longest_name = max(len(plain_label(result.name_of(number))) for number in result.numbers)
+    room_for_names = 0.07 * longest_name if by != "view" and longest_name > 3 else 0
+    ax = get_axes(ax, 6.5 if by == "sample" else 5, 1.2 + 0.35 * n_views + room_for_names)
     if by == "view":
-        style: dict[str, Any] = {
-            "medianprops": {"color": COLOURS[5]},
-            "flierprops": {"ms": 2, "rasterized": True},
-            "widths": 0.6,
-        }
-        ax.boxplot(
-            [column.dropna() for _, column in table.items()],
-            positions=range(n_views),
-            orientation="horizontal",
-            **style,
-        )
-        ax.set(xlabel="weight of a sample that has the view", xlim=(-0.02, 1.02), ylim=(n_views - 0.5, -0.5))
+        _weight_boxes(ax, table)
     elif by == "cluster":
-        means = table.groupby(result.labels).mean().drop(-1, errors="ignore").T
-        top = np.nanmax(means)
-        ax.imshow(means, cmap=mpl.colormaps["Greens"].with_extremes(bad=GREY), vmin=0, vmax=top, aspect="auto")
-        for i, j in np.argwhere(means.notna().to_numpy()) if means.shape[1] <= 15 else []:
-            value = means.iat[i, j]
-            ax.text(
-                j,
-                i,
-                f"{value:.2f}".lstrip("0"),
-                ha="center",
-                va="center",
-                fontsize=8,
-                color="white" if value > 0.6 * top else "black",
-            )
-        ax.set_xticks(range(means.shape[1]), map(str, means.columns))
-        ax.set_xlabel("cluster")
-        ax.set_title("Mean weight, where a sample has the view", fontsize="medium")
+        _weight_means(ax, table, result)
     else:
-        order, labels = sample_order(result)
-        image = draw_image(ax, shrink_rows(table.to_numpy()[order]).T, len(order), cmap="Greens", vmin=0)
-        ax.figure.colorbar(image, ax=ax, label="weight")
-        ax.set_xlabel(f"{len(order):,} samples; grey is missing")
-        draw_tracks(ax, labels)
+        _weight_image(ax, table, result)
     ax.set_yticks(range(n_views), map(plain_label, table))
     return ax
 
+# %% ../../nbs/api/pl/clusters.ipynb #1b352dfb
+def _flattened(vectors: Array) -> Array:
+    "Two rows: the first principal components of the unit rows."
+    padded = np.pad(vectors, ((0, 0), (0, 1)))  # so that a single vector has a second component
+    points, _ = centre_columns(unit_rows(padded))
+    directions = np.linalg.svd(points, full_matrices=False).Vh
+    return directions[:2] @ points.T
+
 # %% ../../nbs/api/pl/clusters.ipynb #a4135d17
 def embedding(
-    source: Any,
+    source: Source,
     *,
-    colour: Any = None,  # a name in `obs`, or a Series by sample; by default the clusters
+    colour: str | pd.Series | None = None,  # a name in `obs`, or a Series by sample; by default the clusters
     key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     "The samples in the space where KLIC clustered them."
-    result, table, ax = as_result(source, key), annotation_table(source, colour), get_axes(ax, 5, 3.6)
+    result = as_result(source, key)
     result.table("weights", "KLIC")
+    table = annotation_table(source, colour)
     rows = np.flatnonzero(result.labels >= 0)
     rows = rows[random_rows(len(rows), 0, 20_000)]
-    points = centre_columns(unit_rows(np.pad(np.asarray(result.embedding)[rows], ((0, 0), (0, 1)))))[0]
-    x, y = np.linalg.svd(points, full_matrices=False)[2][:2] @ points.T
-    column = result.labels.iloc[rows] if table is None else annotations_for(table, result.labels.index[rows]).iloc[:, 0]
-    style: dict[str, Any] = {"s": min(18, 2 + 3000 / len(rows)), "linewidths": 0, "rasterized": True}
-    if table is not None and is_continuous(column):
-        shades = mpl.colormaps["cividis"].with_extremes(bad=GREY)
-        drawn = ax.scatter(x, y, c=column.to_numpy(float, na_value=np.nan), cmap=shades, plotnonfinite=True, **style)
+    x, y = _flattened(np.asarray(result.embedding)[rows])
+    ax = get_axes(ax, 5, 3.6)
+    scatter = partial(ax.scatter, x, y, s=min(18, 2 + 3000 / len(rows)), linewidths=0, rasterized=True)
+    ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
+    if table is None:
+        scatter(c=cluster_colours(result.labels.iloc[rows]))
+        patches = [Patch(color=rgba) for rgba in cluster_colours(result.numbers)]
+        side_legend(ax, patches, map(result.name_of, result.numbers), "cluster")
+        return ax
+    column = annotations_for(table, result.labels.index[rows]).iloc[:, 0]
+    if is_continuous(column):
+        drawn = scatter(c=column.to_numpy(float, na_value=np.nan), cmap=shades("cividis"), plotnonfinite=True)
         ax.figure.colorbar(drawn, ax=ax, label=plain_label(column.name))
     else:
-        colours, patches, names = class_colours(column, cluster_colours if table is None else annotation_colours)
-        ax.scatter(x, y, c=colours, **style)
-        side_legend(ax, patches, names, plain_label(column.name))
-    ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
+        classes = colour_classes(column)
+        scatter(c=classes.colours)
+        side_legend(ax, classes.patches, classes.names, classes.title)
     return ax
+
+# %% ../../nbs/api/pl/clusters.ipynb #d8a9db46
+def _cluster_numbers(labels: LabelsLike | Result) -> dict[object, int]:
+    "The number that gives each cluster its colour, whether or not the others have survival times."
+    if isinstance(labels, Result):
+        return {labels.name_of(number): number for number in labels.numbers}
+    categories = pd.Categorical(as_labels(labels)).categories
+    return {name: number for number, name in enumerate(categories)}
+
+
+def _draw_curve(ax: Axes, patients: pd.DataFrame, colour: Array) -> Line2D:
+    censored = patients["event"] == 0
+    curve = stats.ecdf(stats.CensoredData.right_censored(patients["time"], censored)).sf
+    (line,) = ax.step([0, *curve.quantiles], [1, *curve.probabilities], where="post", color=colour)
+    last_seen = patients["time"][censored]
+    ax.plot(last_seen, curve.evaluate(last_seen), "|", ms=4, mew=0.6, color=colour)
+    return line
 
 # %% ../../nbs/api/pl/clusters.ipynb #9c8db4bc
 def survival(
-    labels: Any,  # a Series of clusters, a fitted estimator or an array
-    time: Any,
-    event: Any,  # 1 for an event, 0 for censoring
+    labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
+    time: pd.Series | ArrayLike,
+    event: pd.Series | ArrayLike,  # 1 for an event, 0 for censoring
     *,
     ax: Axes | None = None,
 ) -> Axes:
     "Kaplan-Meier curves by cluster, with ticks for censoring and the log-rank p-value."
-    table, ax, lines, names = survival_table(labels, time, event), get_axes(ax, 5.4, 3.4), [], []
-    for code, (name, group) in enumerate(table.groupby("cluster", observed=True)):
-        censored = group["event"] == 0
-        curve = stats.ecdf(stats.CensoredData.right_censored(group["time"], censored)).sf
-        lines += ax.step([0, *curve.quantiles], [1, *curve.probabilities], where="post", color=cluster_colours(code))
-        ax.plot(
-            group["time"][censored],
-            curve.evaluate(group["time"][censored]),
-            "|",
-            ms=4,
-            mew=0.6,
-            color=cluster_colours(code),
-        )
-        names.append(f"{label_text(name)} (n = {len(group):,})")
+    numbers = _cluster_numbers(labels)
+    clusters = labels.clusters if isinstance(labels, Result) else labels
+    table = survival_table(clusters, time, event)
+    ax = get_axes(ax, 5.4, 3.4)
+    lines = []
+    names = []
+    for name, patients in table.groupby("cluster", observed=True):
+        lines.append(_draw_curve(ax, patients, cluster_colours(numbers[name])))
+        names.append(f"{label_text(name)} (n = {len(patients):,})")
     ax.set(xlabel=plain_label(getattr(time, "name", None) or "time"), ylabel="share without the event", ylim=(0, 1.03))
-    ax.set_title(f"Log-rank p = {logrank(labels, time, event)['p_value']:.2g}", fontsize="medium")
+    ax.set_title(f"Log-rank p = {logrank(clusters, time, event)['p_value']:.2g}", fontsize="medium")
     side_legend(ax, lines, names, "cluster")
     return ax

@@ -10,82 +10,126 @@ __all__ = ['kernel', 'moc', 'view', 'coincidence', 'overlap']
 
 # %% ../../nbs/api/pl/matrices.ipynb #47c92096
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from mudata import MuData
+from sklearn.base import BaseEstimator
 
-from ..data.view import as_view
-from ..data.views import as_views
+from ..data.view import Table, View, as_view
+from ..data.views import ViewsLike, as_views, collect_views
+from ..evaluate import comparison
+from ..evaluate.labels import LabelsLike
 from ..evaluate.marker_features import view_markers
 from ..io.reading import annotations_for
 from klic_nb.pl.style import (
     COLOURS,
     GREY,
-    annotation_table,
     cluster_colours,
     draw_image,
-    draw_tracks,
     get_axes,
+    name_columns,
     plain_label,
     sample_order,
     shrink_rows,
+    write_cells,
 )
-from ..results.result import Result, as_result
+from .tracks import AnnotationsLike, annotation_table, draw_tracks
+from ..pp.spread import without_rounding_noise
+from ..results.finished import Result
+from ..results.result import Source, as_result
 from ..support.arrays import as_dense, one_hot
 from ..support.checks import check_choice, check_count
+from ..support.types import Array
 
 # %% ../../nbs/api/pl/matrices.ipynb #7505c3b3
 def kernel(
-    source: Any,  # a fitted estimator, or a MuData or AnnData with a result
+    source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     *,
-    annotations: Any = None,  # tracks: names in `obs`, or a Series or DataFrame by sample
+    annotations: AnnotationsLike = None,  # tracks: names in `obs`, or a Series or DataFrame by sample
     key: str | None = None,  # which result, if there are several
     ax: Axes | None = None,
 ) -> Axes:
     "The combined kernel or the consensus matrix, sorted by cluster."
-    result, table = as_result(source, key), annotation_table(source, annotations)
+    result = as_result(source, key)
+    if len(result.kernel_rows) < 2:
+        raise ValueError("The kernel was stored for a random sample, and these samples are not in it by name.")
     order, labels = sample_order(result, result.kernel_rows)
-    matrix, n = result.kernel[np.ix_(order, order)].astype(np.float32), len(order)
+    tracks = annotation_table(source, annotations)
+    if tracks is None:
+        ax = get_axes(ax, 5.4, 4.6)
+    else:
+        tracks = annotations_for(tracks, result.kernel_rows[order])
+        ax = get_axes(ax, 6.2, 4.6 + 0.55 * tracks.shape[1])
+    matrix = result.kernel[np.ix_(order, order)].astype(np.float32)
     np.fill_diagonal(matrix, np.nan)
     matrix = shrink_rows(shrink_rows(matrix).T)
     top = float(np.nanpercentile(matrix, 99)) or 1.0
-    ax = get_axes(ax, 5.4 if table is None else 6.2, 4.6 + (0 if table is None else 0.55 * table.shape[1]))
-    image = draw_image(ax, np.nan_to_num(matrix, nan=top), n, cmap="Blues", vmin=0, vmax=top)
-    ax.figure.colorbar(
-        image, ax=ax, shrink=0.6, label="similarity" if result.about["method"] == "KLIC" else "consensus"
-    )
+    image = draw_image(ax, np.nan_to_num(matrix, nan=top), len(order), "Blues", low=0, high=top)
+    meaning = "similarity" if "weights" in result.tables else "consensus"
+    ax.figure.colorbar(image, ax=ax, shrink=0.6, label=meaning)
     sampled = f", of {len(result.labels):,}" if len(result.kernel_rows) < len(result.labels) else ""
-    ax.set(yticks=[], xlabel=f"{n:,} samples{sampled}")
-    draw_tracks(ax, labels, None if table is None else annotations_for(table, result.kernel_rows[order]))
+    ax.set(yticks=[], xlabel=f"{len(order):,} samples{sampled}")
+    draw_tracks(ax, labels, result.name_of, tracks)
     return ax
 
+# %% ../../nbs/api/pl/matrices.ipynb #d1068baf
+def _band(partition: pd.Series, colour: Array) -> Array:
+    "Clusters x samples x RGBA: `colour` for members, white for others and grey for missing."
+    codes, _ = pd.factorize(partition, sort=True)
+    shown = shrink_rows(np.column_stack([one_hot(codes), codes < 0]))
+    inside = shown[:, :-1].T[..., None]
+    missing = shown[:, -1][None, :, None]
+    return 1 - inside * (1 - colour) - missing * (1 - cluster_colours(-1))
+
 # %% ../../nbs/api/pl/matrices.ipynb #65281794
-def moc(source: Any, *, annotations: Any = None, key: str | None = None, ax: Axes | None = None) -> Axes:
+def moc(source: Source, *, annotations: AnnotationsLike = None, key: str | None = None, ax: Axes | None = None) -> Axes:
     "COCA's matrix of clusters, a colour for each view, with missing entries grey."
-    result, table = as_result(source, key, default="coca"), annotation_table(source, annotations)
+    result = as_result(source, key, default="coca")
     order, labels = sample_order(result)
-    partitions, bands = result.table("view_labels", "COCA").iloc[order], []
-    for m, (_, column) in enumerate(partitions.items()):
-        codes = pd.factorize(column, sort=True)[0]
-        shown = shrink_rows(np.column_stack([one_hot(codes), codes < 0]))
-        inside, missing = shown[:, :-1].T[..., None], shown[:, -1][None, :, None]
-        bands.append(1 - inside * (1 - cluster_colours(m)) - missing * (1 - cluster_colours(-1)))
+    partitions = result.table("view_labels", "COCA").iloc[order]
+    bands = [_band(partitions[name], cluster_colours(m)) for m, name in enumerate(partitions)]
     edges = np.cumsum([0, *map(len, bands)]) - 0.5
-    ax = get_axes(ax, 7, 2.2 + edges[-1] / 25 + (0 if table is None else 0.65 * table.shape[1]))
+    height = 2.2 + edges[-1] / 25
+    tracks = annotation_table(source, annotations)
+    if tracks is not None:
+        tracks = annotations_for(tracks, partitions.index)
+        height += 0.65 * tracks.shape[1]
+    ax = get_axes(ax, 7, height)
     draw_image(ax, np.vstack(bands).clip(0, 1), len(order))
     ax.hlines(edges[1:-1], 0, len(order), color="black", lw=0.5)
     ax.set_yticks((edges[1:] + edges[:-1]) / 2, map(plain_label, partitions))
     ax.set_xlabel(f"{len(order):,} samples; a row per cluster of each view; grey is missing")
-    draw_tracks(ax, labels, None if table is None else annotations_for(table, partitions.index))
+    draw_tracks(ax, labels, result.name_of, tracks)
     return ax
+
+# %% ../../nbs/api/pl/matrices.ipynb #9d53041f
+def _telling_features(table: View, labels: pd.Series, n_features: int) -> Array:
+    "The positions of the features to show, in their order."
+    width = table.data.values.shape[1]
+    if width <= n_features:
+        return np.arange(width)
+    numbered = replace(table, data=replace(table.data, names=None))
+    markers = view_markers(numbered, labels).dropna(subset="auc")
+    auc = markers.pivot(index="feature", columns="cluster", values="auc")
+    strength = (auc - 0.5).abs().max(axis=1)
+    highest_in = auc.loc[strength.nlargest(n_features).index].idxmax(axis=1)
+    return highest_in.sort_values(kind="stable").index.to_numpy()
+
+
+def _named_table(source: Source, name: str) -> Table:
+    if not isinstance(source, MuData | AnnData):
+        raise ValueError(f"An estimator does not hold its views by name. Pass the table itself in place of {name!r}.")
+    tables = collect_views(source) if isinstance(source, MuData) else {"X": source}
+    return tables[check_choice(name, "data", tables)]
 
 # %% ../../nbs/api/pl/matrices.ipynb #a3f46e43
 def view(
-    source: Any,
-    data: Any,  # the name of a modality of `source`, or a table by sample
+    source: Source,
+    data: str | Table,  # the name of a modality of `source`, "X" for an AnnData, or a table by sample
     *,
     n_features: int = 40,  # the most to show; a view with no more than this keeps its order
     key: str | None = None,
@@ -93,79 +137,73 @@ def view(
 ) -> Axes:
     "One view's features beside the clusters."
     result = as_result(source, key)
-    table = as_view("data", source.mod[check_choice(data, "data", source.mod)] if isinstance(data, str) else data)
+    table = as_view("data", _named_table(source, data) if isinstance(data, str) else data)
     order, labels = sample_order(result)
-    samples, features = result.labels.index[order], np.arange(table.data.values.shape[1])
-    if len(features) > check_count(n_features, "n_features"):
-        numbered = replace(table, data=replace(table.data, names=None))
-        ranked = (
-            view_markers(numbered, result.labels)
-            .dropna(subset="auc")
-            .pivot(index="feature", columns="cluster", values="auc")
-        )
-        ranked = ranked.loc[(ranked - 0.5).abs().max(axis=1).nlargest(n_features).index]
-        features = ranked.idxmax(axis=1).sort_values(kind="stable").index.to_numpy()
-    frame = pd.DataFrame(as_dense(table.data.values[:, features]), table.samples.astype(str), dtype=float).reindex(
-        samples.astype(str)
-    )
-    binary = frame.fillna(0).isin([0, 1]).all(axis=None)
-    values = shrink_rows((frame if binary else (frame - frame.mean()) / frame.std().replace(0, 1)).to_numpy()).T
+    features = _telling_features(table, result.labels, check_count(n_features, "n_features"))
+    values = without_rounding_noise(as_dense(table.data.values[:, features]))
+    frame = pd.DataFrame(values, table.samples.astype(str), dtype=float)
+    frame = frame.reindex(result.labels.index[order].astype(str))
     ax = get_axes(ax, 7, 1.6 + 0.09 * len(features))
-    style = {"cmap": "Blues", "vmin": 0, "vmax": 1} if binary else {"cmap": "RdBu_r", "vmin": -2.5, "vmax": 2.5}
-    ax.figure.colorbar(
-        draw_image(ax, values, len(order), **style), ax=ax, shrink=0.6, label="value" if binary else "z-score"
-    )
+    if frame.fillna(0).isin([0, 1]).all(axis=None):
+        shown = shrink_rows(frame.to_numpy()).T
+        image = draw_image(ax, shown, len(order), "Blues", low=0, high=1)
+        ax.figure.colorbar(image, ax=ax, shrink=0.6, label="value")
+    else:
+        spread = frame.std().where(frame.max() > frame.min(), 1)
+        shown = shrink_rows(((frame - frame.mean()) / spread).to_numpy()).T
+        image = draw_image(ax, shown, len(order), "RdBu_r", low=-2.5, high=2.5)
+        ax.figure.colorbar(image, ax=ax, shrink=0.6, label="z-score")
     names = features if table.data.names is None else table.data.names[features]
     step = 1 + len(features) // 46
     ax.set_yticks(range(0, len(features), step), map(plain_label, names[::step]), fontsize=6)
-    ax.set_xlabel(f"{len(order):,} samples" + "; grey is missing" * bool(np.isnan(values).any()))
-    draw_tracks(ax, labels)
+    gaps = "; grey is missing" if np.isnan(shown).any() else ""
+    ax.set_xlabel(f"{len(order):,} samples{gaps}")
+    draw_tracks(ax, labels, result.name_of)
     return ax
 
 # %% ../../nbs/api/pl/matrices.ipynb #466ff9ac
-def coincidence(labels: Any, other: Any, *, ax: Axes | None = None) -> Axes:
+def coincidence(
+    labels: LabelsLike,
+    other: LabelsLike,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     "How many samples each pair of clusters shares, with the columns ordered to follow the rows."
-    from klic_nb import evaluate
-
-    table = evaluate.coincidence(labels, other)
-    table = table.iloc[:, np.argsort(table.to_numpy().argmax(axis=0), kind="stable")]
+    table = comparison.coincidence(labels, other)
+    best_rows = table.to_numpy().argmax(axis=0)
+    table = table.iloc[:, np.argsort(best_rows, kind="stable")]
+    counts = table.to_numpy()
+    shares = counts / counts.sum(axis=1, keepdims=True)
     ax = get_axes(ax, 1.6 + 0.38 * table.shape[1], 1.4 + 0.26 * len(table))
-    shares = table.to_numpy() / table.to_numpy().sum(axis=1, keepdims=True)
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-    for i, j in np.argwhere(shares > 0) if table.size <= 900 else []:
-        ax.text(
-            j,
-            i,
-            table.iat[i, j],
-            ha="center",
-            va="center",
-            fontsize=8,
-            color="white" if shares[i, j] > 0.6 else "black",
-        )
-    names = list(map(plain_label, table.columns))
-    ax.set_xticks(range(len(names)), names, rotation=90 if max(map(len, names)) > 3 else 0)
+    if table.size <= 900:
+        write_cells(ax, np.where(counts > 0, counts, np.nan), shares, lambda count: f"{count:.0f}")
+    name_columns(ax, table.columns)
     ax.set_yticks(range(len(table)), map(plain_label, table.index))
     ax.set(xlabel=plain_label(table.columns.name or ""), ylabel=plain_label(table.index.name or "cluster"))
     return ax
 
+# %% ../../nbs/api/pl/matrices.ipynb #64706bab
+def _observed(views: ViewsLike | BaseEstimator | Result) -> pd.DataFrame:
+    if isinstance(views, Result):
+        return views.tables["observed"]
+    if isinstance(views, BaseEstimator):
+        return views.observed_
+    return as_views(views).observed
+
 # %% ../../nbs/api/pl/matrices.ipynb #2c4adc25
 def overlap(
-    views: Any,  # a MuData, a dict or list of views, or a fitted estimator
+    views: ViewsLike | BaseEstimator,  # a MuData, a dict or list of views, or a fitted estimator
     *,
     ax: Axes | None = None,
 ) -> Axes:
     "Which samples have which views, with the commonest patterns first."
-    observed = (
-        views.observed_
-        if hasattr(views, "observed_")
-        else views.tables["observed"]
-        if isinstance(views, Result)
-        else as_views(views).observed
-    )
+    observed = _observed(views)
     patterns, counts = np.unique(observed.to_numpy(bool), axis=0, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     ax = get_axes(ax, 6, 0.8 + 0.3 * observed.shape[1])
-    edges, rows = np.cumsum([0, *counts[order]]), np.arange(observed.shape[1] + 1) - 0.5
+    edges = np.cumsum([0, *counts[order]])
+    rows = np.arange(observed.shape[1] + 1) - 0.5
     ax.pcolormesh(edges, rows, patterns[order].T, cmap=ListedColormap([GREY, COLOURS[0]]), vmin=0, vmax=1)
     ax.hlines(rows, 0, edges[-1], color="white", lw=2)
     ax.set_yticks(range(observed.shape[1]), [f"{plain_label(name)} ({n:,})" for name, n in observed.sum().items()])

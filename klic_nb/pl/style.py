@@ -9,21 +9,20 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/pl/style.ipynb #03b98989
-import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, cast
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from ..results.finished import Result
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba_array
-from matplotlib.patches import Patch
+from matplotlib.colors import Colormap, to_rgba_array
+from matplotlib.image import AxesImage
+from numpy.typing import ArrayLike
 
 from ..data.view import label_text
-from ..results.result import Result
-from ..support.messages import some_names
 from ..support.types import Array
 
 # %% ../../nbs/api/pl/style.ipynb #3df2ac82
@@ -34,48 +33,73 @@ COLOURS = (
 GREY = "#C8C8C8"
 
 
-def cluster_colours(codes: Any) -> Array:
+def cluster_colours(codes: ArrayLike) -> Array:
     "RGBA for each code; grey for -1."
-    codes = np.asarray(codes)
-    return to_rgba_array([*COLOURS, GREY])[np.where(codes < 0, -1, codes % len(COLOURS))]
+    numbers = np.asarray(codes)
+    palette = to_rgba_array([*COLOURS, GREY])
+    return palette[np.where(numbers < 0, -1, numbers % len(COLOURS))]
 
 
-def annotation_colours(codes: Any) -> Array:
+def annotation_colours(codes: ArrayLike) -> Array:
     "The same colours in another order, so that an annotation's first classes do not look like the first clusters."
+    numbers = np.asarray(codes, int)
     order = np.array([7, 17, 10, 8, 16, 9, 12, 13, 14, 15, 11, 6, 18, 19, 5, 4, 3, 2, 1, 0])
-    return cluster_colours(np.where(np.asarray(codes) < 0, -1, order[np.asarray(codes) % len(order)]))
+    return cluster_colours(np.where(numbers < 0, -1, order[numbers % len(order)]))
 
 
-def plain_label(name: Any, most: int = 28) -> str:
+def shades(name: str) -> Colormap:
+    "One of matplotlib's colour maps, with grey for missing."
+    return mpl.colormaps[name].with_extremes(bad=GREY)
+
+
+def plain_label(name: object, most: int = 28) -> str:
     "A user's name as plain text: matplotlib would read a pair of $ as mathematics."
     text = label_text(name)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    if len(text) > most:
+        text = text[: most - 1] + "…"
+    return text.replace("$", r"\$")
 
 
 def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
-    return plt.subplots(figsize=(width, height), layout="constrained")[1] if ax is None else ax
+    "`ax`, or new axes in a figure of this many inches."
+    if ax is not None:
+        return ax
+    return plt.figure(figsize=(width, height), layout="constrained").add_subplot()
 
 
-def side_legend(ax: Axes, handles: Sequence[Any], names: Iterable[Any], title: str | None = None) -> None:
+def side_legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], title: str | None = None) -> None:
     "A legend to the right of the axes."
-    columns = 1 + len(handles) // 15
     ax.legend(
         handles,
-        list(map(plain_label, names)),
+        [plain_label(name) for name in names],
         title=title,
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
         fontsize="small",
-        ncols=columns,
+        ncols=1 + len(handles) // 15,
     )
+
+
+def name_columns(ax: Axes, names: Iterable[object]) -> None:
+    "Name the columns of a grid, upright if any name is long."
+    labels = [plain_label(name) for name in names]
+    is_long = max(map(len, labels)) > 3
+    ax.set_xticks(range(len(labels)), labels, rotation=90 if is_long else 0)
+
+
+def write_cells(ax: Axes, values: Array, darkness: Array, as_text: Callable[[float], str]) -> None:
+    "Write each value that is not NaN in its cell, in white where the cell's darkness, from 0 to 1, calls for it."
+    for i, j in np.argwhere(~np.isnan(values)):
+        colour = "white" if darkness[i, j] > 0.6 else "black"
+        ax.text(j, i, as_text(values[i, j]), ha="center", va="center", fontsize=8, color=colour)
 
 # %% ../../nbs/api/pl/style.ipynb #25a94f03
 def sample_order(result: Result, samples: pd.Index | None = None) -> tuple[Array, Array]:
     "Positions in `samples`, by cluster, and their clusters. Samples without one are left out."
     samples = result.labels.index if samples is None else samples
     labels = result.labels.loc[samples].to_numpy()
-    typical = result.tables["consensus"].loc[samples].to_numpy()[np.arange(len(labels)), labels]
+    typical = result.own_consensus.loc[samples].to_numpy()
     order = np.lexsort((-np.nan_to_num(typical), labels))
     order = order[labels[order] >= 0]
     return order, labels[order]
@@ -85,93 +109,24 @@ def shrink_rows(values: Array, most: int = 700) -> Array:
     "The means of runs of rows, skipping NaN."
     if len(values) <= most:
         return values
-    starts, known = np.arange(most) * len(values) // most, ~np.isnan(values)
+    starts = np.arange(most) * len(values) // most
+    known = ~np.isnan(values)
     counts = np.add.reduceat(known, starts, dtype=np.int32)
-    return np.add.reduceat(np.where(known, values, 0), starts) / np.where(counts > 0, counts, np.nan)
+    sums = np.add.reduceat(np.where(known, values, 0), starts)
+    return sums / np.where(counts > 0, counts, np.nan)
 
 
-def draw_image(ax: Axes, values: Array, n: int, **style: Any) -> Any:
-    "Draw rows x samples, with the samples running from 0 to `n`."
-    style = {"aspect": "auto", "interpolation": "nearest", "extent": (0, n, len(values) - 0.5, -0.5)} | style
-    if "cmap" in style:
-        style["cmap"] = mpl.colormaps[style["cmap"]].with_extremes(bad=GREY)
+def draw_image(
+    ax: Axes, values: Array, n: int, cmap: str | None = None, low: float | None = None, high: float | None = None
+) -> AxesImage:
+    "Draw rows x samples, with the samples running from 0 to `n`. Without `cmap`, the values are colours."
     ax.set_xticks([])
-    return ax.imshow(values, **style)
-
-# %% ../../nbs/api/pl/style.ipynb #5a649cec
-def annotation_table(source: Any, annotations: Any) -> pd.DataFrame | None:
-    "Annotations as a table, from a table, a Series, or names of columns in `obs`."
-    if annotations is None or isinstance(annotations, pd.DataFrame | pd.Series):
-        return None if annotations is None else pd.DataFrame(annotations)
-    names = [annotations] if isinstance(annotations, str) else list(annotations)
-    if strays := [name for name in names if name not in getattr(source, "obs", ())]:
-        raise ValueError(f"{some_names(strays)} are not columns of obs. With an estimator, pass a Series or DataFrame.")
-    return source.obs[names]
-
-
-def is_continuous(column: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(column) and column.nunique() > 8
-
-# %% ../../nbs/api/pl/style.ipynb #6cd5a0b3
-def _in_inches(ax: Axes, height: float) -> Any:
-    "Coordinates that run from 0 to 1 across `ax`, and in inches up from that share of its height."
-    from matplotlib.transforms import ScaledTranslation, blended_transform_factory
-
-    origin = ScaledTranslation(0, height, cast(Any, ax.transAxes))
-    return blended_transform_factory(ax.transAxes, ax.figure.dpi_scale_trans + origin)
-
-
-def class_colours(column: pd.Series, palette: Callable[[Any], Array]) -> tuple[Array, list[Patch], list[Any]]:
-    "Each sample's colour, and a legend's patches and names. A category keeps its colour when others are absent."
-    classes = pd.Categorical(column)
-    classes = classes if len(classes.categories) <= len(COLOURS) else classes.remove_unused_categories()
-    shown = [code for code in [*range(len(COLOURS)), -1] if code in classes.codes]
-    names = [classes.categories[code] if code >= 0 else "missing" for code in shown]
-    return palette(classes.codes), [Patch(color=colour) for colour in palette(shown)], names
-
-
-def _track_legends(ax: Axes, keys: Sequence[tuple[Any, list[Patch], list[Any]]]) -> None:
-    "A legend for each annotation's classes, stacked under `ax`."
-    from matplotlib.legend import Legend
-
-    below = 0.25
-    style: dict[str, Any] = {
-        "frameon": False,
-        "fontsize": "small",
-        "title_fontsize": "small",
-        "handlelength": 1,
-        "columnspacing": 1,
-    }
-    for title, patches, levels in keys:
-        names = [plain_label(level, 20) for level in levels]
-        columns = max(1, min(6, 56 // (max(map(len, names), default=0) + 4)))
-        legend = Legend(ax, patches, names, title=plain_label(title), ncols=columns, loc="upper center", **style)
-        legend.set_bbox_to_anchor((0.5, -below), _in_inches(ax, 0))
-        ax.add_artist(legend).set_clip_on(False)
-        below += 0.28 + 0.18 * math.ceil(len(names) / columns)
-
-# %% ../../nbs/api/pl/style.ipynb #263351e2
-def draw_tracks(ax: Axes, labels: Array, annotations: pd.DataFrame | None = None) -> None:
-    "Draw the clusters and each column of `annotations`, both already in plotting order, above `ax`."
-    n, strips, keys = len(labels), {"cluster": cluster_colours(labels)}, []
-    for name, column in [] if annotations is None else annotations.items():
-        if is_continuous(column):
-            low, high = column.min(), column.max()
-            shades = mpl.colormaps["cividis"].with_extremes(bad=GREY)(
-                (column.to_numpy(float, na_value=np.nan) - low) / (high - low)
-            )
-            strips[f"{name} ({low:.4g} to {high:.4g})"] = shades
-        else:
-            strips[f"{name} "], patches, levels = class_colours(column, annotation_colours)
-            keys.append((name, patches, levels))
-    strip = ax.inset_axes((0, 0.04, 1, 0.17 * len(strips)), transform=_in_inches(ax, 1))
-    draw_image(strip, np.array(list(strips.values()))[:, :: 1 + n // 2000], n)
-    strip.hlines(np.arange(len(strips) - 1) + 0.5, 0, n, color="white", lw=1.5)
-    sizes = np.bincount(labels)
-    room = sizes / n * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi  # in inches
-    wide = np.flatnonzero(room > np.where(np.arange(len(sizes)) < 10, 0.09, 0.17))
-    strip.set_xticks((np.cumsum(sizes) - sizes / 2)[wide], map(str, wide), fontsize="small")
-    strip.set_yticks(range(len(strips)), map(plain_label, strips), fontsize="small")
-    strip.tick_params(length=0, labeltop=True, labelbottom=False)
-    strip.spines[:].set_visible(False)
-    _track_legends(ax, keys)
+    return ax.imshow(
+        values,
+        cmap=None if cmap is None else shades(cmap),
+        vmin=low,
+        vmax=high,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0, n, len(values) - 0.5, -0.5),
+    )

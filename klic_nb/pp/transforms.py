@@ -9,175 +9,197 @@ from __future__ import annotations
 __all__ = ['filter_present', 'most_variable', 'log', 'median_centre', 'scale', 'binarise', 'impute', 'shorten_barcodes']
 
 # %% ../../nbs/api/pp/transforms.ipynb #11ae44c9
-from typing import Any
+from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from ..data.lazy import copy_in_memory, in_memory
 from ..data.names import short_barcodes
-from ..data.view import as_view
+from ..data.view import Table, as_view, hint_of
+from .spread import column_variances, without_rounding_noise
 from ..support.checks import check_choice, check_count, check_share
 from ..support.messages import some_names, warn
-from ..support.types import Array
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/pp/transforms.ipynb #f6882f43
-def _numbers(table: Any, keeps_zeros: bool = True) -> tuple[Any, Array]:
-    "The numeric columns' values, and which columns those are."
-    view = as_view("table", table)
-    if sparse.issparse(view.data.values) and not keeps_zeros:
+SameTable = TypeVar("SameTable", bound=Table)
+
+
+@dataclass(frozen=True)
+class _Numbers:
+    "A copy of a table's numeric columns."
+
+    values: Matrix
+    columns: Array  # their positions in the table
+    names: pd.Index
+
+
+def _numbers(table: Table, keeps_zeros: bool = True) -> _Numbers:
+    data = as_view("table", table).data
+    if sparse.issparse(data.values) and not keeps_zeros:
         raise ValueError("This step would fill in a sparse matrix. Pass X.toarray() if it fits in memory.")
-    numeric = np.array([j for j in range(view.data.values.shape[1]) if j not in view.data.levels], int)
-    return view.data.values[:, numeric], numeric
+    columns = np.setdiff1d(np.arange(data.values.shape[1]), list(data.levels))
+    names = pd.Index(columns) if data.names is None else data.names[columns]
+    return _Numbers(without_rounding_noise(data.values[:, columns]), columns, names)
 
 
-def _with_values(table: Any, values: Any, numeric: Array) -> Any:
+def _with_values(table: SameTable, values: Matrix, columns: Array, keeps_hint: bool = False) -> SameTable:
     "A copy of `table` with new values in its numeric columns."
+    table = in_memory(table) if hasattr(table, "columns") else table
+    hint = hint_of(table) if keeps_hint else None
     if isinstance(table, AnnData):
-        table = table.copy()
-        table.X = values
-        return table
-    if not isinstance(table, pd.DataFrame):
-        return values
-    text = np.setdiff1d(np.arange(table.shape[1]), numeric)
-    both = pd.concat([pd.DataFrame(values, table.index, table.columns[numeric]), table.iloc[:, text]], axis=1)
-    return both.iloc[:, np.argsort([*numeric, *text])]
+        changed = copy_in_memory(table)
+        changed.X = values
+        marks = changed.uns
+    elif isinstance(table, pd.DataFrame):
+        text = np.setdiff1d(np.arange(table.shape[1]), columns)
+        numbers = pd.DataFrame(values, table.index, table.columns[columns])
+        changed = pd.concat([numbers, table.iloc[:, text]], axis=1).iloc[:, np.argsort([*columns, *text])]
+        marks = changed.attrs
+    else:
+        return cast(SameTable, values)
+    marks.pop("klic_kind", None)
+    if hint is not None:
+        marks["klic_kind"] = hint
+    return changed
 
 
-def with_columns(table: Any, keep: Array) -> Any:
+def with_columns(table: SameTable, keep: Array) -> SameTable:
+    "A copy of `table` with the columns at positions `keep`."
     if not len(keep):
         raise ValueError("No feature is left. Loosen the filter.")
+    table = in_memory(table)
     if isinstance(table, pd.DataFrame):
         return table.iloc[:, keep]
-    return (table.tocsr() if sparse.issparse(table) else table if isinstance(table, AnnData) else np.asarray(table))[
-        :, keep
-    ].copy()
-
-
-def _column_variances(values: Any) -> Array:
-    if sparse.issparse(values):
-        values, n = values.astype(float), values.shape[0]
-        return np.maximum((values * values).sum(axis=0) - values.sum(axis=0) ** 2 / n, 0) / max(n - 1, 1)
-    frame = pd.DataFrame(values, dtype=float)
-    return frame.var().where(frame.max() > frame.min(), 0).to_numpy()
+    if isinstance(table, AnnData):
+        return copy_in_memory(table[:, keep])
+    matrix = table.tocsr() if sparse.issparse(table) else np.asarray(table)
+    return cast(SameTable, matrix[:, keep].copy())
 
 # %% ../../nbs/api/pp/transforms.ipynb #ab6c3dc4
 def filter_present(
-    table: Any,
+    table: SameTable,
     min_share: float = 0.7,  # of the samples
     *,
     zero_is_absent: bool = False,  # count 0 as absent too, as for read counts
-) -> Any:
+) -> SameTable:
     "Keep the features that are present in enough samples."
     values = as_view("table", table).data.values
-    absent = np.zeros(values.shape[1]) if sparse.issparse(values) else np.isnan(values).sum(axis=0)
+    n_samples, n_features = values.shape
+    absent = np.zeros(n_features) if sparse.issparse(values) else np.isnan(values).sum(axis=0)
     if zero_is_absent:
-        numbers, numeric = _numbers(table)
-        absent[numeric] += values.shape[0] - (numbers != 0).sum(axis=0)
-    return with_columns(
-        table, np.flatnonzero(1 - absent / values.shape[0] >= check_share(min_share, "min_share") - 1e-12)
-    )
+        numbers = _numbers(table)
+        absent[numbers.columns] += n_samples - (numbers.values != 0).sum(axis=0)
+    enough = 1 - absent / n_samples >= check_share(min_share, "min_share") - 1e-12
+    return with_columns(table, np.flatnonzero(enough))
 
 
-def most_variable(table: Any, n_features: int) -> Any:
+def most_variable(table: SameTable, n_features: int) -> SameTable:
     "Keep the `n_features` numeric features of greatest variance, in their order."
-    values, numeric = _numbers(table)
-    dropped = numeric[np.argsort(-_column_variances(values), kind="stable")[check_count(n_features, "n_features") :]]
+    numbers = _numbers(table)
+    ranked = numbers.columns[np.argsort(-column_variances(numbers.values), kind="stable")]
+    dropped = ranked[check_count(n_features, "n_features") :]
     return with_columns(table, np.setdiff1d(np.arange(np.shape(table)[1]), dropped))
 
 # %% ../../nbs/api/pp/transforms.ipynb #ac8645af
 def log(
-    table: Any,
+    table: SameTable,
     *,
     offset: float = 1.0,  # added first
     base: float = 2.0,
-) -> Any:
+) -> SameTable:
     "The logarithm of `offset` plus each value."
-    values, numeric = _numbers(table, keeps_zeros=offset == 1)
-    values = values.astype(float)
-    cells = values.data if sparse.issparse(values) else values
+    numbers = _numbers(table, keeps_zeros=offset == 1)
+    values = numbers.values.astype(float)
+    cells = np.asarray(values.data) if sparse.issparse(values) else values
     if (cells + offset <= 0).any():
         raise ValueError(
             f"The least value is {np.nanmin(cells):.3g}, which has no log after adding {offset}. Is it logged already?"
         )
     cells[...] = np.log(cells + offset) / np.log(base)
-    return _with_values(table, values, numeric)
+    return _with_values(table, values, numbers.columns)
 
 
-def median_centre(table: Any) -> Any:
+def median_centre(table: SameTable) -> SameTable:
     "Subtract each feature's median."
-    values, numeric = _numbers(table, keeps_zeros=False)
-    return _with_values(table, values - pd.DataFrame(values).median().to_numpy(), numeric)
+    numbers = _numbers(table, keeps_zeros=False)
+    medians = pd.DataFrame(numbers.values).median().to_numpy()
+    return _with_values(table, numbers.values - medians, numbers.columns)
 
 
 def scale(
-    table: Any,
+    table: SameTable,
     *,
     centre: bool = True,  # subtract the mean first; False keeps a sparse matrix sparse
-) -> Any:
+) -> SameTable:
     "Give each feature a standard deviation of 1. A constant feature is not divided."
-    values, numeric = _numbers(table, keeps_zeros=not centre)
-    spread = np.sqrt(_column_variances(values))
-    values = values - pd.DataFrame(values).mean().to_numpy() if centre else values
+    numbers = _numbers(table, keeps_zeros=not centre)
+    values = numbers.values
+    spread = np.sqrt(column_variances(values))
     factor = 1 / np.where(spread > 0, spread, 1)
-    return _with_values(
-        table, values @ sparse.diags_array(factor) if sparse.issparse(values) else values * factor, numeric
-    )
+    if centre:
+        values = values - pd.DataFrame(values).mean().to_numpy()
+    scaled = values @ sparse.diags_array(factor) if sparse.issparse(values) else values * factor
+    return _with_values(table, scaled, numbers.columns)
 
 
-def binarise(table: Any, threshold: float = 0.0) -> Any:
+def binarise(table: SameTable, threshold: float = 0.0) -> SameTable:
     "1 for values above `threshold`, else 0. Missing cells stay missing."
-    values, numeric = _numbers(table, keeps_zeros=threshold >= 0)
-    above = (values > threshold).astype(float)
-    return _with_values(table, above if sparse.issparse(values) else np.where(np.isnan(values), np.nan, above), numeric)
+    numbers = _numbers(table, keeps_zeros=threshold >= 0)
+    above = (numbers.values > threshold).astype(float)
+    if not sparse.issparse(above):
+        above[np.isnan(numbers.values)] = np.nan
+    return _with_values(table, above, numbers.columns)
 
 # %% ../../nbs/api/pp/transforms.ipynb #fcfe381a
 def impute(
-    table: Any,
+    table: SameTable,
     method: str = "median",  # or "mean", or "knn": the mean of the nearest samples that have the value
     *,
     n_neighbours: int = 10,
-) -> Any:
+) -> SameTable:
     "Fill the missing numeric cells."
     from sklearn.impute import KNNImputer, SimpleImputer
 
-    values, numeric = _numbers(table)
-    is_knn = check_choice(method, "method", ("median", "mean", "knn")) == "knn"
-    if not sparse.issparse(values) and (blank := np.isnan(values)).any():
-        if len(empty := numeric[blank.all(axis=0)]):
-            names = (
-                table.var_names[empty]
-                if isinstance(table, AnnData)
-                else getattr(table, "columns", np.arange(len(numeric)))[empty]
-            )
+    check_choice(method, "method", ("median", "mean", "knn"))
+    numbers = _numbers(table)
+    values = numbers.values
+    if not sparse.issparse(values) and np.isnan(values).any():
+        blank = np.isnan(values)
+        empty = numbers.names[blank.all(axis=0)]
+        if len(empty):
             raise ValueError(
-                f"Features {some_names(names)} have no value to impute from. Drop them with filter_present."
+                f"Features {some_names(empty)} have no value to impute from. Drop them with filter_present."
             )
-        imputer, rows = (
-            KNNImputer(n_neighbors=n_neighbours) if is_knn else SimpleImputer(strategy=method),
-            ~blank.all(axis=1),
-        )
+        imputer = KNNImputer(n_neighbors=n_neighbours) if method == "knn" else SimpleImputer(strategy=method)
+        rows = ~blank.all(axis=1)
         values[rows] = imputer.fit_transform(values[rows])
-    return _with_values(table, values, numeric)
+    return _with_values(table, values, numbers.columns, keeps_hint=True)
 
 # %% ../../nbs/api/pp/transforms.ipynb #92c79fc3
 def shorten_barcodes(
-    table: Any,  # a DataFrame, Series or AnnData with TCGA barcodes as its sample names
+    table: pd.DataFrame | pd.Series | AnnData,  # with TCGA barcodes as its sample names
     level: str = "patient",  # 12 characters; or "sample", 15
     *,
     collisions: str = "first",  # the rule above; or "error"
-) -> Any:
+) -> pd.DataFrame | pd.Series | AnnData:
     "Cut TCGA barcodes to the patient or the sample, so that views can be joined."
+    check_choice(collisions, "collisions", ("first", "error"))
     full, short = short_barcodes(table.obs_names if isinstance(table, AnnData) else table.index, level)
     order = full.argsort(kind="stable")
-    dropped, keep = order[short[order].duplicated()], np.sort(order[~short[order].duplicated()])
-    if check_choice(collisions, "collisions", ("first", "error")) == "error" and len(dropped):
+    repeated = short[order].duplicated()
+    dropped = order[repeated]
+    keep = np.sort(order[~repeated])
+    if len(dropped) and collisions == "error":
         raise ValueError(f"Several rows shorten to each of {some_names(short[dropped].unique())}.")
     if len(dropped):
         warn(f"Rows {some_names(full[dropped])} were dropped: their {level} has another row with a lower barcode.")
     if isinstance(table, AnnData):
-        table = table[keep].copy()
+        table = copy_in_memory(table[keep])
         table.obs_names = short[keep]
         return table
     return table.iloc[keep].set_axis(short[keep])

@@ -23,18 +23,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from ..pl.tracks import is_continuous
+from ..results.finished import Result, plain_value, unescape_key
+from ..results.slots import result_keys
 from mudata import MuData
 
 import klic_nb as kl
-from ..data.view import as_view
-from ..data.views import collect_views
+from ..data.view import ViewLike, as_view
+from ..data.views import ViewsLike, collect_views
 from ..evaluate.comparison import association
 from ..evaluate.marker_features import markers
 from ..evaluate.survival import logrank
 from ..io.reading import annotations_for
 from ..io.writing import staged_files
-from ..pl.style import is_continuous
-from ..results.result import Result, as_result, plain_value, result_keys, unescape_key
+from ..results.result import Source, as_result
 from ..support.messages import some_names
 
 # %% ../../nbs/api/report/page.ipynb #ada1ce2e
@@ -62,13 +64,14 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #e3e7eb; text-align: lef
 {% else %}<p class="{{ kind }}">{{ item }}</p>{% endif %}
 {% endfor %}{% endfor %}</body></html>
 """
-_Block: TypeAlias = tuple[str, Any]
+_Block: TypeAlias = tuple[str, object]  # the kind that the template knows it by, and its content
 
 
-def _figure(alt: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> _Block:
+def _figure(alt: str, plot: Callable[..., Any], *arguments: object, **options: object) -> _Block:
+    png = io.BytesIO()
     with mpl.rc_context({"interactive": False, "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, png = np.ravel(plot(*arguments, **options))[0].figure, io.BytesIO()
+        figure = np.ravel(plot(*arguments, **options))[0].figure
         try:
             figure.savefig(png, format="png", dpi=135, bbox_inches="tight")
         finally:
@@ -80,15 +83,21 @@ def _figure(alt: str, plot: Callable[..., Any], *arguments: Any, **options: Any)
     }
 
 
-def _table(frame: pd.DataFrame, corner: str = "") -> _Block:
-    def cell(value: Any) -> str:
-        return ("" if math.isnan(value) else f"{value:.3g}") if isinstance(value, float) else str(value)
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return "" if math.isnan(value) else f"{value:.3g}"
 
-    return "table", [[corner, *frame.columns], *([cell(value) for value in row] for row in frame.itertuples(name=None))]
+
+def _table(frame: pd.DataFrame, corner: str = "") -> _Block:
+    rows = [[_cell(value) for value in row] for row in frame.itertuples(name=None)]
+    return "table", [[corner, *frame.columns], *rows]
 
 # %% ../../nbs/api/report/page.ipynb #e55b204a
 def _choice_section(result: Result) -> list[_Block]:
-    scores, criterion, k = result.scores, result.about["criterion"], result.about["n_clusters"]
+    scores = result.scores
+    criterion = result.about["criterion"]
+    k = result.about["n_clusters"]
     if len(scores) == 1:
         return [("text", f"K = {scores.index[0]} was the only number offered. Its scores:"), _table(scores, "K")]
     blocks: list[_Block] = [
@@ -113,14 +122,8 @@ def _choice_section(result: Result) -> list[_Block]:
 
 
 def _cluster_section(result: Result, annotations: pd.DataFrame | None) -> list[_Block]:
-    labels = result.labels[result.labels >= 0]
-    own = result.tables["consensus"].loc[labels.index].to_numpy()[np.arange(len(labels)), labels]
-    sizes = (
-        pd.Series(own, labels.index)
-        .groupby(labels)
-        .agg(["size", "mean"])
-        .set_axis(["samples", "mean similarity within"], axis=1)
-    )
+    sizes = result.own_consensus.groupby(result.clusters, observed=True).agg(["size", "mean"])
+    sizes.columns = ["samples", "mean similarity within"]
     tracks = None if annotations is None else annotations.loc[:, annotations.nunique().between(2, 12)].iloc[:, :3]
     return [
         (
@@ -151,17 +154,22 @@ def _view_section(result: Result) -> list[_Block]:
     return []
 
 # %% ../../nbs/api/report/page.ipynb #bd247a93
-def _marker_section(result: Result, views: Any) -> list[_Block]:
-    fitted = result.tables["observed"].columns
-    tables = {
-        name: view
-        for name, view in ({} if views is None else collect_views(views)).items()
-        if as_view(name, view).kind == "features"
-    }
-    tables = {name: view for name, view in tables.items() if unescape_key(name) in fitted} or tables
-    if not tables or result.about["n_clusters"] < 2:
+def _has_features(name: str, view: ViewLike) -> bool:
+    if isinstance(view, AnnData) and view.X is None:
+        return False
+    return as_view(name, view).kind == "features"
+
+
+def _marker_section(result: Result, views: ViewsLike | None) -> list[_Block]:
+    if views is None or len(result.numbers) < 2:
         return []
-    top = markers(result.labels, tables, n_top=3).drop(columns="p_value").sort_values("cluster", kind="stable")
+    tables = {name: view for name, view in collect_views(views).items() if _has_features(name, view)}
+    fitted = {name: view for name, view in tables.items() if unescape_key(name) in result.tables["observed"]}
+    if not tables:
+        return []
+    top = markers(result.labels, fitted or tables, n_top=3).drop(columns="p_value")
+    top = top.sort_values("cluster", kind="stable")
+    top["cluster"] = top["cluster"].map(result.name_of)
     return [
         (
             "text",
@@ -184,15 +192,15 @@ def _clinical_section(
         return []
     blocks: list[_Block] = []
     if time is not None:
-        data = result.labels, annotations[time].rename("time"), annotations[event]
-        test = logrank(*data, n_permutations=999, random_state=0)
+        times = annotations[time].rename("time")
+        test = logrank(result.labels, times, annotations[event], n_permutations=999, random_state=0)
         text = (
             f"Survival of {test['n_samples']:.0f} samples, with {test['n_events']:.0f} events. Log-rank p = "
             f"{test['p_value']:.2g}; "
         )
         blocks += [
             ("text", text + f"with 999 permutations, p = {test['p_permutation']:.2g}."),
-            _figure("Kaplan-Meier curves", kl.pl.survival, *data),
+            _figure("Kaplan-Meier curves", kl.pl.survival, result, times, annotations[event]),
         ]
     tested = [
         name
@@ -210,12 +218,12 @@ def _clinical_section(
 # %% ../../nbs/api/report/page.ipynb #39733ac9
 def _settings_section(result: Result, command: str | None) -> list[_Block]:
     about = result.about
-    settings = {name: plain_value(value) for name, value in about["params"].items()} | {
-        "random_state": about["seed"],
-        "route taken": about["route"],
-    }
+    settings = {name: plain_value(value) for name, value in about["params"].items()}
+    settings["random_state"] = about["seed"]
+    settings["route taken"] = about["route"]
+    commands: list[_Block] = [("command", command)] if command else []
     return [
-        *([("command", command)] if command else []),
+        *commands,
         _table(pd.Series(settings, dtype=object).map(str).to_frame("value"), about["method"]),
         ("text", "Versions: " + ", ".join(f"{name} {version}" for name, version in about["versions"].items()) + "."),
     ]
@@ -223,13 +231,14 @@ def _settings_section(result: Result, command: str | None) -> list[_Block]:
 # %% ../../nbs/api/report/page.ipynb #58dd2d17
 def render_report(
     result: Result,
-    views: Any,
+    views: ViewsLike | None,
     annotations: pd.DataFrame | None,
     survival: tuple[str | None, str | None],
     title: str | None = None,
     account: Sequence[_Block] = (),
     command: str | None = None,
 ) -> str:
+    "The page, as text."
     from jinja2 import Environment
 
     annotations = None if annotations is None else annotations_for(annotations, result.labels.index)
@@ -237,10 +246,11 @@ def render_report(
         raise ValueError(
             f"Survival needs two columns of the annotations as time and event, not {some_names(survival)}."
         )
-    observed, n = result.tables["observed"], int((result.labels >= 0).sum())
+    observed = result.tables["observed"]
+    n = int((result.labels >= 0).sum())
     read = (
         f"{len(observed):,} samples, of which {observed.all(axis=1).sum():,} have every view and "
-        f"{len(observed) - n:,} have none."
+        f"{(~observed.any(axis=1)).sum():,} have none."
     )
     sections = {
         "What was read": [
@@ -254,16 +264,16 @@ def render_report(
         "Annotations": _clinical_section(result, annotations, *survival),
         "To repeat it": _settings_section(result, command),
     }
-    title = title or f"{result.about['method']}: {result.about['n_clusters']} clusters of {n:,} samples"
+    title = title or f"{result.about['method']}: {len(result.numbers)} clusters of {n:,} samples"
     template = Environment(autoescape=True).from_string(_PAGE)
     return template.render(title=title, sections={heading: blocks for heading, blocks in sections.items() if blocks})
 
 # %% ../../nbs/api/report/page.ipynb #f5b0ef3c
 def write_report(
-    source: Any,  # a fitted estimator, or a MuData or AnnData with a result
+    source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     path: str | os.PathLike[str],
     *,
-    views: Any = None,  # for markers; by default those of a MuData or AnnData
+    views: ViewsLike | None = None,  # for markers; by default those of a MuData or AnnData
     annotations: pd.DataFrame | None = None,  # clinical columns by sample; by default `obs`
     time: str | None = None,  # the annotation that holds survival times
     event: str | None = None,  # the one that holds 1 for an event and 0 for censoring
@@ -272,12 +282,14 @@ def write_report(
     overwrite: bool = False,
 ) -> Path:
     "Write a result as one HTML page."
-    path, result = Path(path), as_result(source, key)
+    path = Path(path)
+    result = as_result(source, key)
     if isinstance(source, MuData | AnnData):
-        views = source if views is None else views
-        annotations = source.obs.drop(columns=result_keys(source)) if annotations is None else annotations
+        if views is None:
+            views = source
+        if annotations is None:
+            annotations = source.obs.drop(columns=result_keys(source), errors="ignore")
     with staged_files(path.parent, [path.name], overwrite) as folder:
-        (folder / path.name).write_text(
-            render_report(result, views, annotations, (time, event), title), encoding="utf-8"
-        )
+        page = render_report(result, views, annotations, (time, event), title)
+        (folder / path.name).write_text(page, encoding="utf-8")
     return path
