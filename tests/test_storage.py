@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.cluster import AgglomerativeClustering
+from sklearn.cluster import DBSCAN, AgglomerativeClustering
 from test_estimators import METHODS
 
 import klic_nb as kl
@@ -42,9 +42,8 @@ def test_a_model_comes_back_whole(name, route, tables, tmp_path):
             assert getattr(again, attribute).equals(value), attribute
         elif attribute.endswith("_"):
             assert_array_equal(getattr(again, attribute), value)
-    if name != "coca":
-        for found, expected in zip(*(m.predict(views, return_confidence=True) for m in (again, model))):
-            pd.testing.assert_series_equal(found, expected)
+    for found, expected in zip(*(m.predict(views, return_confidence=True) for m in (again, model))):
+        pd.testing.assert_series_equal(found, expected)
 
 
 @pytest.mark.parametrize("route", ["dense", "factored"])
@@ -77,7 +76,8 @@ def test_tl_on_anndata(tables):
 @pytest.mark.parametrize("recipe", ["published", "multiscale"])
 def test_format_1_opens(reference, recipe):
     """The files hold fits to the views in result.h5mu, whose `obs` also has what each model predicted then."""
-    stored, model = mudata.read_h5mu(reference / "format-1/result.h5mu"), kl.load(reference / f"format-1/{recipe}.h5")
+    stored = mudata.read_h5mu(reference / "format-1/result.h5mu")
+    model = kl.load(reference / f"format-1/{recipe}.h5")
     assert model.labels_.tolist() == stored.obs[recipe].astype(int).tolist()
     labels, confidence = model.predict(stored, return_confidence=True)
     assert labels.tolist() == stored.obs[f"{recipe}_predicted"].tolist()
@@ -95,3 +95,44 @@ def test_other_files_are_refused(reference, tmp_path):
         file.attrs["klic_nb_format"] = 99
     with pytest.raises(ValueError, match="format version 99.*Upgrade"):
         kl.load(tmp_path / "published.h5")
+
+
+def test_a_coca_of_format_1_opens_and_says_how_to_predict(reference):
+    model = kl.load(reference / "format-1/coca.h5")
+    assert model.moc_.sum(axis=1).tolist() == model.view_labels_.notna().sum(axis=1).tolist()
+    assert model.imputation_.empty
+    with pytest.raises(ValueError, match="Fit it again: random_state=0"):
+        model.predict({"a": model.view_labels_["a"]})
+
+
+def test_the_most_compressible_model_is_not_taken_for_a_bomb(tmp_path):
+    model = kl.KLIC(2, criterion_samples=50, random_state=0).fit(pd.Series(np.arange(3000) > 4))
+    model.save(tmp_path / "model.h5")
+    assert model.kernel_.nbytes > 50 * (tmp_path / "model.h5").stat().st_size
+    assert_array_equal(kl.load(tmp_path / "model.h5").kernel_, model.kernel_)
+
+
+def test_a_subclass_is_saved_as_our_estimator(tables, tmp_path):
+    class Annotated(kl.KLIC):
+        def __init__(self, note=""):
+            super().__init__(4, n_resamples=20, random_state=0)
+            self.note = note
+
+    model = Annotated("mine").fit(tables[0])
+    model.save(tmp_path / "model.h5")
+    assert repr(kl.load(tmp_path / "model.h5")) == "KLIC(n_clusters=4, n_resamples=20, random_state=0)"
+
+
+def test_save_refuses_what_load_would(tables, tmp_path):
+    model = kl.COCA(4, n_resamples=20, random_state=0).fit(tables[0])
+    model.labels_ = model.labels_ + 1
+    with pytest.raises(ValueError, match="changed after its fit.*labels_"):
+        model.save(tmp_path / "model.h5")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_view_that_is_all_noise_is_saved(tables, tmp_path):
+    views, _ = tables
+    model = kl.KLIC(4, clusterer={"view0": DBSCAN(1e-9)}, n_resamples=20, route="factored", random_state=0).fit(views)
+    model.save(tmp_path / "model.h5")
+    assert kl.load(tmp_path / "model.h5").predict(views).equals(model.predict(views))

@@ -19,6 +19,7 @@ from ..clusterers.distances import distances_between
 from ..clusterers.kmeans import centre_scores, member_means
 from ..data.features import Features, distinct_rows
 from ..support.compiling import jit
+from ..support.limits import require_memory
 from ..support.messages import among_rows
 from ..support.types import Array, Matrix
 
@@ -57,6 +58,8 @@ class Ensemble:
     @cached_property
     def centres(self) -> Array:
         "A row for each column of Z."
+        n_bytes = 8.0 * self.offsets[-1] * self.data.values.shape[1]
+        require_memory(n_bytes, "The centres of all resamples", "Use fewer features or resamples.")
         return member_means(self.data.values, self.members().T)
 
     def assign(self, data: Features) -> Array:
@@ -70,6 +73,7 @@ class Ensemble:
 
     def votes(self, data: Features, table: Matrix) -> Array:
         "For each row of `data`, the mean over the resamples of its cluster's row of `table`, dense or sparse."
+        require_memory(4.0 * len(data) * table.shape[1], f"Placing {len(data):,} samples", "Pass fewer at a time.")
         result = np.zeros((len(data), table.shape[1]), np.float32 if sparse.issparse(table) else float)
         neighbour_cost = 0 if self.rule == "centres" else len(self.data) // 8
         step = max(64, 2**20 // max(self.offsets[-1], neighbour_cost))  # samples at a time

@@ -9,85 +9,48 @@ from __future__ import annotations
 __all__ = ['load']
 
 # %% ../../nbs/api/results/storage.ipynb #a8e85066
-import importlib
-import json
 import numbers
 import os
-import re
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import h5py
 import numpy as np
 import pandas as pd
-from ..recipes.multiscale.vote import VotePredictor
-from ..recipes.nystrom import NystromPredictor
-from ..recipes.patterns import PatternPredictor
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
-from ..data.features import Features
-from ..io.writing import staged_hdf5
-from ..kernels.components import ComponentMap
-from ..kernels.ensemble import Ensemble
-from ..kernels.interface import CombinedKernel, DenseKernel, FactoredKernel, LazyKernel, ViewKernel
-from ..recipes.prediction import Voter
-from .result import FORMAT_VERSION, check_format, plain_value
+from .arguments import build_estimator, public_class, public_home
+from .container import Container, write_container
+from .fields import Column, Items, Names, Plain, check_fields, require
+from .format import ESTIMATORS, FORMAT_VERSION, RECORDS, check_format
+from .result import plain_value
+from ..support.messages import kept_filters, some_names, warn
 from ..support.types import Array
 
-# %% ../../nbs/api/results/storage.ipynb #ca709c45
-_PARTS: dict[str, tuple[Any, tuple[str, ...]]] = {  # a stored name, its class, and the attributes that rebuild it
-    "features": (Features, ("values", "names", "levels", "ordered")),
-    "ensemble": (Ensemble, ("data", "labels", "rule", "feature_weights")),
-    "dense": (DenseKernel, ("matrix",)),
-    "factored": (FactoredKernel, ("factor",)),
-    "part": (ViewKernel, ("kernel", "rows")),
-    "combined": (CombinedKernel, ("parts", "weights")),
-    "lazy": (LazyKernel, ("_kernel", "order", "_n")),
-    "voter": (Voter, ("kind", "columns", "table", "ensemble", "components")),
-    "components": (ComponentMap, ("means", "matrix", "power")),
-    "vote": (VotePredictor, ("voters", "view_weights", "observed", "members")),
-    "nystrom": (NystromPredictor, ("voters", "centres", "values", "view_weights", "localised")),
-    "patterns": (PatternPredictor, ("voters", "patterns", "counts")),
-    "range": (range, ("start", "stop", "step")),
-}
-
-
-def _estimator_class(module: str, name: str) -> Any:
-    "One of our public estimators, or one of scikit-learn's."
-    if not re.fullmatch(r"klic_nb(\.clusterers)?|sklearn\.[a-z_]+", module):
-        raise ValueError(f"it names {module}.{name}, which is not an estimator")
-    found = getattr(importlib.import_module(module), name, None)
-    if not (isinstance(found, type) and issubclass(found, BaseEstimator)):
-        raise ValueError(f"it names {module}.{name}, which is not an estimator")
-    return found
-
 # %% ../../nbs/api/results/storage.ipynb #dfb77bf1
-def _encode(value: Any, arrays: list[Array]) -> Any:
+_BY_CLASS = {record.kind: record for record in RECORDS}
+
+
+def _describe(value: object, arrays: list[Array]) -> object:
     "A description of `value` for JSON, with its arrays moved to `arrays`."
 
-    def tagged(tag: str, *items: Any) -> dict[str, Any]:
-        return {tag: [_encode(item, arrays) for item in items]}
+    def tagged(tag: str, *items: object) -> dict[str, list[object]]:
+        return {tag: [_describe(item, arrays) for item in items]}
 
-    for tag, (kind, attributes) in _PARTS.items():
-        if type(value) is kind:
-            return tagged(tag, *(getattr(value, name) for name in attributes))
+    if sparse.issparse(value):
+        value = sparse.csr_array(value)
+    for kind in type(value).__mro__:
+        if kind in _BY_CLASS:
+            return tagged(_BY_CLASS[kind].tag, *_BY_CLASS[kind].values(value))
+    if isinstance(value, pd.api.extensions.ExtensionArray):  # such as pandas' own strings
+        value = value.to_numpy(object, na_value=np.nan)
     if isinstance(value, np.ndarray):
         if value.dtype.kind not in "biuf":
             return {"objects": [plain_value(item) for item in value.tolist()]}
         arrays.append(value)
         return {"array": [len(arrays) - 1]}
-    if sparse.issparse(value):
-        value = sparse.csr_array(value)
-        return tagged("sparse", value.data, value.indices, value.indptr, value.shape)
-    if isinstance(value, pd.Categorical):
-        return tagged("categorical", value.codes, value.categories)
-    if isinstance(value, pd.Index):
-        return tagged("index", value.to_numpy(), value.name)
-    if isinstance(value, pd.Series):
-        return tagged("series", value.to_numpy(), value.index, value.name)
     if isinstance(value, pd.DataFrame):
         return tagged("frame", value.index, value.columns, *(column.values for _, column in value.items()))
     if isinstance(value, Mapping):
@@ -95,60 +58,113 @@ def _encode(value: Any, arrays: list[Array]) -> Any:
     if isinstance(value, list | tuple):
         return tagged("list" if isinstance(value, list) else "tuple", *value)
     if isinstance(value, BaseEstimator):
-        module = ".".join(type(value).__module__.split(".")[:2]).replace("klic_nb.methods", "klic_nb")
-        with suppress(ValueError):
-            if _estimator_class(module, type(value).__name__) is type(value):
-                return tagged("estimator", module, type(value).__name__, value.get_params(deep=False))
+        home = public_home(type(value))
+        if home is not None:
+            return tagged("estimator", home, type(value).__name__, value.get_params(deep=False))
     return plain_value(value)
 
+# %% ../../nbs/api/results/storage.ipynb #4ad2854f
+def _known_attributes(method: str, values: Mapping[str, object]) -> dict[str, object]:
+    "Those that the format lists, checked."
+    own = [name for name in values if name not in ESTIMATORS[method]]
+    if own:
+        warn(f"The attributes {some_names(own)} are not part of a stored {method}, and are left out.")
+    ESTIMATORS[method].check(values)
+    return {name: value for name, value in values.items() if name not in own}
 
-def save_model(model: Any, path: Path) -> None:
-    arrays: list[Array] = []
-    fitted = {name: value for name, value in vars(model).items() if name.endswith("_") or name == "_predictor"}
-    parameters = model.get_params(deep=False)
+
+def _stored_class(model: BaseEstimator) -> type[BaseEstimator]:
+    for kind in type(model).__mro__:
+        if kind.__name__ in ESTIMATORS and public_class("klic_nb", kind.__name__) is kind:
+            return kind
+    raise ValueError(f"The stored format has no place for a {type(model).__name__}.")
+
+
+def save_model(model: BaseEstimator, path: Path) -> None:
+    kind = _stored_class(model)
+    arguments = {name: getattr(model, name) for name in kind().get_params(deep=False)}
     if not isinstance(model.random_state, numbers.Integral | None):
-        parameters["random_state"] = model.seed_
-    method = next(kind.__name__ for kind in type(model).__mro__ if kind.__module__.startswith("klic_nb"))
-    description = json.dumps(_encode((method, parameters, fitted), arrays))
-    with staged_hdf5(path) as file:
-        file.attrs["klic_nb_format"] = FORMAT_VERSION
-        for name, array in [("description", np.frombuffer(description.encode(), np.uint8)), *enumerate(arrays)]:
-            file.create_dataset(str(name), data=array, **({"compression": 1} if 100 < array.size < 10**7 else {}))
+        arguments["random_state"] = model.seed_
+    fitted = {name: value for name, value in vars(model).items() if name.endswith("_") or name == "_predictor"}
+    try:
+        fitted = _known_attributes(kind.__name__, fitted)
+    except ValueError as error:
+        raise ValueError(f"This {kind.__name__} was changed after its fit, and cannot be saved: {error}.") from None
+    arrays: list[Array] = []
+    description = _describe((kind.__name__, arguments, fitted), arrays)
+    write_container(path, FORMAT_VERSION, description, arrays)
 
-# %% ../../nbs/api/results/storage.ipynb #8ca30e4c
-_BUILDERS: dict[str, Callable[..., Any]] = {
-    **{tag: kind for tag, (kind, _) in _PARTS.items()},
-    "objects": lambda *items: np.fromiter(items, object),
-    "sparse": lambda data, indices, indptr, shape: sparse.csr_array((data, indices, indptr), shape),
-    "categorical": pd.Categorical.from_codes,
-    "index": lambda values, name: pd.Index(values, name=name),
-    "series": lambda values, index, name: pd.Series(values, index, name=name),
-    "frame": lambda index, columns, *values: pd.DataFrame(dict(enumerate(values)), index).set_axis(columns, axis=1),
-    "dict": lambda *items: dict(items),
-    "list": lambda *items: list(items),
-    "tuple": lambda *items: items,
-    "estimator": lambda module, name, parameters: _estimator_class(module, name)(**parameters),
-}
+# %% ../../nbs/api/results/storage.ipynb #9b4de1a3
+_BY_TAG = {record.tag: record for record in RECORDS}
+_DEEPEST = 48  # enough for pipelines within pipelines, eight deep
 
 
-def _rebuild(description: Any, file: h5py.File) -> Any:
+def _frame(index: object, names: object, *columns: object) -> pd.DataFrame:
+    fields = {"index": Names("rows"), "names": Names("columns"), "columns": Items(Column("rows"), "columns")}
+    check_fields(fields, {"index": index, "names": names, "columns": columns}, {})
+    return pd.DataFrame(dict(enumerate(columns)), index).set_axis(names, axis=1)
+
+
+def _built(tag: str, values: Sequence[object]) -> object:
+    if tag in _BY_TAG:
+        return _BY_TAG[tag].rebuild(values)
+    match tag:
+        case "objects":
+            return np.fromiter(values, object)
+        case "list":
+            return list(values)
+        case "tuple":
+            return tuple(values)
+        case "dict":
+            Items(Plain(tuple)).check(values, {})
+            return dict(cast(Sequence[tuple[object, object]], values))
+        case "frame":
+            return _frame(*values)
+        case "estimator":
+            return build_estimator(*values)
+    raise ValueError(f"it has the unknown tag {tag[:40]!r}")
+
+
+def _rebuild(description: object, container: Container, depth: int = 0) -> object:
+    require(depth < _DEEPEST, "its description is nested too deeply")
+    if isinstance(description, list):  # a set, or an item of `objects` that was a tuple
+        return [_rebuild(item, container, depth + 1) for item in description]
     if not isinstance(description, dict):
         return description
-    ((tag, items),) = description.items()
-    return file[str(items[0])][()] if tag == "array" else _BUILDERS[tag](*(_rebuild(item, file) for item in items))
+    match list(description.items()):
+        case [("array", [int(number)])]:
+            return container.array(str(number))
+        case [(tag, list(items))]:
+            value = _built(tag, [_rebuild(item, container, depth + 1) for item in items])
+            if isinstance(value, range):  # a report would list it
+                container.charge(40 * len(value))
+            return value
+    raise ValueError("its description has an entry that is not a tag with values")
 
 
-def load(path: str | os.PathLike[str]) -> Any:  # the fitted `KLIC`, `COCA` or `ConsensusClustering`
+def _read_model(container: Container) -> BaseEstimator:
+    match _rebuild(container.description(), container):
+        case (str(method), dict(arguments), dict(fitted)) if method in ESTIMATORS:
+            for name in fitted:
+                is_fitted_name = isinstance(name, str) and name.endswith("_") and not name.startswith("_")
+                require(is_fitted_name or name in ESTIMATORS[method], f"it would set {name!r}, which no fit does")
+            model = build_estimator("klic_nb", method, arguments)
+            vars(model).update(_known_attributes(method, fitted))
+            return model
+    raise ValueError("it describes none of our estimators")
+
+# %% ../../nbs/api/results/storage.ipynb #8ca30e4c
+def load(path: str | os.PathLike[str]) -> BaseEstimator:  # the fitted estimator, such as a `KLIC`
     "Load a model that `save` wrote."
-    os.stat(path)  # a missing file is reported as that
+    size = os.stat(path).st_size  # a missing file is reported as that
     try:
-        with h5py.File(path) as file:
-            version = int(file.attrs["klic_nb_format"])
-            if version <= FORMAT_VERSION:
-                method, parameters, fitted = _rebuild(json.loads(file["description"][()].tobytes()), file)
-                model = _estimator_class("klic_nb", method)(**parameters)
-    except (OSError, KeyError, TypeError, ValueError, ImportError) as error:
+        with kept_filters, h5py.File(path) as file:
+            container = Container(file, size)
+            version = container.version()
+            model = _read_model(container) if version <= FORMAT_VERSION else None
+    except (MemoryError, Warning):  # a sound model may be too large for this machine
+        raise
+    except Exception as error:  # h5py, zlib, json and pandas each have their own ways to refuse
         raise ValueError(f"{path} is not a saved klic_nb model, or is damaged: {error}.") from None
     check_format(version, str(path))
-    vars(model).update(fitted)
     return model
