@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['COCA', 'ConsensusClustering', 'KLIC', 'Kernel', 'KernelKMeans', 'MultipleKernelKMeans', 'Views', 'baselines',
-           'clusterers', 'cophenetic_correlation', 'datasets', 'evaluate', 'load', 'pl', 'pp', 'rbf_kernel',
-           'read_table', 'read_views', 'spectrum_shift', 'tl', 'write_report']
+__all__ = ['COCA', 'ConsensusClustering', 'KLIC', 'Kernel', 'KernelKMeans', 'MultipleKernelKMeans', 'Subtypes', 'Views',
+           'baselines', 'clusterers', 'cophenetic_correlation', 'datasets', 'evaluate', 'load', 'pl', 'pp',
+           'rbf_kernel', 'read_table', 'read_views', 'spectrum_shift', 'tl', 'write_report']
 
 # %% ../nbs/api/package.ipynb #9e64c32b
 import importlib
@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 
 from .former_paths import FormerPathFinder
 
-# %% ../nbs/api/package.ipynb #50b337ce
+# %% ../nbs/api/package.ipynb #a76efe0e
 if TYPE_CHECKING:
     from klic_nb import baselines, clusterers, datasets, evaluate, pl, pp, tl
     from klic_nb.data.view import Kernel
@@ -32,16 +32,17 @@ if TYPE_CHECKING:
     from klic_nb.methods.kernel_kmeans import KernelKMeans
     from klic_nb.methods.klic import KLIC
     from klic_nb.methods.multiple_kernel import MultipleKernelKMeans
+    from klic_nb.methods.subtypes import Subtypes
     from klic_nb.report.page import write_report
     from klic_nb.results.storage import load
 
 _all_ = [
-    "COCA", "ConsensusClustering", "KLIC", "Kernel", "KernelKMeans", "MultipleKernelKMeans", "Views", "baselines",
-    "clusterers", "cophenetic_correlation", "datasets", "evaluate", "load", "pl", "pp", "rbf_kernel", "read_table",
-    "read_views", "spectrum_shift", "tl", "write_report",
+    "COCA", "ConsensusClustering", "KLIC", "Kernel", "KernelKMeans", "MultipleKernelKMeans", "Subtypes", "Views",
+    "baselines", "clusterers", "cophenetic_correlation", "datasets", "evaluate", "load", "pl", "pp", "rbf_kernel",
+    "read_table", "read_views", "spectrum_shift", "tl", "write_report",
 ]  # fmt: skip
 
-# %% ../nbs/api/package.ipynb #0541e767
+# %% ../nbs/api/package.ipynb #350be676
 _HOMES = {
     "COCA": "methods.coca",
     "ConsensusClustering": "methods.consensus_clustering",
@@ -49,6 +50,7 @@ _HOMES = {
     "Kernel": "data.view",
     "KernelKMeans": "methods.kernel_kmeans",
     "MultipleKernelKMeans": "methods.multiple_kernel",
+    "Subtypes": "methods.subtypes",
     "Views": "data.views",
     "cophenetic_correlation": "evaluate.stability",
     "load": "results.storage",

@@ -14,7 +14,7 @@ from notebook_text import code_words, link_to, markdown_table, notebook_of, tabl
 Definition = Callable[..., object]
 
 # A class may have other plainly named methods, which the package's modules share. Users are shown only these.
-PUBLIC_METHODS = ["fit", "fit_predict", "predict", "summary", "save", "observed", "of"]
+PUBLIC_METHODS = ["fit", "fit_predict", "predict", "assess", "replication", "summary", "save", "observed", "of"]
 
 
 @dataclass(frozen=True)

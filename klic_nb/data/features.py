@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from .lazy import in_memory
 from mudata import MuData
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .lazy import in_memory
 from ..support.messages import RowError, some_names
 from ..support.types import Array, Matrix
 

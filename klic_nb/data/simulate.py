@@ -13,10 +13,10 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from .containers import as_modality as as_modality
-from .containers import as_mudata as as_mudata
 from mudata import MuData
 
+from .containers import as_modality as as_modality
+from .containers import as_mudata as as_mudata
 from ..support.checks import check_count
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Seed

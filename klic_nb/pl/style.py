@@ -15,7 +15,6 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from ..results.finished import Result
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, to_rgba_array
@@ -23,6 +22,7 @@ from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from ..data.view import label_text
+from ..results.finished import Result
 from ..support.types import Array
 
 # %% ../../nbs/api/pl/style.ipynb #3df2ac82

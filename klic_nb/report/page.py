@@ -23,9 +23,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from ..pl.tracks import is_continuous
-from ..results.finished import Result, plain_value, unescape_key
-from ..results.slots import result_keys
 from mudata import MuData
 
 import klic_nb as kl
@@ -36,7 +33,10 @@ from ..evaluate.marker_features import markers
 from ..evaluate.survival import logrank
 from ..io.reading import annotations_for
 from ..io.writing import staged_files
+from ..pl.tracks import is_continuous
+from ..results.finished import Result, plain_value, unescape_key
 from ..results.result import Source, as_result
+from ..results.slots import result_keys
 from ..support.messages import some_names
 
 # %% ../../nbs/api/report/page.ipynb #ada1ce2e

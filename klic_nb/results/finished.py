@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/finished.ipynb #8ea9e614
+# %% ../../nbs/api/results/finished.ipynb #a5144b80
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +16,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
+from .finding import Finding, finding_of
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
@@ -23,7 +24,7 @@ from ..kernels.interface import LazyKernel
 from ..support.seeds import random_rows
 from ..support.types import Array
 
-# %% ../../nbs/api/results/finished.ipynb #99fd126e
+# %% ../../nbs/api/results/finished.ipynb #990d8da5
 TABLES = {  # each table of a result, and the estimator's attribute that it comes from
     "observed": "observed_",
     "by_k": "labels_by_k_",
@@ -46,6 +47,7 @@ class Result:
     cdf: pd.DataFrame
     about: dict[str, Any]  # plain values, as `uns` holds them
     names: Mapping[int, str] = field(default_factory=dict)  # by number; a cluster without one is called by its number
+    finding: Finding | None = None  # of a `Subtypes`
 
     def table(self, name: str, needs: str) -> pd.DataFrame:
         "One of `tables`, which only the method `needs` has."
@@ -114,7 +116,7 @@ def plain_value(value: object) -> Any:
         return " ".join(repr(value).split())
     return getattr(value, "__name__", type(value).__name__)
 
-# %% ../../nbs/api/results/finished.ipynb #9e69510f
+# %% ../../nbs/api/results/finished.ipynb #65e22928
 def _kernel_block(model: BaseEstimator) -> tuple[Array, pd.Index]:
     "The kernel as an array, and the samples that it covers."
     kernel = model.kernel_ if hasattr(model, "kernel_") else model.consensus_
@@ -146,4 +148,5 @@ def result_of(model: BaseEstimator) -> Result:
             "route": model.route_,
             "seed": model.seed_,
         },
+        finding=finding_of(model),
     )

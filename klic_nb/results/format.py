@@ -8,11 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/format.ipynb #188b64f4
+# %% ../../nbs/api/results/format.ipynb #e29f32a3
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
+from .placer_records import PLACER, PLACER_RECORDS
+from .table_records import FEATURES, SPARSE, TABLE_RECORDS, Floats
 from scipy import sparse
 
 from ..data.features import Features
@@ -46,7 +47,6 @@ from klic_nb.results.fields import (
     Real,
     Record,
     Series,
-    Shape,
     Text,
     require,
 )
@@ -63,59 +63,7 @@ def check_format(version: int, what: str) -> None:
             f"{what} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade klic_nb."
         )
 
-# %% ../../nbs/api/results/format.ipynb #99608aa3
-def _sparse_rule(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> None:
-    spans_entries = len(indptr) == shape[0] + 1 and indptr[0] == 0 and indptr[-1] == len(data)
-    require(spans_entries and (indptr[1:] >= indptr[:-1]).all(), "its rows do not divide up its entries")
-    require(int(indices.max(initial=-1)) < shape[1], "it has entries past its last column")
-
-
-_RANGE = Record("range", range, {"start": Plain(int), "stop": Plain(int), "step": Plain(int)})
-_SPARSE = Record(
-    "sparse",
-    sparse.csr_array,
-    {
-        "data": Column("entries"),
-        "indices": Numbers(int, "entries", least=0, may_be_empty=True),
-        "indptr": Numbers(int, "edges"),
-        "shape": Shape("rows", "columns"),
-    },
-    _sparse_rule,
-    lambda data, indices, indptr, shape: sparse.csr_array((data, indices, indptr), shape),
-)
-_CATEGORICAL = Record(
-    "categorical",
-    pd.Categorical,
-    {"codes": Numbers(int, "rows", may_be_empty=True), "categories": Names("categories")},
-    build=pd.Categorical.from_codes,  # which checks the codes
-)
-_INDEX = Record(
-    "index",
-    pd.Index,
-    {"values": Column("rows"), "name": Plain(object)},
-    build=lambda values, name: pd.Index(values, name=name),
-)
-_SERIES = Record(
-    "series",
-    pd.Series,
-    {"values": Column("rows"), "index": Names("rows"), "name": Plain(object)},
-    build=lambda values, index, name: pd.Series(values, index, name=name),
-)
-
-
-class _Matrix(Either):
-    "Floats, dense or sparse."
-
-    def __init__(self, rows: str, columns: str, finite: bool = True, may_be_empty: bool = False):
-        dense = Numbers(float, rows, columns, finite=finite, may_be_empty=may_be_empty)
-        super().__init__(dense, _SPARSE.of(rows=rows, columns=columns))
-
-    def check(self, value: object, sizes: dict[str, int]) -> None:
-        super().check(value, sizes)
-        if isinstance(value, sparse.csr_array):
-            Numbers(float, "entries", may_be_empty=True).check(value.data, {})
-
-# %% ../../nbs/api/results/format.ipynb #7812b5b1
+# %% ../../nbs/api/results/format.ipynb #796c0c44
 def _factored_rule(factor: Matrix) -> None:
     is_wide = sparse.issparse(factor) and factor.shape[1] > factor.shape[0]
     require(
@@ -139,7 +87,7 @@ _DENSE = Record("dense", DenseKernel, {"matrix": Numbers(float, "rows", "rows")}
 _FACTORED = Record(
     "factored",
     FactoredKernel,
-    {"factor": _Matrix("rows", "columns", may_be_empty=True)},  # as it is if every sample was called noise
+    {"factor": Floats("rows", "columns", may_be_empty=True)},  # as it is if every sample was called noise
     _factored_rule,
 )
 _PART = Record(
@@ -165,16 +113,7 @@ _LAZY = Record(
     _lazy_rule,
 )
 
-# %% ../../nbs/api/results/format.ipynb #e0f86c67
-def _features_rule(
-    values: Matrix, names: pd.Index | None, levels: dict[int, list[str]], ordered: Sequence[int]
-) -> None:
-    require(max(levels, default=-1) < values.shape[1], "it has categories for a column past the last")
-    require(set(ordered) <= set(levels), "it orders a column that has no categories")
-    require(all(len(set(column)) == len(column) for column in levels.values()), "a column's categories repeat")
-    require(not (levels and sparse.issparse(values)), "it is sparse, and has categories")
-
-
+# %% ../../nbs/api/results/format.ipynb #95ccff4b
 def _ensemble_rule(data: Features, labels: Array, rule: str, feature_weights: Array | None) -> None:
     n, p = data.values.shape
     require(rule not in ("precomputed", "affinity") or n == p, "its table of pairs is not square")
@@ -197,22 +136,11 @@ def _voter_rule(
     require(table.shape[0] == n_rows, f"its table has {table.shape[0]:,} rows where {n_rows:,} are expected")
 
 
-_FEATURES = Record(
-    "features",
-    Features,
-    {
-        "values": _Matrix("samples", "features", finite=False, may_be_empty=True),
-        "names": Either(Names("features"), NOTHING),
-        "levels": Keyed(Count(), Items(Text())),
-        "ordered": Items(Count()),
-    },
-    _features_rule,
-)
 _ENSEMBLE = Record(
     "ensemble",
     Ensemble,
     {
-        "data": _FEATURES.of(samples="samples", features="features"),
+        "data": FEATURES.of(samples="samples", features="features"),
         "labels": Numbers(int, "resamples", "samples", least=NOISE, below="samples"),
         "rule": Text(),
         "feature_weights": Either(Numbers(float, "resamples", "features", finite=False), NOTHING),
@@ -229,15 +157,15 @@ _VOTER = Record(
     Voter,
     {
         "kind": Text("features", "partition", "kernel"),
-        "columns": _FEATURES.of(features="features"),
-        "table": _Matrix("rows", "votes"),
+        "columns": FEATURES.of(features="features"),
+        "table": Floats("rows", "votes"),
         "ensemble": Either(_ENSEMBLE.of(), NOTHING),
         "components": Either(_COMPONENTS.of(features="features"), NOTHING),
     },
     _voter_rule,
 )
 
-# %% ../../nbs/api/results/format.ipynb #60a549ff
+# %% ../../nbs/api/results/format.ipynb #877e4676
 def _vote_rule(voters: dict[str, Voter], view_weights: Array, observed: Array, members: Array) -> None:
     widths = [voter.table.shape[1] for voter in voters.values()]
     require(widths == observed.sum(axis=0).tolist(), "a view's kernel does not cover the samples that have it")
@@ -282,13 +210,14 @@ _PATTERNS = Record(
 )
 
 RECORDS = [
-    *(_RANGE, _SPARSE, _CATEGORICAL, _INDEX, _SERIES),
+    *TABLE_RECORDS,
     *(_DENSE, _FACTORED, _PART, _COMBINED, _LAZY),
-    *(_FEATURES, _ENSEMBLE, _COMPONENTS, _VOTER),
+    *(_ENSEMBLE, _COMPONENTS, _VOTER),
     *(_NYSTROM, _VOTE, _PATTERNS),
+    *PLACER_RECORDS,
 ]
 
-# %% ../../nbs/api/results/format.ipynb #05a81d5d
+# %% ../../nbs/api/results/format.ipynb #fe8747fe
 def _floats(*shape: str) -> Field:
     "Results, in which a value may be unknown."
     return Numbers(float, *shape, finite=False, may_be_empty=True)
@@ -337,5 +266,23 @@ ESTIMATORS = {
             "view_n_clusters_": Series(Column("resampled views")),
             "view_scores_": Frame(Column("tried K")),
         },
+    ),
+    "Subtypes": Attributes(
+        _SHARED
+        | _LEARNED
+        | {
+            "verdict_": Text("clusters", "continuum", "none"),
+            "evidence_": Keyed(Text(), Plain(float)),
+            "n_groups_": Count(),
+            "confidence_": _floats("samples"),
+            "cautions_": Items(Text()),
+            "clusters_": Frame(Column("clusters")),
+            "tree_": Frame(Column("branches")),
+            "preparation_": Frame(Column("views")),
+            "explanations_": Frame(Column("explanations")),
+            "view_agreement_": Frame(_floats("views"), "views"),
+            "graph_": SPARSE.of(rows="samples", columns="samples"),
+            "_predictor": PLACER.of(**_PREDICTS),
+        }
     ),
 }

@@ -12,6 +12,9 @@ __all__ = []
 from typing import TypeAlias
 
 from anndata import AnnData
+from mudata import MuData
+from sklearn.base import BaseEstimator
+
 from .finished import FORMAT_VERSION as FORMAT_VERSION
 from .finished import Result as Result
 from .finished import check_format as check_format
@@ -20,12 +23,9 @@ from .finished import plain_value as plain_value
 from .finished import result_of
 from .slots import read_result, result_keys
 from .slots import write_result as write_result
-from mudata import MuData
-from sklearn.base import BaseEstimator
-
 from ..support.messages import some_names
 
-# %% ../../nbs/api/results/result.ipynb #981fb469
+# %% ../../nbs/api/results/result.ipynb #3d59f4fa
 Source: TypeAlias = "BaseEstimator | MuData | AnnData | Result"
 
 
@@ -39,6 +39,10 @@ def as_result(source: Source, key: str | None = None, default: str = "klic") -> 
     if not key:
         key = keys[0] if len(keys) == 1 else default
     if key not in keys:
-        advice = f"Pass key= with one of {some_names(keys)}." if keys else "Run tl.klic, tl.coca or tl.consensus first."
+        advice = (
+            f"Pass key= with one of {some_names(keys)}."
+            if keys
+            else "Run tl.klic, tl.subtypes or another tl function first."
+        )
         raise ValueError(f"There is no result under {key!r}. {advice}")
     return read_result(source, key)

@@ -8,21 +8,22 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/slots.ipynb #a96e0350
+# %% ../../nbs/api/results/slots.ipynb #d95baad0
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from .finished import TABLES, Result, check_format, escape_key, unescape_key
-from .renaming import follow_renaming
 from mudata import MuData
 
 from ..data.lazy import in_memory, require_annotations_in_memory
+from .finding_slots import clear_finding, read_finding, write_finding
+from .finished import TABLES, Result, check_format, escape_key, unescape_key
+from .renaming import follow_renaming
 from ..support.arrays import as_dense
 from ..support.types import Array
 
-# %% ../../nbs/api/results/slots.ipynb #68c04e26
+# %% ../../nbs/api/results/slots.ipynb #60f0ee09
 _FILLS = {"observed": False, "by_k": -1, "weights": 0}  # the other tables are filled with NaN
 
 
@@ -34,6 +35,8 @@ def _spread(values: Array, places: Array, fill: float) -> Array:
 
 
 def _clear(data: MuData | AnnData, key: str) -> None:
+    if key in result_keys(data):
+        clear_finding(data, key)
     for name in [f"X_{key}", *(f"{key}_{table}" for table in TABLES)]:
         data.obsm.pop(name, None)
     data.obsp.pop(f"{key}_kernel", None)
@@ -61,8 +64,10 @@ def write_result(result: Result, data: MuData | AnnData, key: str) -> None:
         entry["kernel_rows"] = result.kernel_rows.astype(str).to_numpy(object)
         entry["kernel_block"] = result.kernel
     data.uns[key] = entry
+    if result.finding is not None:
+        write_finding(result.finding, data, key, places)
 
-# %% ../../nbs/api/results/slots.ipynb #c2a5788b
+# %% ../../nbs/api/results/slots.ipynb #200f08ec
 def result_keys(data: MuData | AnnData) -> list[str]:
     "The keys under which `data` holds a result."
     entries = {name: entry for name, entry in data.uns.items() if isinstance(entry, Mapping)}
@@ -101,7 +106,7 @@ def read_result(data: MuData | AnnData, key: str) -> Result:
     tables = _read_tables(data, key)
     renaming = follow_renaming(data.obs.get(key), tables["by_k"], tables["consensus"])
     kernel, kernel_rows = _read_kernel(data, key)
-    apart = ("scores", "cdf", "kernel_rows", "kernel_block")
+    apart = ("scores", "cdf", "kernel_rows", "kernel_block", "finding")
     return Result(
         labels=pd.Series(renaming.labels, data.obs_names, name="cluster"),
         tables=tables | {"consensus": renaming.consensus},
@@ -112,4 +117,5 @@ def read_result(data: MuData | AnnData, key: str) -> Result:
         cdf=entry["cdf"].rename(columns=int),
         about={name: value for name, value in entry.items() if name not in apart},
         names=renaming.names,
+        finding=read_finding(data, key),
     )
