@@ -85,7 +85,8 @@ def test_names_stay_text(tables, browser):
     assert stored.obs_names.tolist() == table.index.tolist()
     assert [label.get_text() for label in kl.pl.weights(stored).get_yticklabels()] == [r"\$\x\$/y", "@z"]
 
-    page, requests = browser.new_page(), []
+    page = browser.new_page()
+    requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(f"file://{os.path.abspath('out/report.html')}")
     assert odd[1] in page.inner_text("body") and page.locator("script").count() == 0
@@ -126,10 +127,12 @@ def test_an_earlier_result_is_kept(tmp_path, monkeypatch, capsys):
 
     run(["a.csv"], "--clusters 2")
     (tmp_path / "out/notes.txt").write_text("mine")
-    before, again = contents(), "run b.csv --clusters 3 --out out".split()
+    before = contents()
+    again = "run b.csv --clusters 3 --out out".split()
     assert main(again) == 1 and "--overwrite" in capsys.readouterr().err and contents() == before
 
-    replace, calls = os.replace, []
+    replace = os.replace
+    calls = []
 
     def interrupted(source, target):
         replace(source, target)

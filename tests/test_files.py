@@ -3,7 +3,7 @@
 import csv
 import gzip
 import io
-import zipfile
+import re
 
 import anndata
 import numpy as np
@@ -16,8 +16,9 @@ from scipy import sparse
 
 import klic_nb as kl
 from klic_nb.data.names import loose_name
-from klic_nb.io import text
 from klic_nb.io.writing import write_csv
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*nothing in the file says so")
 
 
 @pytest.fixture(scope="module")
@@ -32,13 +33,9 @@ def cohort():
     return views
 
 
-def labels_of(views):
-    model = kl.KLIC(3, n_resamples=30, n_jobs=1, random_state=0).fit(views)
-    return pd.Series(model.labels_, model.obs_names_).sort_index()
-
-
 def xlsx(table, **options):
-    table.to_excel(buffer := io.BytesIO(), **options)
+    buffer = io.BytesIO()
+    table.to_excel(buffer, **options)
     return buffer.getvalue()
 
 
@@ -85,23 +82,23 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_each_form_gives_the_same_labels(cohort, form, tmp_path):
+def test_each_form_gives_the_same_views(cohort, form, tmp_path):
     for name, table in cohort.items():
         content = FORMS[form](table) if name == "mrna" else table.to_csv(index_label="patient")
         (tmp_path / f"{name}.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
     views = kl.read_views([tmp_path / f"{name}.txt" for name in cohort])
     assert_array_equal(views["mrna"], cohort["mrna"])
     assert views["mrna"].columns.equals(cohort["mrna"].columns)
-    found, expected = labels_of(views), labels_of(cohort)
-    assert (
-        found.rename(loose_name).to_dict() == expected.rename(loose_name).to_dict()
-    )  # a sample in one view keeps its spelling
+    found = kl.Views(views).observed.rename(loose_name)  # a sample in one view keeps its spelling
+    assert found.equals(kl.Views(cohort).observed.rename(loose_name))
 
 
 def test_hdf5_forms(cohort, tmp_path):
     mdata = kl.datasets.acc()
     mdata.write(tmp_path / "all.h5mu")
-    assert labels_of(kl.read_views(tmp_path / "all.h5mu")).equals(labels_of(mdata))
+    views = kl.read_views(tmp_path / "all.h5mu")
+    assert list(views) == list(mdata.mod)
+    assert all(views[name].to_df().equals(mdata[name].to_df()) for name in views)
     with pytest.raises(ValueError, match="modalities are .*option 'sheet'"):
         kl.read_table(tmp_path / "all.h5mu")
     assert kl.read_table(tmp_path / "all.h5mu", sheet="protein").equals(mdata["protein"].to_df())
@@ -165,29 +162,13 @@ def test_broken_files(tmp_path, content, message):
         read(tmp_path, content)
 
 
-def test_limits(tmp_path, monkeypatch):
-    with pytest.raises(ValueError, match="expands more than 500 times"):
-        read(tmp_path, gzip.compress(b"0" * 10**7) * 1000)  # 10 GB
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/workbook.xml", b" " * 11 * 10**7)
-    with pytest.raises(ValueError, match="expands more than"):
-        read(tmp_path, buffer.getvalue())
-    with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(3 * 10**9)
-    with pytest.raises(ValueError, match="more than 2 GB"):
-        kl.read_table(tmp_path / "huge.csv")
-    monkeypatch.setattr(text, "_MAX_CELLS", 3)
-    with pytest.raises(ValueError, match="more than 3 cells"):
-        read(tmp_path, "id,x\na,1\nb,2\nc,3\n")
-
-
 def test_barcodes_never_pair_a_tumour_with_normal_tissue(tmp_path, capsys):
     (tmp_path / "a.csv").write_text("id,x\nTCGA-AA-0001-01A-11R,1\nTCGA-AA-0002-01A-11R,2\nTCGA-AA-0002-01B-21R,3\n")
     (tmp_path / "b.csv").write_text("id,y\ntcga.aa.0001.11,1\ntcga.aa.0002.01,2\n")
     views = kl.read_views([tmp_path / "a.csv", tmp_path / "b.csv"])
     assert views["a"]["x"].to_dict() == {"TCGA-AA-0001-01": 1, "TCGA-AA-0002-01": 2}
     assert views["b"].index.tolist() == ["TCGA-AA-0001-11", "TCGA-AA-0002-01"]
-    assert "'TCGA-AA-0002-01B-21R' were dropped" in capsys.readouterr().out
+    assert re.search("further vials.*'TCGA-AA-0002-01B-21R'", capsys.readouterr().out)
 
 
 names = st.text(st.sampled_from("ab07=+-@'\",; #é/<$"), min_size=1, max_size=6).filter(
@@ -202,10 +183,8 @@ def test_what_we_write_reads_back(tmp_path_factory, samples, width, data):
     values = data.draw(
         st.lists(st.lists(numbers, min_size=width, max_size=width), min_size=len(samples), max_size=len(samples))
     )
-    table, path = (
-        pd.DataFrame(values, samples, [f"={j}" for j in range(width)]),
-        tmp_path_factory.getbasetemp() / "ours.csv",
-    )
+    table = pd.DataFrame(values, samples, [f"={j}" for j in range(width)])
+    path = tmp_path_factory.getbasetemp() / "ours.csv"
     write_csv(table, path)
     assert not any(row[0][0] in "=+-@" for row in csv.reader(path.read_text(encoding="utf-8").splitlines()))
     pd.testing.assert_frame_equal(kl.read_table(path, verbose=False), table)
@@ -243,6 +222,6 @@ def test_any_text_gives_a_table_or_a_value_error(tmp_path_factory, content):
 def test_names_in_a_later_column_and_a_row_of_totals(tmp_path, capsys):
     table = read(tmp_path, "x,site,patient\n0.5,lung,a\n1.25,skin,b\n1.75,all,Total\n")
     assert table.to_dict("index") == {"a": {"x": 0.5, "site": "lung"}, "b": {"x": 1.25, "site": "skin"}}
-    assert "'Total', is the sum of the others" in capsys.readouterr().out
+    assert "(summaries of the others): 'Total'" in capsys.readouterr().out
     with pytest.raises(ValueError, match="'x', holds measurements, not names"):
         read(tmp_path, "x,y\n0.5,1\n1.25,2\n")

@@ -9,20 +9,19 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/io/cells.ipynb #56bde520
-import itertools
 import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
+from .rows import Row
 from ..support.types import Array
 
 # %% ../../nbs/api/io/cells.ipynb #dd22a022
 MISSING_MARKS = frozenset(
-    {"", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NULL", "null"}
+    {"", "NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NULL", "null", "'--"}
     | {f"[{reason}]" for reason in ("Not Available", "Not Applicable", "Not Evaluated", "Unknown", "Discrepancy")}
 )
 _WORDS = {"TRUE": 1.0, "True": 1.0, "true": 1.0, "FALSE": 0.0, "False": 0.0, "false": 0.0}
@@ -33,10 +32,18 @@ _GROUPED = {
 }
 
 
+class StoredNumber(str):
+    "A cell that its file stores as a number, so that no decimal mark applies to it."
+
+
 def cell_number(cell: str, decimal: str, missing: frozenset[str] = MISSING_MARKS) -> float | None:
     "The cell's value: NaN if it is missing, and None if it is text."
-    if cell in missing or cell in _WORDS:
-        return math.nan if cell in missing else _WORDS[cell]
+    if cell in missing:
+        return math.nan
+    if cell in _WORDS:
+        return _WORDS[cell]
+    if isinstance(cell, StoredNumber):
+        return float(cell)
     cell = cell.replace("−", "-")
     if _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(rf"[^-\d{decimal}]", "", cell)
@@ -48,34 +55,44 @@ def cell_number(cell: str, decimal: str, missing: frozenset[str] = MISSING_MARKS
         return None
 
 
-def row_numbers(cells: list[str], decimal: str, missing: frozenset[str]) -> tuple[Array, list[int]]:
-    "A row's values, and which cells are text."
+def is_value(cell: str) -> bool:
+    "Whether the cell is a number under either decimal mark, or missing."
+    return cell_number(cell, ".") is not None or cell_number(cell, ",") is not None
+
+
+def cell_numbers(cells: list[str], decimal: str, missing: frozenset[str]) -> tuple[Array, Array]:
+    "The cells' values, and which of them are text."
     joined = "\0".join(cells)
-    if "_" not in joined and (decimal == "." or "." not in joined):
+    if cells and "_" not in joined and (decimal == "." or "." not in joined):
         plain = cells if decimal == "." else joined.replace(",", ".").split("\0")
         with suppress(ValueError):  # most rows are nothing but numbers
-            return np.array([math.nan if cell in missing else float(cell) for cell in plain]), []
+            numbers = [math.nan if cell in missing else float(cell) for cell in plain]
+            return np.array(numbers), np.zeros(len(cells), bool)
     values = [cell_number(cell, decimal, missing) for cell in cells]
-    return np.array(values, float), [j for j, value in enumerate(values) if value is None]
+    return np.array(values, float), np.array([value is None for value in values], bool)
 
 # %% ../../nbs/api/io/cells.ipynb #d214892e
-def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> str:
+def _possible_marks(cell: str) -> list[str]:
+    "The decimal marks under which the cell is a number."
+    readings = {mark: cell_number(cell, mark) for mark in ".,"}
+    return [mark for mark, value in readings.items() if value is not None and not math.isnan(value)]
+
+
+def decimal_mark(rows: Iterable[Row], separator: str) -> str:
     doubt = None
-    for number, cells in itertools.islice(rows, 2000):
-        for cell in cells[1:]:
-            if "," not in cell and "." not in cell:
+    for line, cells in rows:
+        for cell in cells:
+            if ("," not in cell and "." not in cell) or isinstance(cell, StoredNumber):
                 continue
-            readings = {
-                mark: value for mark in ".," if (value := cell_number(cell, mark)) is not None and not math.isnan(value)
-            }
-            if len(readings) == 1:
-                return next(iter(readings))
-            if readings and doubt is None:
-                doubt = number, cell
+            marks = _possible_marks(cell)
+            if len(marks) == 1:
+                return marks[0]
+            if marks and doubt is None:
+                doubt = Row(line, [cell])
     usual = "," if separator == ";" else "."
-    if doubt is not None and usual not in doubt[1]:
+    if doubt is not None and usual not in doubt.cells[0]:
         raise ValueError(
-            f"Line {doubt[0]} has {doubt[1]!r}, which may be a decimal or a number with a thousands separator. "
+            f"Line {doubt.line} has {doubt.cells[0]!r}, which may be a decimal or a number with a thousands separator. "
             "Set the option 'decimal' to ',' or '.'."
         )
     return usual
@@ -84,7 +101,7 @@ def decimal_mark(rows: Iterable[tuple[int, list[str]]], separator: str) -> str:
 _RISKY = re.compile(r"'*[-=+@\t\r]")
 
 
-def defuse_formula(name: Any) -> str:
+def defuse_formula(name: object) -> str:
     return f"'{name}" if _RISKY.match(str(name)) else str(name)
 
 

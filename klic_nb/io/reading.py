@@ -9,237 +9,146 @@ from __future__ import annotations
 __all__ = ['read_views']
 
 # %% ../../nbs/api/io/reading.ipynb #1fe113f3
-import os
-import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from functools import reduce
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from mudata import MuData
 
-from ..data.names import loose_name, respell, tidy_barcode
-from ..data.view import Kernel, check_names
-from ..data.views import Views, collect_views
-from .table import ReadOptions, Sheet, about_file, is_hdf5, orient, read_hdf5
-from ..pp.transforms import shorten_barcodes
-from ..support.checks import check_choice
-from ..support.messages import naming, some_names
-
-# %% ../../nbs/api/io/reading.ipynb #dea04458
-def named_paths(files: Any) -> dict[str, list[Path]]:
-    if isinstance(files, Mapping):
-        return {
-            str(name): [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-            for name, paths in files.items()
-        }
-    named: dict[str, list[Path]] = {}
-    for path in map(Path, [files] if isinstance(files, str | os.PathLike) else files):
-        if (name := file_stem(path)) in named:
-            raise ValueError(f"{named[name][0]} and {path} would both be the view {name!r}. Give each a name.")
-        named[name] = [path]
-    return named
-
-
-def file_stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
-
-
-def _view_options(name: str, options: Mapping[str, Any]) -> ReadOptions:
-    "The options of one view. Any option may be a dict by view, with None as the key for the rest."
-    chosen = {
-        key: value.get(name, value.get(None)) if isinstance(value, Mapping) else value for key, value in options.items()
-    }
-    return ReadOptions(**{key: value for key, value in chosen.items() if value is not None})
-
-# %% ../../nbs/api/io/reading.ipynb #d443b58a
-def _name_keys(names: Iterable[str]) -> set[str]:
-    return {loose_name(name[:12] if tidy_barcode(name) else name) for name in names}
-
-
-def _settle_sides(sheets: list[tuple[str, Sheet]], known: set[str]) -> None:
-    "Give a side to each sheet that overlap can decide. `known` has the keys of samples that are certain."
-    edges = [{"rows": _name_keys(sheet.ids), "columns": _name_keys(sheet.header[1:])} for _, sheet in sheets]
-    known = known.union(*(edge[sheet.side] for edge, (_, sheet) in zip(edges, sheets) if sheet.side))
-    for edge, (name, sheet) in zip(edges, sheets):
-        if sheet.side is None:
-            others = (names for other, (view, _) in zip(edges, sheets) if view != name for names in other.values())
-            target = known or set[str]().union(*others)
-            shared = {side: len(keys & target) for side, keys in edge.items()}
-            if (shared["rows"] > 0) != (shared["columns"] > 0):
-                sheet.side, sheet.reason = max(shared, key=shared.__getitem__), "from the names in other views"
-            known = known | edge[sheet.side or "rows"]
-
-# %% ../../nbs/api/io/reading.ipynb #6ea13b6f
-def _sample_names(table: Any) -> pd.Index:
-    return table.obs_names if isinstance(table, AnnData) else table.index
-
-
-def _barcode_level(tables: Mapping[str, Any]) -> str | None:
-    "The level at which the views' barcodes can be joined, or None if they need no cutting."
-    codes = [tidy_barcode(name) or "" for table in tables.values() for name in _sample_names(table)]
-    if len(tables) < 2 or not all(codes) or max(map(len, codes)) == 12 or set(map(len, codes)) == {15}:
-        return None
-    one_each = len({code[:12] for code in codes}) == len({code[:15] for code in codes})
-    return "patient" if one_each or min(map(len, codes)) == 12 else "sample"
-
-
-def _agree_names(tables: dict[str, Any], barcodes: str, notes: list[str]) -> None:
-    "Rename the samples of `tables` in place."
-    level = (
-        _barcode_level(tables)
-        if check_choice(barcodes, "barcodes", ("auto", "patient", "sample", "keep")) == "auto"
-        else barcodes
-    )
-    if level in ("patient", "sample"):
-        notes.append(f"TCGA barcodes were cut to the {level}.")
-        for name, table in tables.items():
-            with naming(None, name), warnings.catch_warnings(record=True, action="always") as caught:
-                tables[name] = shorten_barcodes(table, level)
-            notes += [f"{name}: {warning.message}" for warning in caught or []]
-    renamed, respelled = respell({name: _sample_names(table) for name, table in tables.items()})
-    notes += respelled
-    for name, table in tables.items():
-        setattr(table, "obs_names" if isinstance(table, AnnData) else "index", renamed[name])
-
-# %% ../../nbs/api/io/reading.ipynb #c1262c00
-def _stack(parts: list[Any]) -> Any:
-    "Tables of the same features, one under another."
-    if len(parts) == 1:
-        return parts[0]
-    frames = [part.to_df() if isinstance(part, AnnData) else part for part in parts]
-    if not reduce(set.intersection, (set(frame.columns) for frame in frames)):
-        raise ValueError("Its files share no feature, so they cannot be stacked.")
-    stacked = pd.concat(frames)
-    return stacked.set_axis(check_names(stacked.index))
-
-
-def _load(
-    paths: Mapping[str, list[Path]], options: Mapping[str, Any]
-) -> tuple[dict[str, Any], dict[str, str], list[str]]:
-    "Each view's table, how its samples ran, and notes."
-    parts: dict[str, list[tuple[Path, Any]]] = defaultdict(list)
-    for name, path in ((name, path) for name, group in paths.items() for path in group):
-        with about_file(path):
-            settings = _view_options(name, options)
-            data = read_hdf5(path) if is_hdf5(path) else Sheet(path, settings)
-            found = collect_views(data) if isinstance(data, MuData) else {name: data}
-            if settings.sheet is not None and isinstance(data, MuData):
-                found = {name: found[check_choice(settings.sheet, "sheet", found)]}
-            for view, part in found.items():
-                if view != name and (view in parts or view in paths):
-                    raise ValueError(f"Its modality {view!r} has the name of another view.")
-                parts[view].append(
-                    (path, part.T if settings.samples == "columns" and isinstance(part, AnnData) else part)
-                )
-    everything = [(name, part) for name, group in parts.items() for _, part in group]
-    certain = _name_keys(sample for _, part in everything if isinstance(part, AnnData) for sample in part.obs_names)
-    _settle_sides([(name, part) for name, part in everything if isinstance(part, Sheet)], certain)
-    tables, sides, notes = {}, {}, []
-    for name, group in parts.items():
-        pieces, ways = [], set()
-        for path, part in group:
-            with about_file(path):
-                pieces.append(orient(part) if isinstance(part, Sheet) else part)
-                check_names(_sample_names(pieces[-1]))
-            ways.add(f"{part.side or 'rows'} ({part.reason})" if isinstance(part, Sheet) else "obs")
-            notes += [f"{path.name}: {note}." for note in getattr(part, "notes", [])]
-        with naming(None, name):
-            tables[name], sides[name] = _stack(pieces), ", ".join(sorted(ways))
-        notes += [f"{name}: {len(group)} files were stacked."] * (len(group) > 1)
-    return tables, sides, notes
+from ..data.names import patient_key, respell
+from ..data.view import Kernel, ViewLike, hint_of
+from ..data.views import Views
+from .account import ReadingAccount, Remarks
+from .gathering import Files, Gathered, Input, as_inputs, gather
+from .options import as_list, view_options
+from .sample_data import annotations_for as annotations_for
+from .stacking import as_frame, sample_names
+from .tissues import join_barcodes
+from ..support.messages import some_names, warn
 
 # %% ../../nbs/api/io/reading.ipynb #d30aa9c6
-def _as_kinds(tables: Mapping[str, Any], partitions: Iterable[str], kernels: Iterable[str]) -> dict[str, Any]:
-    partitions, kernels = ([names] if isinstance(names, str) else list(names) for names in (partitions, kernels))
-    if strays := [name for name in partitions + kernels if name not in tables]:
-        raise ValueError(f"There is no view named {some_names(strays)}. The views are {some_names(tables, 20)}.")
-    views = {}
+def _respell_in_place(tables: dict[str, pd.DataFrame | AnnData], remarks: Remarks) -> None:
+    renamed, notes = respell({name: sample_names(table) for name, table in tables.items()})
+    remarks.notes += notes
     for name, table in tables.items():
-        frame = table.to_df() if isinstance(table, AnnData) and name in partitions + kernels else table
-        if name in kernels:  # its columns are samples too, and follow any renaming of the rows
-            spelled = {key: sample for sample in frame.index for key in _name_keys([sample])}
-            views[name] = Kernel(
-                frame.rename(columns=lambda c, s=spelled, f=frame: c if c in f.index else s.get(*_name_keys([c]), c))
-            )
-        elif name in partitions or (isinstance(frame, pd.DataFrame) and list(frame.dtypes) == [object]):
-            views |= {name if frame.shape[1] == 1 else f"{name}:{column}": frame[column] for column in frame}
+        if isinstance(table, AnnData):
+            table.obs_names = renamed[name]
+        else:
+            table.index = renamed[name]
+
+
+def _as_kernel(frame: pd.DataFrame) -> Kernel:
+    "Its columns are samples too, and follow any renaming of the rows."
+    spelled = {patient_key(sample): sample for sample in frame.index}
+    columns = [name if name in frame.index else spelled.get(patient_key(name), name) for name in frame.columns]
+    return Kernel(frame.set_axis(columns, axis=1))
+
+
+def _text_columns(table: object) -> pd.Index:
+    if not isinstance(table, pd.DataFrame):
+        return pd.Index([])
+    return table.columns[table.dtypes.to_numpy() == np.dtype(object)]  # as the reader makes them, under any pandas
+
+
+def _as_kinds(
+    tables: Mapping[str, pd.DataFrame | AnnData], partitions: list[str], kernels: list[str]
+) -> dict[str, ViewLike]:
+    strays = [name for name in partitions + kernels if name not in tables]
+    if strays:
+        raise ValueError(f"There is no view named {some_names(strays)}. The views are {some_names(tables, 20)}.")
+    views: dict[str, ViewLike] = {}
+    for name, table in tables.items():
+        if name in kernels:
+            views[name] = _as_kernel(as_frame(table))
+        elif name in partitions or (table.shape[1] == 1 and len(_text_columns(table))):
+            for column, labels in as_frame(table).items():
+                views[name if table.shape[1] == 1 else f"{name}:{column}"] = labels
         else:
             views[name] = table
     return views
 
-# %% ../../nbs/api/io/reading.ipynb #aa140c25
-def read_with_account(
-    files: Any, barcodes: str, partitions: Iterable[str], kernels: Iterable[str], options: Mapping[str, Any]
-) -> tuple[dict[str, Any], str]:
-    "The views, and an account of them."
-    paths = named_paths(files)
-    for key, value in options.items():
-        if isinstance(value, Mapping) and (
-            strays := [name for name in value if name is not None and name not in paths]
-        ):
-            raise ValueError(
-                f"The option {key!r} names {some_names(strays)}, but the views are {some_names(paths, 20)}."
-            )
-    tables, sides, notes = _load(paths, options)
-    _agree_names(tables, barcodes, notes)
-    views = _as_kinds(tables, partitions, kernels)
+# %% ../../nbs/api/io/reading.ipynb #68600b58
+_LARGE = 10**7  # cells
+
+
+def _stand_in(table: pd.DataFrame) -> pd.DataFrame:
+    "One column with each sample's count of missing cells; itself missing if they all are."
+    pieces = np.array_split(table.to_numpy(), min(len(table), 1 + table.size // 10**7))
+    counts = pd.Series(np.concatenate([np.isnan(rows).sum(axis=1) for rows in pieces]), table.index)
+    return counts.where(counts < table.shape[1]).to_frame("missing")
+
+
+def _join(views: Mapping[str, ViewLike]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    "A row for each view, and which samples have which."
+    large = {name: view for name, view in views.items() if isinstance(view, pd.DataFrame) and view.size > _LARGE}
+    stand_ins = {name: _stand_in(table) for name, table in large.items() if not len(_text_columns(table))}
     try:
-        joined = Views(views)
+        joined = Views({**views, **stand_ins})
     except ValueError as error:
         if "no sample with" not in str(error):
             raise
         advice = "Check the option 'samples'; files that hold different samples of one view should be stacked."
         raise ValueError(f"{str(error).split(': pass ')[0].rstrip('.')}. {advice}") from None
     summary = joined.summary()
+    for name, counts in stand_ins.items():
+        summary.loc[name, ["features", "missing cells"]] = [large[name].shape[1], int(counts["missing"].sum())]
+    return summary, joined.observed
+
+
+def _account(views: Mapping[str, ViewLike], gathered: Mapping[str, Gathered], remarks: Remarks) -> ReadingAccount:
+    summary, observed = _join(views)
+    sides = []
     for name, view in views.items():
-        given = _sample_names(view.matrix if isinstance(view, Kernel) else view)
-        if len(blank := given.difference(joined.by_name[name].samples, sort=False)):
-            notes.append(f"{name}: samples {some_names(blank, 3)} are blank, and count as lacking this view.")
-    summary["samples were in"] = [sides.get(name) or sides[name.rpartition(":")[0]] for name in summary.index]
-    lines, observed = [summary.to_string(), *notes], joined.observed.astype(int)
-    if len(views) > 1:
-        lines += [
-            "",
-            f"{len(observed):,} samples, {observed.all(axis=1).sum():,} of them in every view. Shared by each pair:",
-        ]
-        lines.append((observed.T @ observed).to_string())
-    return views, "\n".join(lines)
+        given = sample_names(view.matrix if isinstance(view, Kernel) else view)
+        blank = given.difference(observed.index[observed[name]], sort=False)
+        if len(blank):
+            remarks.notes.append(f"{name}: samples {some_names(blank, 3)} are blank, and count as lacking this view.")
+        words = _text_columns(view)
+        if isinstance(view, pd.DataFrame) and 0 < 5 * len(words) < view.shape[1]:
+            remarks.notes.append(
+                f"{name}: the columns {some_names(words)} hold text among many of numbers. If they only describe the "
+                "samples, drop them before clustering."
+            )
+        origin = next(gathered[key] for key in sorted(gathered, reverse=True) if f"{name}:".startswith(f"{key}:"))
+        sides.append(", ".join(sorted({file.samples for file in origin.files})))
+    kinds = [hint_of(view) or "" for view in views.values()]
+    if any(kinds):
+        summary["values"] = kinds
+    summary["samples were in"] = sides
+    files = {id(file): file for view in gathered.values() for file in view.files}
+    return ReadingAccount(list(files.values()), remarks, summary, observed)
+
+
+def read_with_account(
+    inputs: list[Input], barcodes: str, partitions: Iterable[str], kernels: Iterable[str], options: Mapping[str, Any]
+) -> tuple[dict[str, ViewLike], ReadingAccount]:
+    "The views, and an account of them. Its cautions are raised as warnings."
+    remarks = Remarks()
+    gathered = gather(inputs, options, remarks)
+    tissues = {name: view_options(view.given_name, options).tissue for name, view in gathered.items()}
+    tables = join_barcodes({name: view.table for name, view in gathered.items()}, barcodes, tissues, remarks)
+    _respell_in_place(tables, remarks)
+    views = _as_kinds(tables, as_list(partitions), as_list(kernels))
+    account = _account(views, gathered, remarks)
+    for caution in account.cautions:
+        warn(caution)
+    return views, account
 
 # %% ../../nbs/api/io/reading.ipynb #99c45b56
 def read_views(
-    files: Any,  # paths; or a dict from view name to a path, or to a list of paths to stack
+    files: Files,  # paths; or a dict from view name to a path, or to a list of paths to stack
     *,
     barcodes: str = "auto",  # cut TCGA barcodes to the "patient" or "sample", or "keep" them
     partitions: Iterable[str] = (),  # the views whose columns are ready partitions
     kernels: Iterable[str] = (),  # the views that are ready kernels
-    verbose: bool = True,  # print what was understood
+    verbose: bool = True,  # print what was understood, and show the progress of a long read
     **options: Any,  # those of `read_table`, each for all views or as a dict by view
-) -> dict[str, Any]:  # views for `fit`; an .h5mu file gives one per modality
+) -> dict[str, ViewLike]:  # views for `fit`; a file that holds several gives each
     "Read several files as views of the same samples."
-    views, account = read_with_account(files, barcodes, partitions, kernels, options)
+    views, account = read_with_account(
+        as_inputs(files), barcodes, partitions, kernels, {"progress": verbose, **options}
+    )
     if verbose:
         print(account)
     return views
-
-# %% ../../nbs/api/io/reading.ipynb #690c92a2
-def annotations_for(table: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
-    "The rows of `table` in the order of `samples`, blank where there is none."
-    names, wanted = table.index.astype(str), samples.astype(str)
-    places = names.get_indexer(wanted)
-    for length in None, 15, 12:
-        have, want = (
-            index.map(lambda n, cut=length: loose_name(n[:cut] if tidy_barcode(n) else n)) for index in (names, wanted)
-        )
-        usable = np.flatnonzero(~have.duplicated(keep=False))
-        found = np.append(usable, -1)[have[usable].get_indexer(want)]
-        places = np.where(places < 0, found, places)
-    if (places < 0).all():
-        raise ValueError(
-            f"The annotations name {some_names(names, 2)}, and none of the samples, such as {some_names(wanted, 2)}."
-        )
-    return table.reset_index(drop=True).reindex(places).set_axis(samples)

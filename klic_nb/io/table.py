@@ -9,292 +9,92 @@ from __future__ import annotations
 __all__ = ['read_table']
 
 # %% ../../nbs/api/io/table.ipynb #a2a5996f
-import itertools
-import math
-import os
-import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-import h5py
-import numpy as np
 import pandas as pd
-from mudata import MuData
 
-from ..data.view import check_names
-from .cells import MISSING_MARKS, cell_number, decimal_mark, restore_name, row_numbers
-from .layout import FEATURE_WORDS, PLACE_WORDS, SAMPLE_WORDS, cell_grid, find_orientation
-from .text import decode, read_bytes, sheet_rows, text_rows
-from ..support.checks import check_choice, check_count
-from ..support.limits import require_memory
-from ..support.messages import some_names
+from .account import FileAccount, Remarks, about_file, file_cautions, file_notes
+from .opening import files_in, finished, open_file, several_tables
+from .options import ReadOptions, as_list
+from .orientation import settle_sides
+from .sheet import Sheet
+from .stacking import as_frame, stack
+from .text import FilePath
+from .tissues import choose_tissue, report_mixture
+from ..support.messages import warn
 
-# %% ../../nbs/api/io/table.ipynb #660a2e47
-@dataclass(frozen=True)
-class ReadOptions:
-    "How to read one file; None means to find out."
-
-    samples: str | None = None
-    sep: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header: int | None = None
-    id_columns: int | None = None
-    sheet: str | None = None
-    missing: Iterable[str] = ()
-    text_columns: Iterable[str] | bool = ()
-
-
-@contextmanager
-def about_file(path: Any) -> Iterator[None]:
-    "Put the file's name before any complaint about it."
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-
-# %% ../../nbs/api/io/table.ipynb #1c01b545
-class Sheet:
-    "A parsed table whose orientation is still open."
-
-    def __init__(self, path: Any, options: ReadOptions):
-        self.options, self.notes = options, list[str]()
-        raw = read_bytes(path)
-        if raw.startswith(b"PK\x03\x04"):
-            rows, separator = sheet_rows(raw, options.sheet), ","
-        else:
-            rows, separator = text_rows(decode(raw, options.encoding, self.notes), options.sep)
-        self.grid = cell_grid(rows, options.header, self.notes)
-        self.decimal = check_choice(options.decimal or decimal_mark(self.grid.rows(), separator), "decimal", (".", ","))
-        self.missing = MISSING_MARKS | set(
-            [options.missing] if isinstance(options.missing, str) else map(str, options.missing)
-        )
-        self.lines, values, texts, self.leading = [], [], [], []
-        for number, cells in self.grid.rows():
-            numbers, text = row_numbers(cells[1:], self.decimal, self.missing)
-            self.lines.append(number)
-            self.leading.append(cells[:12])
-            values.append(np.concatenate([[math.nan], numbers]))
-            texts.append(np.isin(np.arange(-1, len(numbers)), text) if text else np.zeros(len(cells), bool))
-        self.values, self.is_text = np.array(values), np.array(texts)
-        self.columns = self._used_columns()
-        _drop_total(self)
-        self.header, self.ids = [self.grid.header[j] for j in self.columns], self.text(self.columns[0])
-        self.side, self.reason = find_orientation(self.header, self.ids)
-        if options.samples is not None:
-            self.side, self.reason = check_choice(options.samples, "samples", ("rows", "columns")), "as set"
-
-    def text(self, column: int) -> list[str]:
-        "One column as it was written."
-        rows = self.leading if column < 12 else (cells for _, cells in self.grid.rows())
-        return [restore_name(cells[column]) for cells in rows]
-
-    def _used_columns(self) -> list[int]:
-        filled = self.is_text.any(axis=0) | ~np.isnan(self.values).all(axis=0)
-        filled[0] = any(self.text(0))
-        columns = [j for j, name in enumerate(self.grid.header) if name or filled[j]]
-        if len(columns) > 2 and not self.grid.header[columns[0]] and self.options.id_columns is None:
-            first, second, n = self.text(columns[0]), self.text(columns[1]), len(self.lines)
-            counting = any(first == [str(i + start) for i in range(n)] for start in (0, 1))
-            heading = self.grid.header[columns[1]]
-            if counting and len(set(second)) == n and (_heads_samples(heading) or self.is_text[:, columns[1]].all()):
-                self.notes.append(f"the row numbers were passed over, and {heading!r} gives the names")
-                columns = columns[1:]
-        if self.options.id_columns is None and len(columns) > 1:
-            columns = _names_first(self, columns)
-        if len(columns) < 2:
-            raise ValueError("It has one column, and needs names and values. If it has more, set the option 'sep'.")
-        return columns
-
-# %% ../../nbs/api/io/table.ipynb #cb62b722
-def _heads_samples(heading: str) -> bool:
-    return bool(SAMPLE_WORDS.fullmatch(heading)) or heading.lower() in ("id", "sample")
+# %% ../../nbs/api/io/table.ipynb #50568952
+def read_one_table(path: Path, options: ReadOptions, remarks: Remarks) -> tuple[pd.DataFrame, list[FileAccount]]:
+    parts = []
+    files = []
+    for file in files_in(path):
+        opened = open_file(file, options)
+        if len(opened.tables) > 1:
+            raise ValueError(f"{file}: {several_tables(opened)}")
+        (table,) = opened.tables.values()
+        if isinstance(table, Sheet):
+            settle_sides([("", table)])
+        parts.append(finished(table, opened.account))
+        files.append(opened.account)
+    with about_file(path):
+        return as_frame(stack(parts, files, remarks)), files
 
 
-def _names_first(sheet: Sheet, columns: list[int]) -> list[int]:
-    "`columns`, with that of the names moved to the front."
-    header = sheet.grid.header
-    named = [j for j in columns if _heads_samples(header[j]) or FEATURE_WORDS.fullmatch(header[j])]
-    if not header[columns[0]] or columns[0] in named:
-        return columns
-    first = sheet.text(columns[0])
-    numbers = [cell_number(cell, sheet.decimal) for cell in first]
-    measured = None not in numbers and any(number and number % 1 > 0 for number in numbers)
-    if (measured or len(set(first)) < len(first)) and (found := [j for j in named if sheet.is_text[:, j].all()]):
-        sheet.notes.append(f"the names were taken from the column {header[found[0]]!r}")
-        sheet.values[:, columns[0]], sheet.is_text[:, columns[0]] = (
-            np.array(numbers, float),
-            [n is None for n in numbers],
-        )
-        return [found[0], *(j for j in columns if j != found[0])]
-    if measured:
-        raise ValueError(
-            f"Its first column, {header[columns[0]]!r}, holds measurements, not names. Add names, or set the "
-            "option 'id_columns' to 1 if these are the names."
-        )
-    return columns
-
-
-def _drop_total(sheet: Sheet) -> None:
-    name, last = sheet.text(sheet.columns[0])[-1], sheet.values[-1]
-    if len(sheet.lines) <= 2 or name.lower().rstrip(":") not in ("total", "totals", "grand total", "sum"):
-        return
-    known = ~np.isnan(last)
-    if np.allclose(last[known], np.nansum(sheet.values[:-1], axis=0)[known], 1e-2, 1e-2):
-        sheet.notes.append(f"the last row, {name!r}, is the sum of the others and was left out")
-        rows, count = sheet.grid.rows, len(sheet.lines) - 1
-        sheet.grid = sheet.grid._replace(rows=lambda: itertools.islice(rows(), count))
-        sheet.values, sheet.is_text, sheet.lines, sheet.leading = (
-            sheet.values[:-1],
-            sheet.is_text[:-1],
-            sheet.lines[:-1],
-            sheet.leading[:-1],
-        )
-
-# %% ../../nbs/api/io/table.ipynb #2ab0d8e7
-def _annotation_columns(sheet: Sheet) -> int:
-    "How many columns, from the first, describe the features."
-    if sheet.options.id_columns is not None:
-        return check_count(sheet.options.id_columns, "id_columns")
-    count = 1
-    for name, j in zip(sheet.header[1:], sheet.columns[1:]):
-        only_text = sheet.is_text[:, j].any() and np.isnan(sheet.values[:, j]).mean() > 0.5
-        if not (only_text or FEATURE_WORDS.fullmatch(name) or PLACE_WORDS.fullmatch(name)):
-            break
-        count += 1
-    values = sheet.values[:, sheet.columns[count:]]
-    if values.shape[1] > 1 and len(first := values[~np.isnan(values[:, 0]), 0]) > 4:
-        fractional = (np.nan_to_num(values) % 1 != 0).any(axis=0)
-        if not fractional[0] and fractional[1:].all() and len(set(first)) > 0.9 * len(first):
-            raise ValueError(
-                f"Column {sheet.header[count]!r} has whole numbers, unlike the rest, and may be an identifier. Set the "
-                f"option 'id_columns' to {count + 1} if it is, or to {count} if it is a sample."
-            )
-    return count
-
-
-def _unique_features(names: list[str], notes: list[str]) -> list[str]:
-    "Names for all the features: a blank one is numbered, and a repeated one gets a suffix."
-    seen, result = Counter[str](), []
-    for i, name in enumerate(names):
-        base = name = name or f"feature {i + 1}"
-        while seen[name]:
-            seen[base] += 1
-            name = f"{base} ({seen[base]})"
-        seen[name] += 1
-        result.append(name)
-    if changed := [new for old, new in zip(names, result) if old != new]:
-        notes.append(f"features with a blank or repeated name were kept, as {some_names(changed, 3)}")
-    return result
-
-# %% ../../nbs/api/io/table.ipynb #ee9b2f4b
-def orient(sheet: Sheet) -> pd.DataFrame:
-    "The table with samples in rows."
-    across = sheet.side == "columns"
-    skip = _annotation_columns(sheet) if across else check_count(sheet.options.id_columns or 1, "id_columns")
-    columns, header = sheet.columns[skip:], sheet.header[skip:]
-    if not columns:
-        raise ValueError(
-            "No column of numbers is left after the names. Check the options 'samples', 'header' and 'id_columns'."
-        )
-    if skip > 1:
-        sheet.notes.append(f"the annotation column(s) {some_names(sheet.header[1:skip])} were left out")
-    values, is_text = sheet.values[:, columns], sheet.is_text[:, columns]
-    samples, features = (header, sheet.ids) if across else (sheet.ids, header)
-    if "" in samples:
-        where = f"Column {columns[samples.index('')] + 1}" if across else f"Line {sheet.lines[samples.index('')]}"
-        raise ValueError(f"{where} has values and no sample name.")
-    values, is_text = (values.T, is_text.T) if across else (values, is_text)
-    table = pd.DataFrame(values, check_names(pd.Index(samples)), _unique_features(features, sheet.notes))
-    wanted = sheet.options.text_columns
-    as_text = (
-        np.zeros(len(features), bool)
-        if isinstance(wanted, bool)
-        else table.columns.isin([wanted] if isinstance(wanted, str) else list(wanted))
-    )
-    damaged = is_text.any(axis=0) & (is_text.sum(axis=0) <= (~np.isnan(values)).sum(axis=0)) & ~as_text
-    if wanted is not True and damaged.any():
-        i, f = np.argwhere(is_text & damaged)[0]
-        row, column = (f, columns[i]) if across else (i, columns[f])
-        raise ValueError(
-            f"Line {sheet.lines[row]} has {sheet.text(column)[row]!r} among the numbers of "
-            f"{features[f]!r}. If it means "
-            "missing, add it to the option 'missing'; if the feature is text, add that to 'text_columns'."
-        )
-    if len(text := np.flatnonzero(is_text.any(axis=0) | as_text)):
-        cells = np.array(
-            [[row[j] for j in (columns if across else np.take(columns, text))] for _, row in sheet.grid.rows()], object
-        )
-        for f, column in zip(text, cells[text] if across else cells.T):
-            table.isetitem(
-                f, np.array([None if cell in sheet.missing else restore_name(cell) for cell in column], object)
-            )
-    return table
-
-# %% ../../nbs/api/io/table.ipynb #43c0d331
-def is_hdf5(path: Any) -> bool:
-    return Path(path).is_file() and h5py.is_hdf5(path)
-
-
-def read_hdf5(path: Any) -> Any:
-    "An AnnData or a MuData."
-    import anndata
-    import mudata
-
-    try:
-        with h5py.File(path) as file:
-            sizes: list[int] = []
-            file.visititems(
-                lambda _, item: sizes.append(item.nbytes if isinstance(item, h5py.Dataset) and item.shape else 0)
-            )
-            is_mudata, is_anndata = "mod" in file, "obs" in file
-        require_memory(sum(sizes), f"Reading {path}", "Save only the views that you need.")
-        if not is_anndata:
-            raise ValueError("It is HDF5, but neither an .h5ad nor an .h5mu file.")
-        with warnings.catch_warnings(action="ignore"):  # of repeated names, which are checked later
-            return mudata.read_h5mu(os.fspath(path)) if is_mudata else anndata.read_h5ad(path)
-    except (OSError, KeyError, RuntimeError) as error:
-        raise ValueError(f"It is a damaged HDF5 file ({error}).") from None
+def describe_table(name: str, table: pd.DataFrame, files: list[FileAccount]) -> str:
+    shape = f"{name}: {len(table):,} samples x {table.shape[1]:,} features; samples in {files[0].samples}"
+    return "\n  ".join([shape, *(note.removeprefix(f"{name}: ") for note in file_notes(files))])
 
 # %% ../../nbs/api/io/table.ipynb #e8f212eb
 def read_table(
-    path: str | os.PathLike[str],
+    path: FilePath,  # a file; or a folder of 10x, of zarr, or with a file for each sample
     *,
-    samples: str | None = None,  # "rows" or "columns"; without evidence, rows
+    samples: str | None = None,  # "rows" or "columns"; without evidence, rows, with a warning
     sep: str | None = None,  # the separator
     decimal: str | None = None,  # "." or ","
     encoding: str | None = None,
     header: int | None = None,  # the header's line number, from 1; 0 if there is none
     id_columns: int | None = None,  # how many columns, from the first, are names and annotations
-    sheet: str | None = None,  # of a workbook, or the modality of an .h5mu file
+    sheet: str | None = None,  # of a workbook; or one view of a file that holds several
     missing: Iterable[str] = (),  # further cells that mean missing, such as "-999"
     text_columns: Iterable[str] | bool = (),  # features to keep as text; True keeps any that mix text and numbers
-    verbose: bool = True,  # print what was understood
-) -> pd.DataFrame:  # samples in rows; names are always text
-    "Read one table as people export it."
-    with about_file(path):
-        if is_hdf5(path):
-            data, notes = read_hdf5(path), []
-            if isinstance(data, MuData):
-                if sheet not in data.mod and (sheet is not None or len(data.mod) != 1):
-                    raise ValueError(
-                        f"Its modalities are {some_names(data.mod, 10)}. Choose one with the option 'sheet'."
-                    )
-                data = data.mod[sheet or next(iter(data.mod))]
-            require_memory(
-                8 * data.n_obs * data.n_vars, f"{path} as a DataFrame", "Use read_views, which keeps it sparse."
-            )
-            table, how = data.to_df().T if samples == "columns" else data.to_df(), f"samples in {samples or 'rows'}"
-            check_names(table.index)
-        else:
-            parsed = Sheet(
-                path, ReadOptions(samples, sep, decimal, encoding, header, id_columns, sheet, missing, text_columns)
-            )
-            table, notes, how = orient(parsed), parsed.notes, f"samples in {parsed.side or 'rows'} ({parsed.reason})"
+    name_column: str | None = None,  # the heading of the column that names the rows
+    sample_columns: Iterable[str] = (),  # the headings of the samples; `*` is any text, and `{}` the sample's name
+    long: Iterable[str] = (),  # the headings of sample, feature, value and perhaps view, in a long table
+    quantity: str | None = None,  # which of a format's quantities to take, such as "TPM" or "genus"
+    format: str = "auto",  # "table" reads a known format by the general rules
+    tissue: str | None = None,  # the TCGA samples to keep: "primary", "tumour", "metastatic", "normal", "all" or codes
+    verbose: bool = True,  # print what was understood, and show the progress of a long read
+) -> (
+    pd.DataFrame
+):  # samples in rows; names are always text. `attrs["klic_kind"]` says what the values are, if the format does
+    "Read one table as its source wrote it."
+    options = ReadOptions(
+        samples=samples,
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        id_columns=id_columns,
+        sheet=sheet,
+        missing=as_list(missing),
+        text_columns=text_columns if isinstance(text_columns, bool) else as_list(text_columns),
+        name_column=name_column,
+        sample_columns=as_list(sample_columns),
+        long=as_list(long),
+        quantity=quantity,
+        format=format,
+        progress=verbose,
+    )
+    name = Path(path).name
+    remarks = Remarks()
+    table, files = read_one_table(Path(path), options, remarks)
+    if tissue is None:
+        report_mixture(table, name, remarks)
+    else:
+        table = choose_tissue(table, name, tissue, remarks)
     if verbose:
-        print(f"{Path(path).name}: {len(table):,} samples x {table.shape[1]:,} features; {how}", *notes, sep="\n  ")
+        print(describe_table(name, table, files), *remarks.lines(), sep="\n  ")
+    for caution in file_cautions(files) + remarks.cautions:
+        warn(caution)
     return table
