@@ -4,17 +4,23 @@
 
 # %% auto #0
 __all__ = ['Annotations', 'agreement', 'association', 'coincidence', 'compare', 'consensus_scores', 'cophenetic_correlation',
-           'gap_statistic', 'goto', 'goto_by_cluster', 'goto_shuffled', 'logrank', 'markers', 'partition_scores',
-           'read_annotations']
+           'enrichment', 'gap_statistic', 'goto', 'goto_by_cluster', 'goto_shuffled', 'hazard_ratios', 'logrank',
+           'markers', 'numbers_at_risk', 'partition_scores', 'permutation_logrank', 'read_annotations',
+           'read_gene_sets']
 
-# %% ../../nbs/api/evaluate/index.ipynb #74201a48
+# %% ../../nbs/api/evaluate/index.ipynb #c49226ab
 from .comparison import agreement, association, coincidence, compare
+from .hazards import hazard_ratios
 from .marker_features import markers
+from .over_representation import enrichment
 from .partitions import partition_scores
+from .permutation import permutation_logrank
 from .reference import gap_statistic
+from .risk_sets import numbers_at_risk
 from .stability import consensus_scores, cophenetic_correlation
 from .survival import logrank
 from .term_overlap import goto, goto_by_cluster, goto_shuffled
+from ..io.gene_sets import read_gene_sets
 from ..io.ontology import Annotations, read_annotations
 
 _all_ = [
@@ -25,12 +31,17 @@ _all_ = [
     "compare",
     "consensus_scores",
     "cophenetic_correlation",
+    "enrichment",
     "gap_statistic",
     "goto",
     "goto_by_cluster",
     "goto_shuffled",
+    "hazard_ratios",
     "logrank",
     "markers",
+    "numbers_at_risk",
     "partition_scores",
+    "permutation_logrank",
     "read_annotations",
+    "read_gene_sets",
 ]

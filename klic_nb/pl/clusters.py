@@ -9,13 +9,18 @@ from __future__ import annotations
 __all__ = ['weights', 'embedding', 'survival']
 
 # %% ../../nbs/api/pl/clusters.ipynb #c0d0e2ef
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from ..evaluate.permutation import permutation_logrank
+from ..evaluate.risk_sets import numbers_at_risk
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 from numpy.typing import ArrayLike
 from scipy import stats
 
@@ -37,7 +42,7 @@ from klic_nb.pl.style import (
     side_legend,
     write_cells,
 )
-from .tracks import annotation_table, colour_classes, draw_tracks, is_continuous
+from .tracks import annotation_table, colour_classes, draw_tracks, in_inches, is_continuous
 from ..results.finished import Result
 from ..results.result import Source, as_result
 from ..support.arrays import unit_rows
@@ -160,25 +165,63 @@ def _draw_curve(ax: Axes, patients: pd.DataFrame, colour: Array) -> Line2D:
     ax.plot(last_seen, curve.evaluate(last_seen), "|", ms=4, mew=0.6, color=colour)
     return line
 
+
+def _draw_at_risk(ax: Axes, counts: pd.DataFrame, colours: Sequence[Array]) -> None:
+    "A row of numbers for each cluster, under the ticks of `ax`."
+    height = 0.17 * len(counts)
+    panel = ax.inset_axes((0, -0.75 - height, 1, height), transform=in_inches(ax, 0))
+    panel.sharex(ax)
+    for row, numbers in enumerate(counts.to_numpy()):
+        for time, number in zip(counts.columns, numbers):
+            panel.text(time, row, f"{number:,}", ha="center", va="center", fontsize="small")
+    panel.set_ylim(len(counts) - 0.5, -0.5)
+    panel.set_yticks(range(len(counts)), [plain_label(name, 16) for name in counts.index], fontsize="small")
+    panel.tick_params(axis="x", length=0, labelbottom=False)
+    panel.tick_params(axis="y", length=0, pad=24)
+    for row, colour in enumerate(colours):
+        place = offset_copy(panel.get_yaxis_transform(), ax.get_figure(root=True), x=-17, units="points")
+        panel.plot(0, row, "s", ms=5, color=colour, transform=place, clip_on=False, scalex=False, scaley=False)
+    panel.set_title("Number at risk", loc="left", fontsize="small", pad=3)
+    panel.set_frame_on(False)
+
+
+def _logrank_title(table: pd.DataFrame) -> str:
+    outcome = table["cluster"], table["time"], table["event"]
+    p_value = logrank(*outcome)["p_value"]
+    if np.isnan(p_value):
+        return "No log-rank test is possible"
+    if table.groupby("cluster", observed=True)["event"].sum().min() >= 10:
+        return f"Log-rank p = {p_value:.2g}"
+    most = 9999 if len(table) <= 5000 else 999
+    test = permutation_logrank(*outcome, max_permutations=most)
+    is_bound = not test["exact"] and test["p_value"] <= 1 / (most + 1)
+    return f"Log-rank p = {p_value:.2g}; by permutation, p {'≤' if is_bound else '='} {test['p_value']:.2g}"
+
 # %% ../../nbs/api/pl/clusters.ipynb #9c8db4bc
 def survival(
     labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
     time: pd.Series | ArrayLike,
     event: pd.Series | ArrayLike,  # 1 for an event, 0 for censoring
     *,
+    at_risk: bool = True,  # write the numbers at risk under the curves
     ax: Axes | None = None,
 ) -> Axes:
     "Kaplan-Meier curves by cluster, with ticks for censoring and the log-rank p-value."
     numbers = _cluster_numbers(labels)
     clusters = labels.clusters if isinstance(labels, Result) else labels
     table = survival_table(clusters, time, event)
-    ax = get_axes(ax, 5.4, 3.4)
-    lines = []
-    names = []
-    for name, patients in table.groupby("cluster", observed=True):
-        lines.append(_draw_curve(ax, patients, cluster_colours(numbers[name])))
-        names.append(f"{label_text(name)} (n = {len(patients):,})")
-    ax.set(xlabel=plain_label(getattr(time, "name", None) or "time"), ylabel="share without the event", ylim=(0, 1.03))
-    ax.set_title(f"Log-rank p = {logrank(clusters, time, event)['p_value']:.2g}", fontsize="medium")
+    groups = dict(list(table.groupby("cluster", observed=True)))
+    colours = [cluster_colours(numbers[name]) for name in groups]
+    ax = get_axes(ax, 5.8, 3.7 + 0.17 * len(groups) if at_risk else 3.4)
+    lines = [_draw_curve(ax, patients, colour) for patients, colour in zip(groups.values(), colours)]
+    names = [f"{label_text(name)} (n = {len(patients):,})" for name, patients in groups.items()]
     side_legend(ax, lines, names, "cluster")
+    ax.set(xlabel=plain_label(getattr(time, "name", None) or "time"), ylabel="share without the event", ylim=(0, 1.03))
+    ax.set_title(_logrank_title(table), fontsize="medium")
+    if at_risk:
+        last = table["time"].max()
+        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, last))
+        ticks = ticks[(ticks >= 0) & (ticks <= last)]
+        _draw_at_risk(ax, numbers_at_risk(table["cluster"], table["time"], table["event"], ticks), colours)
+        ax.set_xticks(ticks)
     return ax
