@@ -8,13 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['write_report']
 
-# %% ../../nbs/api/report/page.ipynb #d094fb55
+# %% ../../nbs/api/report/page.ipynb #9a29c0c6
 import base64
 import io
 import math
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -29,8 +29,11 @@ import klic_nb as kl
 from ..data.view import ViewLike, as_view
 from ..data.views import ViewsLike, collect_views
 from ..evaluate.comparison import association
+from ..evaluate.hazards import hazard_ratios
 from ..evaluate.marker_features import markers
+from ..evaluate.over_representation import enrichment
 from ..evaluate.survival import logrank
+from ..io.ontology import Annotations
 from ..io.reading import annotations_for
 from ..io.writing import staged_files
 from ..pl.tracks import is_continuous
@@ -268,7 +271,7 @@ def render_report(
     template = Environment(autoescape=True).from_string(_PAGE)
     return template.render(title=title, sections={heading: blocks for heading, blocks in sections.items() if blocks})
 
-# %% ../../nbs/api/report/page.ipynb #f5b0ef3c
+# %% ../../nbs/api/report/page.ipynb #5d04543f
 def write_report(
     source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     path: str | os.PathLike[str],
@@ -280,6 +283,11 @@ def write_report(
     key: str | None = None,  # which result, if there are several
     title: str | None = None,
     overwrite: bool = False,
+    adjust_for: str | Sequence[str] = (),  # annotations, such as age and stage, that the hazard ratios allow for
+    gene_sets: Mapping[str, Iterable[str]] | Annotations | None = None,  # from `read_gene_sets` or `read_annotations`
+    account: str | None = None,  # what was read and left out, as lines of text
+    cautions: Sequence[str] = (),  # warnings to show beside the result's own, which are not repeated
+    command: str | None = None,  # the command that repeats the run
 ) -> Path:
     "Write a result as one HTML page."
     path = Path(path)
@@ -290,6 +298,13 @@ def write_report(
         if annotations is None:
             annotations = source.obs.drop(columns=result_keys(source), errors="ignore")
     with staged_files(path.parent, [path.name], overwrite) as folder:
-        page = render_report(result, views, annotations, (time, event), title)
-        (folder / path.name).write_text(page, encoding="utf-8")
+        blocks: list[_Block] = [("listing", account)] if account else []
+        blocks += [("warning", caution) for caution in cautions]
+        if gene_sets is not None and views is not None:
+            blocks.append(_table(enrichment(result.clusters, views, gene_sets).head(20)))
+        if adjust_for and annotations is not None:
+            outcome = annotations[time], annotations[event]
+            blocks.append(_table(hazard_ratios(result.clusters, *outcome, covariates=annotations[adjust_for])))
+        page = render_report(result, views, annotations, (time, event), title, blocks, command)
+        (folder / path.name).write_text(page, encoding="utf-8", errors="replace")
     return path
