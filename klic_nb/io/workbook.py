@@ -25,23 +25,22 @@ from ..support.messages import some_names
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
 
-# %% ../../nbs/api/io/workbook.ipynb #8c9a76a5
+# %% ../../nbs/api/io/workbook.ipynb #46048988
 def _cell_text(value: object) -> str:
     if type(value) in (int, float):
         return StoredNumber(value)
     return "" if value is None else str(value).strip()
 
 
-def _filled_rows(page: Worksheet, stored: int) -> Iterator[Row]:
+def _filled_rows(page: Worksheet, stored: int) -> Iterator[tuple[int, tuple[object, ...]]]:
+    "The lines that hold anything, with their cells as they are stored."
     n_cells = 0
     page.reset_dimensions()
     for line, values in enumerate(page.iter_rows(values_only=True), 1):
         n_cells += len(values) + 10  # an empty row takes time too
         check_limits(stored, n_cells=n_cells)
-        if values.count(None) < len(values):
-            cells = [_cell_text(value) for value in values]
-            if any(cells):
-                yield Row(line, cells)
+        if values.count(None) < len(values) and any(str(value).strip() for value in set(values) - {None}):
+            yield line, values
 
 
 def _chosen_page(file: IO[bytes], sheet: str | None, stored: int) -> Worksheet:
@@ -55,7 +54,7 @@ def _chosen_page(file: IO[bytes], sheet: str | None, stored: int) -> Worksheet:
         )
     return book[sheet or filled[0]]
 
-# %% ../../nbs/api/io/workbook.ipynb #ef028722
+# %% ../../nbs/api/io/workbook.ipynb #d241d3dd
 def _has_formulas(archive: zipfile.ZipFile) -> bool:
     pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
     return any(re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in pages)
@@ -81,7 +80,8 @@ def _read_sheet(file: IO[bytes], sheet: str | None, stored: int, account: FileAc
     if not any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in archive.namelist()):
         refuse_archive(archive.namelist())
     page = _chosen_page(file, sheet, stored)
-    rows = dict(_filled_rows(page, stored))
+    filled = list(_filled_rows(page, stored))  # within the limits, before any work on its cells
+    rows = {line: [_cell_text(value) for value in values] for line, values in filled}
     lacking = _uncalculated(file, page, archive) if _has_formulas(archive) else {}
     for line, column in lacking.values():
         if line in rows:
