@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['coincidence', 'association', 'agreement', 'compare']
 
-# %% ../../nbs/api/evaluate/comparison.ipynb #6554ea40
+# %% ../../nbs/api/evaluate/comparison.ipynb #edd48547
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -21,7 +21,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from .labels import LabelsLike, as_labels, pair_with
 from ..support.seeds import random_stream, root_seed
-from ..support.types import Seed
+from ..support.types import Array, Seed
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #a57e643f
 def coincidence(
@@ -33,12 +33,18 @@ def coincidence(
     table = pd.crosstab(pairs.iloc[:, 0], as_labels(pairs.iloc[:, 1]), rownames=["a"], colnames=["b"])
     return table.rename_axis(index=getattr(labels, "name", None), columns=getattr(other, "name", None))
 
-# %% ../../nbs/api/evaluate/comparison.ipynb #9f9cc523
+# %% ../../nbs/api/evaluate/comparison.ipynb #23cb0279
 def q_values(p_values: pd.Series) -> pd.Series:
     "Benjamini and Hochberg's adjustment; a missing p-value stays missing."
     known = p_values.dropna()
     adjusted = stats.false_discovery_control(known) if len(known) else []
     return pd.Series(adjusted, known.index, float).reindex(p_values.index)
+
+
+def _text_order(column: pd.Series) -> Array:
+    "Codes from 0, in the order of the values' text."
+    codes, values = pd.factorize(column)
+    return np.unique([str(value) for value in values], return_inverse=True)[1][codes]
 
 
 def _associate(clusters: pd.Series, column: pd.Series, rng: np.random.Generator) -> tuple[str, int, float, float]:
@@ -51,7 +57,7 @@ def _associate(clusters: pd.Series, column: pd.Series, rng: np.random.Generator)
         groups = [group.to_numpy(float) for _, group in column.groupby(clusters, observed=True)]
         test = stats.kruskal(*groups)
         return "Kruskal-Wallis", len(column), test.statistic / (len(column) - 1), test.pvalue
-    counts = pd.crosstab(clusters.astype(str).to_numpy(), column.astype(str).to_numpy()).to_numpy()
+    counts = stats.contingency.crosstab(_text_order(clusters), _text_order(column)).count
     rare = stats.contingency.expected_freq(counts).min() < 5
     method = stats.MonteCarloMethod(n_resamples=9999, batch=100, rng=rng) if rare else None
     p_value = stats.chi2_contingency(counts, correction=False, method=method).pvalue

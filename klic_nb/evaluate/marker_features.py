@@ -8,72 +8,99 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['markers']
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #4ea87b49
+# %% ../../nbs/api/evaluate/marker_features.ipynb #4fecc5df
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..data.features import centre_columns
 from ..data.view import View, as_view
 from ..data.views import ViewsLike, collect_views
+from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
 from .labels import LabelsLike, labelled_samples
-from ..support.arrays import as_dense, one_hot
+from .ranks import column_blocks, shifted_ranks, weighted_sums
+from .thinning import thinned_rows
+from ..pp.kinds import Diagnosis
+from ..support.arrays import one_hot
 from ..support.checks import check_count
-from ..support.types import Array
+from ..support.messages import warn
+from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #eedf4100
-def _contrasts(values: Array, members: Array) -> dict[str, Array]:
+# %% ../../nbs/api/evaluate/marker_features.ipynb #243f581d
+def contrasts(block: Matrix, members: Array) -> dict[str, Array]:
     "Clusters x features: each cluster against the rest. Blank cells are skipped."
-    known = ~np.isnan(values)
-    ranks = np.nan_to_num(pd.DataFrame(values).rank().to_numpy())
-    values = centre_columns(values)[0]
-    n = known.sum(axis=0)
-    inside = members.T @ known
+    values = weighted_sums(block, members)
+    ranks = weighted_sums(shifted_ranks(block), members)
+    n = values.n
+    inside = np.where((values.weights > 0) & (values.weights < n), values.weights, np.nan)
     outside = n - inside
-    sums = members.T @ values
+    varies = np.where(ranks.squares > 0, 1, np.nan)
+    above = values.centred / inside
+    below = values.centred / outside  # the values are centred, so the rest sum to the opposite
     with np.errstate(divide="ignore", invalid="ignore"):
-        difference = sums / inside + sums / outside  # the values are centred, so the rest sum to -sums
-        within = np.maximum((values**2).sum(axis=0) - sums**2 / inside - sums**2 / outside, 0) / (n - 2)
-        excess = members.T @ ranks - inside * (n + 1) / 2
-        variance = inside * outside / (n * (n - 1)) * ((ranks**2).sum(axis=0) - n * (n + 1) ** 2 / 4)
+        within = np.maximum(values.squares - values.centred * (above + below), 0) / (n - 2)
+        variance = inside * outside / (n * (n - 1)) * ranks.squares
         return {
-            "auc": 0.5 + excess / (inside * outside),
-            "difference": difference,
-            "cohens_d": difference / np.sqrt(within),
-            "p_value": 2 * stats.norm.sf(np.abs(excess) / np.sqrt(variance)),
+            "auc": 0.5 + ranks.centred / (inside * outside),
+            "difference": above + below,
+            "cohens_d": varies * (above + below) / np.sqrt(within),
+            "p_value": 2 * stats.norm.sf(varies * np.abs(ranks.centred) / np.sqrt(variance)),
+            "mean": values.means + above,
+            "mean_others": values.means - below,
         }
 
 
-def view_markers(view: View, labels: LabelsLike) -> pd.DataFrame:
-    "A row for each cluster and numeric feature of one view."
+def feature_views(views: ViewsLike) -> list[View]:
+    "The views that have numeric features."
+    every_view = [as_view(name, table) for name, table in collect_views(views).items()]
+    given = [view for view in every_view if view.kind == "features" and not view.data.nominal.all()]
+    if not given:
+        raise ValueError("Markers need a view with features that are numbers.")
+    return given
+
+
+def compared_view(view: View, labels: LabelsLike, diagnosis: Diagnosis, most: int | None) -> tuple[View, pd.Series]:
+    "The values that are compared, and their samples' clusters."
     view, codes, clusters = labelled_samples(view, labels)
-    n, p = view.data.values.shape
+    rows = thinned_rows(codes, len(codes) if most is None else check_count(most, "max_samples"), least=200)
+    view = view.take(rows)
+    return comparable(view, diagnosis), pd.Series(clusters[codes[rows]], view.samples)
+
+
+def view_markers(view: View, labels: LabelsLike) -> pd.DataFrame:
+    "A row for each cluster and numeric feature of one view, by cluster and then the strongest first."
+    view, codes, clusters = labelled_samples(view, labels)
     members = one_hot(codes)
     numeric = np.flatnonzero(~view.data.nominal)
-    blocks = np.array_split(numeric, 1 + n * p // 10**7)  # a sparse view is made dense only a block at a time
-    parts = [_contrasts(as_dense(view.data.values[:, block]).astype(float), members) for block in blocks]
+    parts = [contrasts(block, members) for block in column_blocks(view.data.values, numeric)]
+    columns = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+    order = np.lexsort((-np.abs(columns["cohens_d"]), -np.abs(columns["auc"] - 0.5).round(12)))
+    table = pd.DataFrame({name: np.take_along_axis(values, order, 1).ravel() for name, values in columns.items()})
     names = numeric if view.data.names is None else view.data.names[numeric]
-    index = pd.MultiIndex.from_product([[view.name], clusters, names], names=["view", "cluster", "feature"])
-    columns = {name: np.hstack([part[name] for part in parts]).ravel() for name in parts[0]}
-    table = pd.DataFrame(columns, index).reset_index()
-    return table.assign(q_value=q_values(table["p_value"]))
+    table.insert(0, "view", view.name)
+    table.insert(1, "cluster", clusters.repeat(len(numeric)))
+    table.insert(2, "feature", names[order.ravel()])
+    table.insert(7, "q_value", q_values(table["p_value"]))
+    return table.dropna(subset="auc")
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #bbd33497
+# %% ../../nbs/api/evaluate/marker_features.ipynb #5db449dd
 def markers(
     labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
     views: ViewsLike,  # a MuData, or a dict or list of views, or one table; only numeric features are tested
     *,
     n_top: int | None = 10,  # per view and cluster; None keeps all
+    prepare: Kinds = None,  # "auto", a kind such as "counts", or a dict by view; by default what a `Subtypes` found
+    max_samples: int | None = None,  # thin a larger view, keeping its rare clusters
 ) -> pd.DataFrame:  # a row per view, cluster and feature, the furthest `auc` from 0.5 first
     "The features that most distinguish each cluster. After clustering, their p-values are optimistic."
-    every_view = [as_view(name, table) for name, table in collect_views(views).items()]
-    given = [view for view in every_view if view.kind == "features"]
-    if not given:
-        raise ValueError("Markers need a view with features.")
-    table = pd.concat([view_markers(view, labels) for view in given], ignore_index=True).dropna(subset="auc")
-    groups = table.groupby(["view", "cluster"], sort=False, observed=True).ngroup()
-    table = table.iloc[np.lexsort((-table["cohens_d"].abs(), -(table["auc"] - 0.5).abs(), groups))]
+    given = feature_views(views)
+    diagnoses = diagnose_views(given, prepare, getattr(labels, "preparation_", None))
+    tables = [
+        view_markers(*compared_view(view, labels, diagnosis, max_samples)) for view, diagnosis in zip(given, diagnoses)
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    if table.empty:
+        warn("There are no markers, since no view has samples of two clusters.")
     if n_top is not None:
         table = table.groupby(["view", "cluster"], sort=False, observed=True).head(check_count(n_top, "n_top"))
     return table.reset_index(drop=True)

@@ -8,11 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['enrichment']
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #ea81518d
+# %% ../../nbs/api/evaluate/over_representation.ipynb #da55b4fc
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,15 +21,17 @@ from scipy import stats
 
 from ..data.view import label_text
 from ..data.views import ViewsLike
+from .comparable import Kinds
 from .comparison import q_values
 from .labels import LabelsLike
 from .marker_features import markers
+from .trend_features import trends
 from ..io.ontology import Annotations
 from ..support.checks import check_choice, check_count, check_share
 from ..support.messages import some_names, warn
 from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #cbf076a5
+# %% ../../nbs/api/evaluate/over_representation.ipynb #8492053d
 @dataclass(frozen=True)
 class _Catalogue:
     "Gene sets, looked up by gene."
@@ -56,19 +59,24 @@ class _Catalogue:
         return dict(members)
 
 
+def check_gene_sets(gene_sets: object) -> None:
+    "Refuse what is neither sets nor annotations, such as the name of their file."
+    are_sets = isinstance(gene_sets, Mapping) and not any(isinstance(genes, str) for genes in gene_sets.values())
+    if not are_sets and not isinstance(gene_sets, Annotations):
+        raise ValueError("gene_sets must be a dict of lists of genes, as read_gene_sets gives, or GO annotations.")
+
+
 def _catalogue(gene_sets: Mapping[str, Iterable[str]] | Annotations, ontology: str) -> _Catalogue:
     if isinstance(gene_sets, Annotations):
         terms = gene_sets.terms[check_choice(ontology, "ontology", gene_sets.terms)]
         return _Catalogue(terms, gene_sets.aliases, gene_sets.names)
-    if not isinstance(gene_sets, Mapping) or any(isinstance(genes, str) for genes in gene_sets.values()):
-        raise ValueError("gene_sets must be a dict of lists of genes, as read_gene_sets gives, or GO annotations.")
     sets_of = defaultdict(set)
     for name, genes in gene_sets.items():
         for gene in genes:
             sets_of[label_text(gene)].add(name)
     return _Catalogue(dict(sets_of), {}, {})
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #6676b7b7
+# %% ../../nbs/api/evaluate/over_representation.ipynb #73bd5495
 _COLUMNS = [
     "view", "cluster", "direction", "gene_set", "name", "n_overlap", "n_markers", "n_set", "n_background",
     "fold", "p_value", "q_value", "features",
@@ -108,32 +116,34 @@ def _test_view(
 ) -> list[pd.DataFrame]:
     "The tests of each cluster and direction. `view` has its features ranked, as `markers` gives them."
     n_background = view["gene"].nunique()
-    marked = view[(view["q_value"] <= max_q) & (view["auc"] != 0.5)]
-    marked = marked.assign(direction=np.where(marked["auc"] > 0.5, "up", "down"))
+    marked = view[(view["q_value"] <= max_q) & (view["effect"] != 0)]
+    marked = marked.assign(direction=np.where(marked["effect"] > 0, "up", "down"))
     tests = []
     for (cluster, direction), ranked in marked.groupby(["cluster", "direction"], observed=True, sort=False):
         top = ranked.drop_duplicates("gene").head(n_top)
         tests.append(_test_sets(top, sizes, n_background, catalogue).assign(cluster=cluster, direction=direction))
     return tests
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #47af27aa
-def enrichment(
-    labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
-    views: ViewsLike,  # a MuData, a dict or list of views, or one table; with features named by gene
-    gene_sets: Mapping[str, Iterable[str]] | Annotations,  # from `read_gene_sets` or `read_annotations`
-    *,
-    ontology: str = "bp",  # for GO annotations; or "mf" or "cc"
-    n_top: int = 200,  # the most markers of a cluster in each direction
-    max_q: float = 0.05,  # the largest q-value that a marker may have
-    min_size: int = 5,  # of a set, among the measured genes
+# %% ../../nbs/api/evaluate/over_representation.ipynb #7003a330
+GeneSets: TypeAlias = "Mapping[str, Iterable[str]] | Annotations"
+
+
+def sets_among(
+    ranked: pd.DataFrame,
+    gene_sets: GeneSets,
+    ontology: str = "bp",
+    n_top: int = 200,
+    max_q: float = 0.05,
+    min_size: int = 5,
     max_size: int = 500,
-) -> pd.DataFrame:  # a row per test, the least p-value first; none for a cluster that has no markers
-    "Test each cluster's markers for gene sets, against the features that its view measured."
-    check_count(n_top, "n_top")
-    check_share(max_q, "max_q")
-    check_count(max_size, "max_size", least=check_count(min_size, "min_size"))
+) -> pd.DataFrame:
+    "The tests, from a table of markers or of trends that has every feature."
     catalogue = _catalogue(gene_sets, ontology)
-    measured = markers(labels, views, n_top=None).dropna(subset="p_value")
+    measured = ranked.dropna(subset="p_value")
+    if "rho" in measured:
+        measured = measured.assign(cluster="", effect=measured["rho"])
+    else:
+        measured = measured.assign(effect=measured["auc"] - 0.5)
     genes = {feature: catalogue.gene(feature) for feature in measured["feature"].unique()}
     measured = measured.assign(gene=measured["feature"].map(genes))
     tests = []
@@ -160,3 +170,30 @@ def enrichment(
     table = pd.concat(tests, ignore_index=True)
     table["q_value"] = q_values(table["p_value"])
     return table[_COLUMNS].sort_values("p_value", kind="stable", ignore_index=True)
+
+# %% ../../nbs/api/evaluate/over_representation.ipynb #4174362d
+def enrichment(
+    labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
+    views: ViewsLike,  # a MuData, a dict or list of views, or one table; with features named by gene
+    gene_sets: Mapping[str, Iterable[str]] | Annotations,  # from `read_gene_sets` or `read_annotations`
+    *,
+    ontology: str = "bp",  # for GO annotations; or "mf" or "cc"
+    n_top: int = 200,  # the most markers of a cluster in each direction
+    max_q: float = 0.05,  # the largest q-value that a marker may have
+    min_size: int = 5,  # of a set, among the measured genes
+    max_size: int = 500,
+    continuous: bool = False,  # `labels` is a position along a continuum, as for `trends`
+    prepare: Kinds = None,  # as in `markers`
+    max_samples: int | None = None,  # as in `markers`
+) -> pd.DataFrame:  # a row per test, the least p-value first; none for a cluster that has no markers
+    "Test each cluster's markers for gene sets, against the features that its view measured."
+    check_count(n_top, "n_top")
+    check_share(max_q, "max_q")
+    check_count(max_size, "max_size", least=check_count(min_size, "min_size"))
+    check_gene_sets(gene_sets)
+    if continuous:
+        position = labels if isinstance(labels, pd.Series) else np.asarray(labels)
+        ranked = trends(position, views, n_top=None, prepare=prepare, max_samples=max_samples)
+    else:
+        ranked = markers(labels, views, n_top=None, prepare=prepare, max_samples=max_samples)
+    return sets_among(ranked, gene_sets, ontology, n_top, max_q, min_size, max_size)

@@ -8,14 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weights', 'embedding', 'survival']
 
-# %% ../../nbs/api/pl/clusters.ipynb #c0d0e2ef
+# %% ../../nbs/api/pl/clusters.ipynb #0ff4f0dd
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from ..evaluate.permutation import permutation_logrank
-from ..evaluate.risk_sets import numbers_at_risk
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -27,8 +25,10 @@ from scipy import stats
 from ..data.features import centre_columns
 from ..data.view import label_text
 from ..evaluate.labels import LabelsLike, as_labels
+from ..evaluate.permutation import permutation_logrank
+from ..evaluate.risk_sets import numbers_at_risk
 from ..evaluate.survival import logrank, survival_table
-from ..io.reading import annotations_for
+from ..io.sample_data import annotations_for
 from klic_nb.pl.style import (
     COLOURS,
     cluster_colours,
@@ -82,18 +82,18 @@ def _weight_image(ax: Axes, table: pd.DataFrame, result: Result) -> None:
     ax.set_xlabel(f"{len(order):,} samples; grey is missing")
     draw_tracks(ax, labels, result.name_of)
 
-# %% ../../nbs/api/pl/clusters.ipynb #4b169d19
+# %% ../../nbs/api/pl/clusters.ipynb #db890596
 def weights(
-    source: Source,  # a fitted KLIC, or a MuData or AnnData with its result
+    source: Source,  # a fitted KLIC or Subtypes, or a MuData or AnnData with its result
     by: str = "view",  # a box per "view"; the mean in each "cluster"; or every "sample"
     *,
     key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    "The weights that KLIC gave the views."
+    "The weights that the fit gave the views."
     check_choice(by, "by", ("view", "cluster", "sample"))
     result = as_result(source, key)
-    table = result.table("weights", "KLIC").where(result.tables["observed"])
+    table = result.table("weights", "KLIC or Subtypes").where(result.tables["observed"])
     n_views = table.shape[1]
     longest_name = max(len(plain_label(result.name_of(number))) for number in result.numbers)
     room_for_names = 0.07 * longest_name if by != "view" and longest_name > 3 else 0
@@ -115,7 +115,7 @@ def _flattened(vectors: Array) -> Array:
     directions = np.linalg.svd(points, full_matrices=False).Vh
     return directions[:2] @ points.T
 
-# %% ../../nbs/api/pl/clusters.ipynb #a4135d17
+# %% ../../nbs/api/pl/clusters.ipynb #7588dd61
 def embedding(
     source: Source,
     *,
@@ -123,13 +123,14 @@ def embedding(
     key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    "The samples in the space where KLIC clustered them."
+    "The samples in the space where they were clustered."
     result = as_result(source, key)
-    result.table("weights", "KLIC")
+    result.table("weights", "KLIC or Subtypes")
     table = annotation_table(source, colour)
     rows = np.flatnonzero(result.labels >= 0)
     rows = rows[random_rows(len(rows), 0, 20_000)]
-    x, y = _flattened(np.asarray(result.embedding)[rows])
+    space = np.asarray(result.embedding)[rows]
+    x, y = _flattened(space) if result.finding is None else space[:, :2].T
     ax = get_axes(ax, 5, 3.6)
     scatter = partial(ax.scatter, x, y, s=min(18, 2 + 3000 / len(rows)), linewidths=0, rasterized=True)
     ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
@@ -148,7 +149,7 @@ def embedding(
         side_legend(ax, classes.patches, classes.names, classes.title)
     return ax
 
-# %% ../../nbs/api/pl/clusters.ipynb #d8a9db46
+# %% ../../nbs/api/pl/clusters.ipynb #e9a97a88
 def _cluster_numbers(labels: LabelsLike | Result) -> dict[object, int]:
     "The number that gives each cluster its colour, whether or not the others have survival times."
     if isinstance(labels, Result):
@@ -157,11 +158,18 @@ def _cluster_numbers(labels: LabelsLike | Result) -> dict[object, int]:
     return {name: number for number, name in enumerate(categories)}
 
 
+def _spaced(n: int) -> Array:
+    "All of `n` places, or 500 from the first to the last, which is more than the eye can tell apart."
+    return np.linspace(0, n - 1, min(n, 500)).round().astype(int)
+
+
 def _draw_curve(ax: Axes, patients: pd.DataFrame, colour: Array) -> Line2D:
     censored = patients["event"] == 0
     curve = stats.ecdf(stats.CensoredData.right_censored(patients["time"], censored)).sf
-    (line,) = ax.step([0, *curve.quantiles], [1, *curve.probabilities], where="post", color=colour)
-    last_seen = patients["time"][censored]
+    steps = _spaced(len(curve.quantiles))
+    (line,) = ax.step([0, *curve.quantiles[steps]], [1, *curve.probabilities[steps]], where="post", color=colour)
+    last_seen = np.unique(patients["time"][censored])
+    last_seen = last_seen[_spaced(len(last_seen))]
     ax.plot(last_seen, curve.evaluate(last_seen), "|", ms=4, mew=0.6, color=colour)
     return line
 
@@ -185,17 +193,23 @@ def _draw_at_risk(ax: Axes, counts: pd.DataFrame, colours: Sequence[Array]) -> N
     panel.set_frame_on(False)
 
 
+def permuted_p_text(table: pd.DataFrame) -> str | None:
+    "The log-rank p-value by permutation, as 'p = 0.02' or 'p ≤ 0.0001'; None if there are too many samples for it."
+    if len(table) > 50_000:
+        return None
+    most = 9999 if len(table) <= 5000 else 999
+    test = permutation_logrank(table["cluster"], table["time"], table["event"], max_permutations=most)
+    is_bound = not test["exact"] and test["p_value"] <= 1 / (most + 1)
+    return f"p {'≤' if is_bound else '='} {test['p_value']:.2g}"
+
+
 def _logrank_title(table: pd.DataFrame) -> str:
-    outcome = table["cluster"], table["time"], table["event"]
-    p_value = logrank(*outcome)["p_value"]
+    p_value = logrank(table["cluster"], table["time"], table["event"])["p_value"]
     if np.isnan(p_value):
         return "No log-rank test is possible"
-    if table.groupby("cluster", observed=True)["event"].sum().min() >= 10:
-        return f"Log-rank p = {p_value:.2g}"
-    most = 9999 if len(table) <= 5000 else 999
-    test = permutation_logrank(*outcome, max_permutations=most)
-    is_bound = not test["exact"] and test["p_value"] <= 1 / (most + 1)
-    return f"Log-rank p = {p_value:.2g}; by permutation, p {'≤' if is_bound else '='} {test['p_value']:.2g}"
+    has_few_events = table.groupby("cluster", observed=True)["event"].sum().min() < 10
+    permuted = permuted_p_text(table) if has_few_events else None
+    return f"Log-rank p = {p_value:.2g}" + (f"; by permutation, {permuted}" if permuted else "")
 
 # %% ../../nbs/api/pl/clusters.ipynb #9c8db4bc
 def survival(

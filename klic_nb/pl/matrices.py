@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['kernel', 'moc', 'view', 'coincidence', 'overlap']
 
-# %% ../../nbs/api/pl/matrices.ipynb #47c92096
+# %% ../../nbs/api/pl/matrices.ipynb #f1ca8659
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +19,13 @@ from matplotlib.colors import ListedColormap
 from mudata import MuData
 from sklearn.base import BaseEstimator
 
-from ..data.view import Table, View, as_view
+from ..data.view import Table, View, as_text, as_view
 from ..data.views import ViewsLike, as_views, collect_views
 from ..evaluate import comparison
+from ..evaluate.comparable import diagnose_views
 from ..evaluate.labels import LabelsLike
-from ..evaluate.marker_features import view_markers
-from ..io.reading import annotations_for
+from ..evaluate.marker_features import compared_view, view_markers
+from ..io.sample_data import annotations_for
 from klic_nb.pl.style import (
     COLOURS,
     GREY,
@@ -106,44 +107,35 @@ def moc(source: Source, *, annotations: AnnotationsLike = None, key: str | None 
     draw_tracks(ax, labels, result.name_of, tracks)
     return ax
 
-# %% ../../nbs/api/pl/matrices.ipynb #9d53041f
-def _telling_features(table: View, labels: pd.Series, n_features: int) -> Array:
-    "The positions of the features to show, in their order."
+# %% ../../nbs/api/pl/matrices.ipynb #d17f4d4b
+COMPARED_LIMIT = 20_000  # samples of a view
+
+
+def telling_features(table: View, markers: pd.DataFrame, n_features: int) -> Array:
+    "The positions of the features to show, in their order. The clusters take turns to name their best markers."
     width = table.data.values.shape[1]
-    if width <= n_features:
-        return np.arange(width)
-    numbered = replace(table, data=replace(table.data, names=None))
-    markers = view_markers(numbered, labels).dropna(subset="auc")
-    auc = markers.pivot(index="feature", columns="cluster", values="auc")
-    strength = (auc - 0.5).abs().max(axis=1)
-    highest_in = auc.loc[strength.nlargest(n_features).index].idxmax(axis=1)
-    return highest_in.sort_values(kind="stable").index.to_numpy()
+    if width <= n_features or markers.empty:
+        return np.arange(min(width, n_features))
+    turns = markers.groupby("cluster", observed=True).cumcount()
+    chosen = markers.iloc[np.argsort(turns.to_numpy(), kind="stable")]["feature"].drop_duplicates().head(n_features)
+    highest = markers[markers["feature"].isin(chosen)].sort_values("auc", ascending=False).drop_duplicates("feature")
+    return highest.sort_values("cluster", kind="stable")["feature"].to_numpy(int)
 
 
-def _named_table(source: Source, name: str) -> Table:
-    if not isinstance(source, MuData | AnnData):
-        raise ValueError(f"An estimator does not hold its views by name. Pass the table itself in place of {name!r}.")
-    tables = collect_views(source) if isinstance(source, MuData) else {"X": source}
-    return tables[check_choice(name, "data", tables)]
+def numbered_markers(table: View, clusters: pd.Series) -> pd.DataFrame:
+    "The markers of a view, with each feature given by its position."
+    return view_markers(replace(table, data=replace(table.data, names=None)), clusters)
 
-# %% ../../nbs/api/pl/matrices.ipynb #a3f46e43
-def view(
-    source: Source,
-    data: str | Table,  # the name of a modality of `source`, "X" for an AnnData, or a table by sample
-    *,
-    n_features: int = 40,  # the most to show; a view with no more than this keeps its order
-    key: str | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    "One view's features beside the clusters."
-    result = as_result(source, key)
-    table = as_view("data", _named_table(source, data) if isinstance(data, str) else data)
-    order, labels = sample_order(result)
-    features = _telling_features(table, result.labels, check_count(n_features, "n_features"))
+
+def draw_view(result: Result, table: View, features: Array, ax: Axes | None = None) -> Axes:
+    "Draw some features of a view whose values are ready to compare."
+    samples = result.labels.index
+    if len(samples) > COMPARED_LIMIT:
+        samples = samples[as_text(samples).isin(as_text(table.samples))]
+    order, labels = sample_order(result, samples)
     values = without_rounding_noise(as_dense(table.data.values[:, features]))
-    frame = pd.DataFrame(values, table.samples.astype(str), dtype=float)
-    frame = frame.reindex(result.labels.index[order].astype(str))
-    ax = get_axes(ax, 7, 1.6 + 0.09 * len(features))
+    frame = pd.DataFrame(values, table.samples.astype(str), dtype=float).reindex(samples[order].astype(str))
+    ax = get_axes(ax, 6.2, 1.6 + 0.1 * len(features))
     if frame.fillna(0).isin([0, 1]).all(axis=None):
         shown = shrink_rows(frame.to_numpy()).T
         image = draw_image(ax, shown, len(order), "Blues", low=0, high=1)
@@ -155,11 +147,36 @@ def view(
         ax.figure.colorbar(image, ax=ax, shrink=0.6, label="z-score")
     names = features if table.data.names is None else table.data.names[features]
     step = 1 + len(features) // 46
-    ax.set_yticks(range(0, len(features), step), map(plain_label, names[::step]), fontsize=6)
+    ax.set_yticks(range(0, len(features), step), map(plain_label, names[::step]), fontsize=7)
+    thinned = f", of {len(result.labels):,}" if len(samples) < len(result.labels) else ""
     gaps = "; grey is missing" if np.isnan(shown).any() else ""
-    ax.set_xlabel(f"{len(order):,} samples{gaps}")
+    ax.set_xlabel(f"{len(order):,} samples{thinned}{gaps}")
     draw_tracks(ax, labels, result.name_of)
     return ax
+
+
+def _named_table(source: Source, name: str) -> Table:
+    if not isinstance(source, MuData | AnnData):
+        raise ValueError(f"An estimator does not hold its views by name. Pass the table itself in place of {name!r}.")
+    tables = collect_views(source) if isinstance(source, MuData) else {"X": source}
+    return tables[check_choice(name, "data", tables)]
+
+# %% ../../nbs/api/pl/matrices.ipynb #adcd7cd2
+def view(
+    source: Source,
+    data: str | Table,  # the name of a modality of `source`, "X" for an AnnData, or a table by sample
+    *,
+    n_features: int = 40,  # the most to show; a view with no more than this keeps its order
+    key: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    "One view's features beside the clusters."
+    result = as_result(source, key)
+    check_count(n_features, "n_features")
+    table = as_view(data, _named_table(source, data)) if isinstance(data, str) else as_view("data", data)
+    (diagnosis,) = diagnose_views([table], None, None if result.finding is None else result.finding.preparation)
+    table, clusters = compared_view(table, result.labels, diagnosis, COMPARED_LIMIT)
+    return draw_view(result, table, telling_features(table, numbered_markers(table, clusters), n_features), ax)
 
 # %% ../../nbs/api/pl/matrices.ipynb #466ff9ac
 def coincidence(
@@ -191,7 +208,7 @@ def _observed(views: ViewsLike | BaseEstimator | Result) -> pd.DataFrame:
         return views.observed_
     return as_views(views).observed
 
-# %% ../../nbs/api/pl/matrices.ipynb #2c4adc25
+# %% ../../nbs/api/pl/matrices.ipynb #f5dc0b9d
 def overlap(
     views: ViewsLike | BaseEstimator,  # a MuData, a dict or list of views, or a fitted estimator
     *,
@@ -199,7 +216,9 @@ def overlap(
 ) -> Axes:
     "Which samples have which views, with the commonest patterns first."
     observed = _observed(views)
-    patterns, counts = np.unique(observed.to_numpy(bool), axis=0, return_counts=True)
+    tally = observed.astype(bool).set_axis(range(observed.shape[1]), axis=1).value_counts().sort_index()
+    patterns = tally.index.to_frame().to_numpy(bool)
+    counts = tally.to_numpy()
     order = np.argsort(-counts, kind="stable")
     ax = get_axes(ax, 6, 0.8 + 0.3 * observed.shape[1])
     edges = np.cumsum([0, *counts[order]])
