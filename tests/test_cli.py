@@ -100,7 +100,7 @@ def test_names_stay_text(tables, browser):
     ("arguments", "message"),
     [
         ("nowhere.csv", "nowhere.csv: No such file"),
-        (".", "Is a directory"),
+        ("x=.", "appear more than once"),
         ("a.csv a.csv", "Give each a name"),
         ("a.csv --log nope", "--log names 'nope'"),
         ("a.csv --log", "logged already"),

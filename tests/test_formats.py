@@ -252,6 +252,32 @@ MATRICES = {  # the file's name: the kind of its values, its table, and its text
         #SampleID | Metaphlan2_Analysis | Metaphlan2_Analysis
         k__B | 100.0 | 100.0
         k__B|p__F | 100.0 | 100.0"""),
+    "metaphlan_gtdb.txt": ("composition", {"ann": {"d__B;s__x y": 100}, "bo": {"d__B;s__x y": 100}}, """
+        clade_name | ann | bo
+        d__B | 100.0 | 100.0
+        d__B;s__x y | 100.0 | 100.0"""),
+    "metaphlan_turned.csv": ("composition", {"ann": {"k__B|s__x": 90}, "bo": {"k__B|s__x": 60.5}}, """
+        sample,UNKNOWN,k__B,k__B|s__x
+        ann,10,90,90
+        bo,39.5,60.5,60.5"""),
+    "report.unique_genes_matrix.tsv": ("intensities", TABLE, """
+        Genes | N.Sequences | N.Proteotypic.Sequences | ann | bo
+        x | 3 | 2 | 110 | 70
+        y | 1 | 1 | 20 | 45"""),
+    "featurecounts_renamed.txt": ("counts", TABLE, "Geneid | Length | ann.bam | bo\nx | 9 | 110 | 70\ny | 5 | 20 | 45"),
+    "olink_without_ids.csv": ("logged", TABLE, """
+        SampleID,Assay,UniProt,NPX
+        ann,x,P1,110
+        ann,y,P2,20
+        bo,x,P1,70
+        bo,y,P2,45
+        CONTROL_SAMPLE_1,y,P2,4"""),
+    "long_icgc.tsv": ("counts", TABLE, """
+        icgc_donor_id | icgc_sample_id | type | gene_id | normalized_read_count | raw_read_count
+        d1 | ann | primary | x | 1.5 | 110
+        d1 | ann | primary | y | 2.5 | 20
+        d1 | bo | relapse | x | 3.5 | 70
+        d1 | bo | relapse | y | 4.5 | 45"""),
     "unknown.csv": (None, TABLE, """
         compound,m/z,RT (min),ann,bo,Mean,formula,p-value
         x,256.08,1.24,110,70,90,C5H9,0.01
@@ -397,6 +423,37 @@ def test_tables_that_only_resemble_a_format_stay_whole(tmp_path):
     assert kl.read_table(genes).columns.tolist() == ["MAX", "MIN", "Total"]
 
 
+def test_a_column_that_varies_within_samples_gives_the_views(tmp_path):
+    lines = [
+        f"{s},{view},{f},{scale * v}"
+        for view, scale in {"rna": 1, "protein": 2}.items()
+        for s in TABLE
+        for f, v in TABLE[s].items()
+    ]
+    views = kl.read_views(write(tmp_path / "long.csv", "\n".join(["subject_id,source,marker,reading", *lines])))
+    assert cells(views["rna"]) == cells(views["protein"] / 2) == TABLE
+
+
+def test_a_long_table_of_unknown_headings_is_not_misread_in_silence(tmp_path):
+    lines = [f"{gene},{who},lab,{i},0.5" for i, who in enumerate(["ann", "bo", "cy"]) for gene in "xy"]
+    path = write(tmp_path / "long.csv", "\n".join(["gene,who,where,n,share", *lines]))
+    with pytest.warns(UserWarning, match="features recur.*'n', 'share'.*option 'long'"):
+        kl.read_table(path)
+    assert kl.read_table(path, long=["who", "gene", "n"])["x"].to_dict() == {"ann": 0, "bo": 1, "cy": 2}
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_metaboanalyst_classes_under_any_heading(tmp_path, turned):
+    amounts = named_table(WORDS[:6], WORDS[6:18]).rename_axis("Sample")
+    table = amounts.copy()
+    table.insert(0, "Diet", ["fat", "lean"] * 3)
+    (table.T.rename_axis("Sample") if turned else table).to_csv(tmp_path / "a.csv")
+    with pytest.warns(UserWarning, match="'Diet' was taken for the samples' classes.*'format' to table"):
+        assert cells(kl.read_table(tmp_path / "a.csv")) == cells(amounts)
+    whole = kl.read_table(tmp_path / "a.csv", format="table", samples="columns" if turned else "rows")
+    assert cells(whole) == cells(table)
+
+
 def test_olink_names_doubtful_samples_and_keeps_each_panel(tmp_path):
     text = "SampleID,OlinkID,Assay,QC_Warning,NPX\nann,OID1,IL6,PASS,1.5\nann,OID2,IL6,WARN,2.5"
     with pytest.warns(UserWarning, match="'ann' did not pass"):
@@ -477,6 +534,11 @@ CLINICAL = {
         PATIENT_ID | SAMPLE_ID | age
         p1 | ann | 61
         p1 | bo | 48""",
+    "firehose.clin.merged.picked.txt": """
+        Hybridization REF | ann | bo
+        Composite Element REF | value | value
+        age | 61 | 48
+        gender | male | female""",
     "linkedomics.tsi": "attrib_name | ann | bo\nage | 61 | 48\nstage | 2 | unknown",
     "series_matrix.txt": """
         !Series_title | "t"

@@ -10,9 +10,10 @@ import pytest
 
 import klic_nb as kl
 from klic_nb.cli import main
+from klic_nb.cli.clinical import read_clinical
 from klic_nb.cli.commands import build_parser
 from klic_nb.cli.console import Console
-from klic_nb.cli.inputs import read_annotation_file, read_inputs
+from klic_nb.cli.inputs import read_inputs
 
 FILES = Path(__file__).parent / "files"
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -24,9 +25,9 @@ def read(monkeypatch):
 
     def read(folder, arguments):
         monkeypatch.chdir(FILES / folder)
-        options = build_parser().parse_args(["inspect", *shlex.split(arguments)])
+        options = build_parser().parse_args(["run", *shlex.split(arguments), "--out", "unused"])
         views, account = read_inputs(options, Console(""))
-        return views, read_annotation_file(options, account.observed.index, Console(""))
+        return views, read_clinical(options, account, Console(""))
 
     return read
 
@@ -58,7 +59,7 @@ def assert_same(found, wanted):
         ("maf-read-as-matrix", "mutations.maf", "binary", "non-silent"),
         ("star-files-as-views", "S*.tsv", "counts", "11 more: the values are 'unstranded'"),
         ("star-files-as-views", "S*.tsv --stack", "counts", "4 rows .*'N_unmapped'"),
-        ("star-files-as-views", ".", "counts", "12 files were stacked"),
+        ("star-files-as-views", "rna=S*.tsv", "counts", "12 files were stacked"),
         ("normals-form-cluster", "expression.tsv --tissue tumour", None, "left out 10 samples"),
         ("no-way-to-pick-sample-columns", "proteinGroups.txt", "intensities", "'Reverse'.*REV__"),
         ("firehose-second-header", "rsem_genes_normalized.txt", "amounts", "second line of headings"),

@@ -49,9 +49,11 @@ def _repeated(metavar: str) -> dict[str, Any]:
 def _comma_list(text: str) -> list[str]:
     return text.split(",")
 
-# %% ../../nbs/api/cli/arguments.ipynb #79b20d15
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    files = "a view, or NAME=FILE; files under one NAME are stacked"
+# %% ../../nbs/api/cli/arguments.ipynb #d93ff8ef
+def add_input_arguments(parser: argparse.ArgumentParser, sorts_files: bool = False) -> None:
+    "`sorts_files` takes a file with a name such as clinical.tsv for annotations."
+    parser.set_defaults(sorts_files=sorts_files)
+    files = "a folder, a view, or NAME=FILE; files under one NAME are stacked"
     parser.add_argument("files", nargs="+", metavar="FILE", help=files)
     add = parser.add_argument_group("reading (found from the files unless set)").add_argument
     add("--samples", **by_view(choices=("rows", "columns")), help="rows or columns: where the samples are")
@@ -76,12 +78,15 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--drop", **_repeated("NAME"), help="leave out this feature")
 
 
-def add_annotation_arguments(parser: argparse.ArgumentParser) -> None:
+def add_annotation_arguments(parser: argparse.ArgumentParser, extras: bool = False) -> None:
     title = "annotations (for the report; the reading options reach them as annotations=VALUE)"
     add = parser.add_argument_group(title).add_argument
     add("--annotations", metavar="FILE", help="a table of clinical columns")
     add("--time", metavar="COLUMNS", help="survival time; with several, comma-separated, the first that is filled")
     add("--event", metavar="COLUMN", help="1 or dead for an event, 0 or alive for censoring")
+    if extras:
+        add("--adjust-for", metavar="COLUMNS", help="annotations that the hazard ratios allow for, such as age,stage")
+        add("--gene-sets", metavar="FILE", help="a GMT file, to describe each cluster's markers")
 
 
 def add_preprocessing_arguments(parser: argparse.ArgumentParser) -> None:

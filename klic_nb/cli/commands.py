@@ -8,18 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/commands.ipynb #6d0c83ac
+# %% ../../nbs/api/cli/commands.ipynb #695c8ed7
 import argparse
 from typing import NoReturn
 
 import klic_nb as kl
-from . import demo, inspect, run
+from . import demo, inspect, predict, run, subtypes
 
-# %% ../../nbs/api/cli/commands.ipynb #0a27565d
+# %% ../../nbs/api/cli/commands.ipynb #49c4a7dc
 COMMANDS = {
-    "run": (run, "cluster your own files"),
+    "subtypes": (subtypes, "find the subtypes in your files, if there are any"),
+    "predict": (predict, "label new samples with a saved model"),
     "inspect": (inspect, "show how files would be read and joined"),
-    "demo": (demo, "cluster the adrenocortical cohort that ships with the package"),
+    "run": (run, "run KLIC, COCA or consensus clustering as you specify"),
+    "demo": (demo, "find the subtypes of the adrenocortical cohort that ships with the package"),
 }
 
 

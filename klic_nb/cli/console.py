@@ -33,7 +33,7 @@ def one_line(problem: BaseException) -> str:
         text = f"{problem.filename}: {problem.strerror}" if problem.filename else problem.strerror
     return with_flags(" ".join(text.split())) or type(problem).__name__
 
-# %% ../../nbs/api/cli/console.ipynb #0c10f01c
+# %% ../../nbs/api/cli/console.ipynb #36fd0850
 @dataclass
 class Console:
     command: str  # as it was typed
@@ -45,7 +45,7 @@ class Console:
         return not self.quiet and sys.stderr.isatty()
 
     def say(self, *lines: str) -> None:
-        if not self.quiet:
+        if lines and not self.quiet:
             print(*lines, sep="\n", flush=True)
 
     def show_warning(self, message: Warning | str, *_: object, **__: object) -> None:

@@ -15,11 +15,11 @@ from collections.abc import Mapping
 from .arguments import add_annotation_arguments, add_input_arguments
 from .console import Console
 
-# %% ../../nbs/api/cli/inspect.ipynb #0d8a6fbe
+# %% ../../nbs/api/cli/inspect.ipynb #af562791
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "klic inspect FILE... [options]"
-    parser.description = "Reads the files as klic run would, and writes nothing."
-    add_input_arguments(parser)
+    parser.description = "Reads the files as klic subtypes would, and writes nothing."
+    add_input_arguments(parser, sorts_files=True)
     add_annotation_arguments(parser)
 
 
@@ -34,7 +34,8 @@ def _show_corners(views: Mapping[str, object], console: Console) -> None:
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.cli.inputs import read_annotation_file, read_inputs, read_separately
+    from klic_nb.cli.clinical import read_clinical
+    from klic_nb.cli.inputs import read_inputs, read_separately
 
     try:
         views, account = read_inputs(options, console)
@@ -43,5 +44,5 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             _show_corners(views, console)
             console.say("")
         raise
-    read_annotation_file(options, account.observed.index, console)
+    read_clinical(options, account, console)
     _show_corners(views, console)

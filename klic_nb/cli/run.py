@@ -22,7 +22,7 @@ from klic_nb.cli.arguments import (
 )
 from .console import Console
 
-# %% ../../nbs/api/cli/run.ipynb #62b4d931
+# %% ../../nbs/api/cli/run.ipynb #b1af422e
 CLUSTERERS = {
     "kmeans": "KMeans",
     "pam": "PAM",
@@ -62,18 +62,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_method_arguments(parser)
     add_input_arguments(parser)
     add_preprocessing_arguments(parser)
-    add_annotation_arguments(parser)
+    add_annotation_arguments(parser, extras=True)
 
-# %% ../../nbs/api/cli/run.ipynb #93ea8e72
+# %% ../../nbs/api/cli/run.ipynb #78e26d33
 def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.cli import estimators, inputs, outputs, preprocessing
+    from klic_nb.cli import clinical, estimators, inputs, outputs, preprocessing
     from klic_nb.io.writing import check_free, staged_files
     from klic_nb.results.result import as_result
 
     out = Path(options.out)
     check_free(out, outputs.RESULT_FILES, options.overwrite)
     views, account = inputs.read_inputs(options, console)
-    data = inputs.read_annotation_file(options, account.observed.index, console)
+    data = clinical.read_clinical(options, account, console)
+    extras = outputs.report_extras(options, data)
     steps = preprocessing.preprocess(views, options)
     console.say(*steps)
     model = estimators.build_estimator(options, views, console.shows_progress)
@@ -81,5 +82,5 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     with staged_files(out, outputs.RESULT_FILES, options.overwrite) as folder:
         outputs.write_tables(folder, result)
         outputs.write_container(folder, result, views, data, options.method)
-        outputs.write_page(folder, result, views, data, [str(account), "", *data.notes, *steps], console)
+        outputs.write_page(folder, result, views, data, [str(account), "", *data.notes, *steps], console, extras)
     outputs.announce(result, out, console)

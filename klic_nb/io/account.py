@@ -19,7 +19,7 @@ import pandas as pd
 
 from ..support.messages import some_names
 
-# %% ../../nbs/api/io/account.ipynb #61fcc9fb
+# %% ../../nbs/api/io/account.ipynb #dadbece8
 @dataclass(frozen=True)
 class LeftOut:
     what: str  # in the singular, such as "row"
@@ -52,6 +52,12 @@ class FileAccount(Remarks):
     path: Path
     format: str = "table"
     samples: str = "rows"  # where the samples were, and how that is known
+    is_listed: bool = False  # its sample was named by a sample sheet
+
+    @property
+    def lists_what_is_present(self) -> bool:
+        "Whether a feature that the file lacks is 0, rather than missing."
+        return self.format in ("MAF", "MetaPhlAn", "BIOM")
 
 
 @contextmanager
@@ -62,7 +68,7 @@ def about_file(path: object) -> Iterator[None]:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
-# %% ../../nbs/api/io/account.ipynb #3922f4bc
+# %% ../../nbs/api/io/account.ipynb #5fd09cb2
 def _by_remark(remarks: Iterable[tuple[Path, str]]) -> list[str]:
     paths = defaultdict(list)
     for path, remark in remarks:
@@ -91,6 +97,8 @@ class ReadingAccount:
     joining: Remarks  # on the views and their sample names
     views: pd.DataFrame  # a row for each view
     observed: pd.DataFrame  # samples x views: who has which
+    sources: dict[str, list[FileAccount]]  # each view's files
+    sample_tables: list[Path]  # found beside the views, and set aside
 
     @property
     def cautions(self) -> list[str]:

@@ -8,11 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/gathering.ipynb #6cad8607
+# %% ../../nbs/api/io/gathering.ipynb #10d4354b
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,7 +21,8 @@ from anndata import AnnData
 from tqdm import tqdm
 
 from .account import FileAccount, Remarks
-from .opening import Opened, files_in, finished, open_file
+from .folders import Input, files_in
+from .opening import Opened, finished, open_file
 from .options import view_options
 from .orientation import settle_sides
 from .sheet import Sheet
@@ -29,13 +30,8 @@ from .stacking import sample_names, stack
 from .text import FilePath
 from ..support.messages import naming, some_names
 
-# %% ../../nbs/api/io/gathering.ipynb #77d295fd
+# %% ../../nbs/api/io/gathering.ipynb #e29b4048
 Files: TypeAlias = "FilePath | Iterable[FilePath] | Mapping[str, FilePath | Iterable[FilePath]]"
-
-
-class Input(NamedTuple):
-    view: str | None  # the name that the user gave
-    path: Path
 
 
 def as_inputs(files: Files) -> list[Input]:
@@ -82,7 +78,7 @@ def _open_all(inputs: list[Input], options: Mapping[str, Any]) -> dict[str, list
         views[name].append(opened[file])
     return views
 
-# %% ../../nbs/api/io/gathering.ipynb #299c17e0
+# %% ../../nbs/api/io/gathering.ipynb #73e4c987
 class Gathered(NamedTuple):
     "One view, before its names are made to agree with the others'."
 
@@ -124,14 +120,17 @@ def _check_option_names(options: Mapping[str, Any], names: Iterable[str]) -> Non
             )
 
 
-def gather(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks) -> dict[str, Gathered]:
+def gather(
+    inputs: list[Input], options: Mapping[str, Any], remarks: Remarks, features: Collection[str] = ()
+) -> dict[str, Gathered]:
+    "`features` are names that are known not to be samples."
     opened = _open_all(inputs, options)
     _check_option_names(options, opened)
     parts = _parts(opened)
     everything = [(name, part.table) for name, group in parts.items() for part in group]
     sheets = [(name, table) for name, table in everything if isinstance(table, Sheet)]
     certain = (sample for _, table in everything if not isinstance(table, Sheet) for sample in sample_names(table))
-    settle_sides(sheets, certain)
+    settle_sides(sheets, certain, features)
     views = {}
     for name, group in parts.items():
         tables = [finished(part.table, part.account) for part in group]

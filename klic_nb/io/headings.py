@@ -13,7 +13,7 @@ import re
 from collections.abc import Sequence
 from functools import cache
 
-# %% ../../nbs/api/io/headings.ipynb #a6ac9820
+# %% ../../nbs/api/io/headings.ipynb #dd5b648a
 @cache
 def heading_pattern(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern.replace(" ", r"[\x20._]"), re.IGNORECASE)
@@ -38,7 +38,7 @@ STATISTIC_WORDS = heading_pattern(  # numbers that describe a feature
     r"|pos(ition)?|mapinfo|(ncbi )?tax ?id|pubchem( ?c?id)?|(row |average )?(m[/.]?z|mass|rt|retention (time|index))"
     r"( ?[(\[]?min[)\]]?)?|(mz|rt)(med|min|max)|npeaks|mw|mol(ecular|\.)? weight.*|coverage.*|score|row id"
     r"|(#|n|number of) ?(unique )?(peptides|psms|proteins)|(unique )?peptides|base ?mean|ave ?expr|log ?cpm|lfcse|stat"
-    r"|(log2? ?)?(fc|fold ?change)|(adj )?[pq][-_.\s]?val(ue)?|p ?adj|fdr"
+    r"|(log2? ?)?(fc|fold ?change)|(adj )?[pq][-_.\s]?val(ue)?|p ?adj|fdr|n (proteotypic )?sequences"
 )
 SUMMARY_WORDS = heading_pattern(r"((grand|row|column) ?)?(totals?|sums?|means?|average|median|st ?d ?e?v?|variance):?")
 UNASSIGNED_READS = re.compile(  # the totals of HTSeq, STAR and featureCounts

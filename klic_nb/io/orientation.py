@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/orientation.ipynb #0a492301
-from collections.abc import Callable, Iterable, Sequence
+# %% ../../nbs/api/io/orientation.ipynb #0f77138b
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +98,7 @@ def _assume_rows(sheet: Sheet) -> None:
     if _could_be_turned(sheet):
         _warn_of_guess(sheet, "though nothing in the file says so")
 
-# %% ../../nbs/api/io/orientation.ipynb #eb71bf7d
+# %% ../../nbs/api/io/orientation.ipynb #c52e55f2
 class _Open(NamedTuple):
     "A sheet, its view, and the keys of the names along its edges."
 
@@ -168,7 +168,16 @@ def _follow_settled(everything: list[_Open], certain: set[str]) -> None:
         _settle_by_known(item, certain.union(*settled))
 
 
-def settle_sides(sheets: list[tuple[str, Sheet]], certain: Iterable[object] = ()) -> None:
+def _settle_by_features(sheet: Sheet, features: Collection[str]) -> None:
+    in_rows = sum(name in features for name in sheet.ids)
+    in_header = sum(name in features for name in sheet.header[1:])
+    if (in_rows == 0) != (in_header == 0):
+        sheet.settle("columns" if in_rows else "rows", "from the model's features")
+
+
+def settle_sides(
+    sheets: list[tuple[str, Sheet]], certain: Iterable[object] = (), features: Collection[str] = ()
+) -> None:
     "Give every sheet, listed with its view, a side. `certain` has the samples of views that need none."
     known = name_keys(certain)
     is_alone = len(sheets) == 1 and not known
@@ -176,6 +185,8 @@ def settle_sides(sheets: list[tuple[str, Sheet]], certain: Iterable[object] = ()
     for view, sheet in sheets:
         if sheet.side is None:
             _settle_by_identifiers(sheet)
+        if sheet.side is None and features:
+            _settle_by_features(sheet, features)
         edges = {} if is_alone else {"rows": name_keys(sheet.ids), "columns": name_keys(sheet.header[1:])}
         everything.append(_Open(view, sheet, edges))
     steps: list[Callable[[_Open], None]] = [

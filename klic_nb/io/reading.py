@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_views']
 
-# %% ../../nbs/api/io/reading.ipynb #1fe113f3
-from collections.abc import Iterable, Mapping
+# %% ../../nbs/api/io/reading.ipynb #574cd20e
+from collections.abc import Collection, Iterable, Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,10 @@ from anndata import AnnData
 
 from ..data.names import patient_key, respell
 from ..data.view import Kernel, ViewLike, hint_of
-from ..data.views import Views
+from ..data.views import as_views
 from .account import ReadingAccount, Remarks
-from .gathering import Files, Gathered, Input, as_inputs, gather
+from .folders import Listing, list_inputs
+from .gathering import Files, Gathered, as_inputs, gather
 from .options import as_list, view_options
 from .sample_data import annotations_for as annotations_for
 from .stacking import as_frame, sample_names
@@ -68,7 +70,7 @@ def _as_kinds(
             views[name] = table
     return views
 
-# %% ../../nbs/api/io/reading.ipynb #68600b58
+# %% ../../nbs/api/io/reading.ipynb #a843e39c
 _LARGE = 10**7  # cells
 
 
@@ -79,12 +81,12 @@ def _stand_in(table: pd.DataFrame) -> pd.DataFrame:
     return counts.where(counts < table.shape[1]).to_frame("missing")
 
 
-def _join(views: Mapping[str, ViewLike]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _join(views: Mapping[str, ViewLike], fitting: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     "A row for each view, and which samples have which."
     large = {name: view for name, view in views.items() if isinstance(view, pd.DataFrame) and view.size > _LARGE}
     stand_ins = {name: _stand_in(table) for name, table in large.items() if not len(_text_columns(table))}
     try:
-        joined = Views({**views, **stand_ins})
+        joined = as_views({**views, **stand_ins}, fitting)
     except ValueError as error:
         if "no sample with" not in str(error):
             raise
@@ -96,9 +98,24 @@ def _join(views: Mapping[str, ViewLike]) -> tuple[pd.DataFrame, pd.DataFrame]:
     return summary, joined.observed
 
 
-def _account(views: Mapping[str, ViewLike], gathered: Mapping[str, Gathered], remarks: Remarks) -> ReadingAccount:
-    summary, observed = _join(views)
-    sides = []
+def _warn_of_split_views(views: Mapping[str, ViewLike], observed: pd.DataFrame, remarks: Remarks) -> None:
+    tables = {name: view for name, view in views.items() if isinstance(view, pd.DataFrame)}
+    for first, second in combinations(tables, 2):
+        if not (observed[first] & observed[second]).any() and tables[first].columns.equals(tables[second].columns):
+            remarks.cautions.append(
+                f"Views {first!r} and {second!r} have the same features and no sample in common. If they are parts of "
+                "one view, give their files the same name, and they will be stacked."
+            )
+            return
+
+
+def _account(
+    views: Mapping[str, ViewLike], gathered: Mapping[str, Gathered], listing: Listing, fitting: bool
+) -> ReadingAccount:
+    remarks = listing.remarks
+    summary, observed = _join(views, fitting)
+    _warn_of_split_views(views, observed, remarks)
+    sources = {}
     for name, view in views.items():
         given = sample_names(view.matrix if isinstance(view, Kernel) else view)
         blank = given.difference(observed.index[observed[name]], sort=False)
@@ -111,33 +128,38 @@ def _account(views: Mapping[str, ViewLike], gathered: Mapping[str, Gathered], re
                 "samples, drop them before clustering."
             )
         origin = next(gathered[key] for key in sorted(gathered, reverse=True) if f"{name}:".startswith(f"{key}:"))
-        sides.append(", ".join(sorted({file.samples for file in origin.files})))
+        sources[name] = origin.files
     kinds = [hint_of(view) or "" for view in views.values()]
     if any(kinds):
         summary["values"] = kinds
-    summary["samples were in"] = sides
+    summary["samples were in"] = [", ".join(sorted({file.samples for file in own})) for own in sources.values()]
     files = {id(file): file for view in gathered.values() for file in view.files}
-    return ReadingAccount(list(files.values()), remarks, summary, observed)
+    return ReadingAccount(list(files.values()), remarks, summary, observed, sources, listing.sample_tables)
 
 
 def read_with_account(
-    inputs: list[Input], barcodes: str, partitions: Iterable[str], kernels: Iterable[str], options: Mapping[str, Any]
+    listing: Listing,
+    barcodes: str,
+    partitions: Iterable[str],
+    kernels: Iterable[str],
+    options: Mapping[str, Any],
+    model_features: Collection[str] | None = None,  # if the samples are to be labelled, and need not overlap
 ) -> tuple[dict[str, ViewLike], ReadingAccount]:
     "The views, and an account of them. Its cautions are raised as warnings."
-    remarks = Remarks()
-    gathered = gather(inputs, options, remarks)
+    remarks = listing.remarks
+    gathered = gather(listing.inputs, options, remarks, model_features or ())
     tissues = {name: view_options(view.given_name, options).tissue for name, view in gathered.items()}
     tables = join_barcodes({name: view.table for name, view in gathered.items()}, barcodes, tissues, remarks)
     _respell_in_place(tables, remarks)
     views = _as_kinds(tables, as_list(partitions), as_list(kernels))
-    account = _account(views, gathered, remarks)
+    account = _account(views, gathered, listing, fitting=model_features is None)
     for caution in account.cautions:
         warn(caution)
     return views, account
 
-# %% ../../nbs/api/io/reading.ipynb #99c45b56
+# %% ../../nbs/api/io/reading.ipynb #dfa9b03a
 def read_views(
-    files: Files,  # paths; or a dict from view name to a path, or to a list of paths to stack
+    files: Files,  # a folder, or paths; or a dict from view name to a path, or to a list of paths to stack
     *,
     barcodes: str = "auto",  # cut TCGA barcodes to the "patient" or "sample", or "keep" them
     partitions: Iterable[str] = (),  # the views whose columns are ready partitions
@@ -147,7 +169,7 @@ def read_views(
 ) -> dict[str, ViewLike]:  # views for `fit`; a file that holds several gives each
     "Read several files as views of the same samples."
     views, account = read_with_account(
-        as_inputs(files), barcodes, partitions, kernels, {"progress": verbose, **options}
+        list_inputs(as_inputs(files)), barcodes, partitions, kernels, {"progress": verbose, **options}
     )
     if verbose:
         print(account)

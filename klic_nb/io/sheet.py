@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/sheet.ipynb #f39e830d
+# %% ../../nbs/api/io/sheet.ipynb #7a82e6db
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,6 +28,7 @@ from klic_nb.io.headings import (
 )
 from .options import as_list
 from .source import column_named
+from ..support.messages import some_names
 from ..support.types import Array
 
 # %% ../../nbs/api/io/sheet.ipynb #39e1aca5
@@ -225,7 +226,7 @@ def _drop_second_header(sheet: Sheet) -> None:
     if is_heading and np.isnan(sheet.values[0, sheet.columns[1:]]).all():
         sheet.drop_rows(sheet.rows == 0, "a second line of headings")
 
-# %% ../../nbs/api/io/sheet.ipynb #02005d46
+# %% ../../nbs/api/io/sheet.ipynb #0c653c15
 def _text_features(sheet: Sheet, features: list[str], values: Array, is_text: Array) -> Array:
     "Which features are text. The arrays are samples x features."
     given = sheet.options.text_columns
@@ -273,6 +274,15 @@ def _set_aside(sheet: Sheet) -> list[str]:
     return [picked.get(j, sheet.grid.header[j]) for j in sheet.columns[1:]]
 
 
+def _warn_if_long(sheet: Sheet) -> None:
+    names = [name for name in sheet.ids if name]
+    if len(sheet.columns) <= 6 and names and 3 * len(set(names)) <= len(names):
+        sheet.account.cautions.append(
+            f"most of its features recur, and the samples were taken to be {some_names(sheet.header[1:])}. If a line "
+            "holds one measurement, give the headings of its sample, feature and value with the option 'long'"
+        )
+
+
 def orient(sheet: Sheet, allow_repeats: bool = False) -> pd.DataFrame:
     "The table with samples in rows."
     headings = _set_aside(sheet)
@@ -285,6 +295,7 @@ def orient(sheet: Sheet, allow_repeats: bool = False) -> pd.DataFrame:
         is_text = is_text.T
         samples = check_samples(headings, "column", np.array(sheet.columns[1:]) + 1)
         features = unique_features(sheet.ids, sheet.account)
+        _warn_if_long(sheet)
     else:
         samples = check_samples(sheet.ids, "line", sheet.grid.lines[rows], allow_repeats)
         features = unique_features(headings, sheet.account)

@@ -8,9 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/stacking.ipynb #05a7ac9c
+# %% ../../nbs/api/io/stacking.ipynb #6ad38918
 from collections.abc import Sequence
 from functools import reduce
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from .account import FileAccount, Remarks
 from ..support.limits import require_memory
 from ..support.messages import some_names
 
-# %% ../../nbs/api/io/stacking.ipynb #addf3467
+# %% ../../nbs/api/io/stacking.ipynb #aa7ee744
 def sample_names(table: pd.DataFrame | AnnData) -> pd.Index:
     return table.obs_names if isinstance(table, AnnData) else table.index
 
@@ -57,11 +58,31 @@ def _stacked_names(
     )
 
 
+def _first_aliquots(
+    parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
+) -> list[int]:
+    "The places of the files to keep. The GDC's sample sheet gives every aliquot of a sample the same name."
+    if not all(file.is_listed for file in files):
+        return list(range(len(files)))
+    names = pd.Index([sample_names(part)[0] for part in parts])
+    repeats = names.duplicated()
+    if repeats.any():
+        remarks.leave_out("file", (file.path.name for file in compress(files, repeats)), "further files of a sample")
+        remarks.cautions.append(
+            f"Samples {some_names(names[repeats].unique())} have several files of one kind, and the first was kept. "
+            "To use another, remove the first."
+        )
+    return np.flatnonzero(~repeats).tolist()
+
+
 def stack(
     parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
 ) -> pd.DataFrame | AnnData:
     if len(parts) == 1:
         return parts[0]
+    kept = _first_aliquots(parts, files, remarks)
+    parts = [parts[i] for i in kept]
+    files = [files[i] for i in kept]
     names = _stacked_names(parts, files, remarks)
     kinds = {hint_of(part) for part in parts}
     kind = kinds.pop() if len(kinds) == 1 else None
@@ -73,7 +94,7 @@ def stack(
     frames = [as_frame(part) for part in parts]
     stacked = pd.concat(frames).set_axis(names)
     shared = reduce(pd.Index.intersection, (frame.columns for frame in frames))
-    if all(file.format in ("MAF", "MetaPhlAn", "BIOM") for file in files):
+    if all(file.lists_what_is_present for file in files):
         stacked = stacked.fillna(0)
     elif not len(shared):
         raise ValueError("Its files share no feature, so they cannot be stacked.")

@@ -8,14 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../nbs/api/io/table.ipynb #a2a5996f
+# %% ../../nbs/api/io/table.ipynb #ad9de7e5
 from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from .account import FileAccount, Remarks, about_file, file_cautions, file_notes
-from .opening import files_in, finished, open_file, several_tables
+from .folders import files_in
+from .opening import finished, open_file, several_tables
 from .options import ReadOptions, as_list
 from .orientation import settle_sides
 from .sheet import Sheet

@@ -96,7 +96,7 @@ def _table(frame: pd.DataFrame, corner: str = "") -> _Block:
     rows = [[_cell(value) for value in row] for row in frame.itertuples(name=None)]
     return "table", [[corner, *frame.columns], *rows]
 
-# %% ../../nbs/api/report/page.ipynb #e55b204a
+# %% ../../nbs/api/report/page.ipynb #422c11ba
 def _choice_section(result: Result) -> list[_Block]:
     scores = result.scores
     criterion = result.about["criterion"]
@@ -109,7 +109,9 @@ def _choice_section(result: Result) -> list[_Block]:
     if k == scores.index[-1]:
         blocks.append(("warning", "That is the largest K offered, so a larger one may do better."))
     others = [
-        name for name in ("silhouette", "eigengap", "pac", "dunn2") if name != criterion and scores[name].nunique() > 1
+        name
+        for name in ("silhouette", "eigengap", "pac", "dunn2")
+        if name != criterion and name in scores and scores[name].nunique() > 1
     ]
     columns = [criterion, *others[:2]]
     return [

@@ -79,7 +79,7 @@ def run_names(paths: Iterable[str]) -> list[str]:
 def without_ending(name: str) -> str:
     return _FILE_ENDING.sub("", name)
 
-# %% ../../../nbs/api/io/formats/base.ipynb #5e239319
+# %% ../../../nbs/api/io/formats/base.ipynb #f68eb3b7
 @lru_cache(maxsize=4)
 def _sheet_samples(sheet: Path, modified: int) -> dict[str, str]:
     table = pd.read_csv(sheet, sep="\t", dtype=str, keep_default_na=False)
@@ -95,6 +95,7 @@ def file_sample(account: FileAccount) -> str:
             name = _sheet_samples(sheet, sheet.stat().st_mtime_ns).get(path.name)
             if name:
                 account.notes.append(f"the sample's name was taken from {sheet.name}")
+                account.is_listed = True
                 return min(name.split(", "))  # a tumour comes before its matched normal
     return without_ending(path.name) or without_ending(path.parent.name) or path.parent.name
 

@@ -18,7 +18,7 @@ from ..headings import FEATURE_IDS, FEATURE_WORDS, MORE_FEATURE_WORDS, mostly
 from ..layout import Header, is_comment
 from ..source import Source
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #244067f8
+# %% ../../../nbs/api/io/formats/expression.ipynb #306799e8
 def _quantities(kind: str | None, *names: str) -> tuple[Quantity, ...]:
     return tuple(Quantity(name, kind) for name in names)
 
@@ -31,12 +31,13 @@ _STAR = WideLayout(
     + _quantities("amounts", "tpm_unstranded", "fpkm_unstranded", "fpkm_uq_unstranded"),
 )
 _FEATURE_COUNTS = WideLayout(
-    needs=("Geneid", "Length|.+\\.[bs]am"),
+    needs=("Geneid", "Length"),
     names=(),
-    quantities=(Quantity("counts", "counts", r"(.+\.(?:bam|sam|cram))"), Quantity("counts", "counts", ANY_SAMPLE)),
+    quantities=(Quantity("counts", "counts", ANY_SAMPLE),),
     after="Length",
     has_paths=True,
 )
+_BAM_COUNTS = WideLayout(("Geneid",), (), (Quantity("counts", "counts", r"(.+\.(?:bam|sam|cram))"),), has_paths=True)
 _RSEM = WideLayout(
     needs=("gene_id", "expected_count"),
     names=(),
@@ -61,7 +62,7 @@ _GDC_MIRNA = WideLayout(
 _GDC_PROTEIN = WideLayout(("AGID", "peptide_target"), ("peptide_target",), _quantities("logged", "protein_expression"))
 _GDC_COPIES = WideLayout(("gene_id", "min_copy_number"), (), _quantities(None, "copy_number"))
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #6a55042e
+# %% ../../../nbs/api/io/formats/expression.ipynb #c99c2aca
 def _first_data(source: Source) -> list[str]:
     return next((row.cells for row in source.head if not is_comment(row.cells)), [""])
 
@@ -114,13 +115,17 @@ def _is_bare_pair(source: Source) -> bool:
     return is_pair and source.options.header is None and _lacks_header(source) and mostly(FEATURE_IDS, names)
 
 
+def _is_bare_betas(source: Source) -> bool:
+    return _first_data(source)[0].startswith("cg") and _is_bare_pair(source)
+
+
 def _read_bare_pair(source: Source) -> Tables:
-    kind = "beta" if _first_data(source)[0].startswith("cg") else None
+    kind = "beta" if _is_bare_betas(source) else None
     if "fpkm" in source.file.path.name.lower():
         kind = "amounts"
     return _read_under(source, ["feature", "value"], WideLayout((), (), _quantities(kind, "value")))
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #ace1d984
+# %% ../../../nbs/api/io/formats/expression.ipynb #681f0b1d
 _PAIR = WideLayout(
     needs=(FEATURE_WORDS.pattern,),
     names=(),
@@ -136,6 +141,7 @@ EXPRESSION_FORMATS = [
     wide_format("STAR counts from the GDC", "star", _STAR),
     Format("STAR counts", "star", _is_star, lambda source: _read_under(source, ["gene", *_STRANDS], _STAR)),
     wide_format("featureCounts", "featurecounts", _FEATURE_COUNTS),
+    wide_format("featureCounts", "featurecounts", _BAM_COUNTS),
     wide_format("RSEM", "rsem", _RSEM),
     wide_format("RSEM", "rsem", _RSEM_MATRIX),
     wide_format("salmon", "salmon", _SALMON),
@@ -150,6 +156,7 @@ EXPRESSION_FORMATS = [
         lambda source: _is_htseq(source) and (_lacks_header(source) or source.has(r".+\.[bs]am")),
         _read_htseq,
     ),
+    Format("one sample's methylation", "methylation", _is_bare_betas, _read_bare_pair),
     Format("one sample's values", "values", _is_bare_pair, _read_bare_pair),
     _PAIR_FORMAT._replace(recognise=lambda source: len(source.headings) == 2 and _PAIR_FORMAT.recognise(source)),
 ]

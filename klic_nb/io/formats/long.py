@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/long.ipynb #0ff16c31
+# %% ../../../nbs/api/io/formats/long.ipynb #0c894874
 from typing import NamedTuple
 
 import pandas as pd
@@ -17,17 +17,20 @@ from ..cells import MISSING_MARKS, is_value
 from .base import Format, Tables, choose_quantity
 from .records import pivot, read_records
 from ..frames import with_kind
+from ..grid import Grid
 from ..headings import FEATURE_WORDS, MORE_FEATURE_WORDS, SAMPLE_WORDS, heading_pattern
 from ..options import as_list
 from ..source import Source, column_named
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/formats/long.ipynb #38d33fae
+# %% ../../../nbs/api/io/formats/long.ipynb #89f1ce0c
 _ID = r"s?([\W_]?(ids?|names?|barcode))?"
 _SAMPLES = (
     rf"sample{_ID}",
     SAMPLE_WORDS.pattern,
     rf"primary|(specimen|individual|patient|subject|cell ?line|model|animal|mouse|run|obs|library|colname){_ID}",
+    r"\w+ (sample|aliquot) ?(id|name|barcode)",
+    r"\w+ (specimen|patient|subject|donor|case) ?(id|name|barcode)|u?subjid|original ?run",
     "id",
 )
 _FEATURES = (
@@ -35,17 +38,18 @@ _FEATURES = (
     FEATURE_WORDS.pattern,
     MORE_FEATURE_WORDS.pattern,
     rf"(variable|var|rowname|marker|biomarker|cytokine|antibody|species|genus|taxa|parameter|molecule|drug){_ID}",
-    "assay|name|key|measure|test",
+    "assay|name|key|measure|test|param(cd)?",
 )
 _VIEWS = (r"view|modality|omics?( ?(type|layer))?|layer|assay( ?type)?|data ?(type|set)|platform|block",)
+_PERHAPS_VIEWS = r"(data )?source|ome|(feature |data )?(type|category|kind)|technology|method|experiment|table|panel"
 _VALUE_KINDS = {
     r"values?|val": None,
-    r"(raw ?|read ?|umi ?)?counts?|reads": "counts",
+    r"(raw ?)?(read ?|umi ?)?counts?|reads": "counts",
     r"tpm|[fr]pkm|cpm|conc(entration)?": "amounts",
     r"beta( ?value)?": "beta",
     r"npx|log2? ?\w*|z ?score": "logged",
     r"(\w+ )?(expr(ession)?|abundance|intensity|area|level|signal|quantity|amount|value)": None,
-    r"measurement|result|score": None,
+    r"measurement|result|score|reading|aval|\w+ counts?": None,
 }
 
 
@@ -101,7 +105,7 @@ def _found_roles(source: Source) -> _Roles | None:
         return None
     return _Roles(sample, feature, list(dict.fromkeys(values or numeric)), view)
 
-# %% ../../../nbs/api/io/formats/long.ipynb #c52d1c56
+# %% ../../../nbs/api/io/formats/long.ipynb #5142e277
 def _is_long(source: Source) -> bool:
     if as_list(source.options.long):
         return True
@@ -112,11 +116,25 @@ def _is_long(source: Source) -> bool:
     return bool(len(set(samples)) <= 0.75 * len(samples) and len(set(features)) < len(features))
 
 
+def _view_column(source: Source, grid: Grid, roles: _Roles) -> int | None:
+    column = source.find(_PERHAPS_VIEWS) if roles.view is None else roles.view
+    if column is None or column in (roles.sample, roles.feature, *roles.values):
+        return None
+    samples, features, views = grid.texts([roles.sample, roles.feature, column])
+    n_views = len(set(views))
+    if 1 < n_views == len(set(features)) == len(set(zip(views, features))):
+        return None
+    is_varied = n_views <= 10 and len(set(zip(samples, views))) > len(set(samples))
+    return column if roles.view is not None or is_varied else None
+
+
 def _read_long(source: Source) -> Tables:
     given = as_list(source.options.long)
     roles = _given_roles(source, given) if given else _found_roles(source)
     assert roles is not None
     grid = source.grid()
+    if not given:
+        roles = roles._replace(view=_view_column(source, grid, roles))
     quantity = choose_quantity(source, [grid.header[j] for j in roles.values])
     value = grid.header.index(quantity)
     kind = next((kind for pattern, kind in _VALUE_KINDS.items() if heading_pattern(pattern).fullmatch(quantity)), None)
@@ -129,6 +147,7 @@ def _read_long(source: Source) -> Tables:
     records = read_records(grid, roles.sample, roles.feature, value)
     if roles.view is None:
         return {"": with_kind(pivot(records, grid.stored), kind)}
+    source.account.notes.append(f"the views are those of the column {grid.header[roles.view]!r}")
     views = grid.text(roles.view)
     if (views == "").any():
         raise ValueError(f"Line {grid.lines[views == ''][0]} has nothing in the column {grid.header[roles.view]!r}.")

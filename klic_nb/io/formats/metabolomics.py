@@ -17,9 +17,18 @@ from ..layout import Header
 from ..sheet import Sheet
 from ..source import Source
 
-# %% ../../../nbs/api/io/formats/metabolomics.ipynb #81941926
+# %% ../../../nbs/api/io/formats/metabolomics.ipynb #122e9037
 _CLASS = heading_pattern(r"(class )?labels?|class(es)?")
 _GROUP = heading_pattern(r"groups?|condition|phenotype|treatment|diagnosis|factor ?\d?")
+_DESCRIBES_FEATURES = heading_pattern(r"chr\w*|strand|.*(type|pathway|mode|adduct)|description|units?|platform")
+
+
+def _is_named_class(heading: str) -> bool:
+    return bool(_CLASS.fullmatch(heading) or _GROUP.fullmatch(heading))
+
+
+def _are_classes(cells: list[str]) -> bool:
+    return 1 < len(set(cells)) <= len(cells) / 2 and not any(map(is_value, cells))
 
 
 def _has_class_row(source: Source) -> bool:
@@ -28,12 +37,26 @@ def _has_class_row(source: Source) -> bool:
     name, *classes = source.head[1].cells
     is_grouping = len(set(classes)) < len(classes) or not any(map(is_value, classes))
     is_numeric = all(is_value(cell) for row in source.head[2:6] for cell in row.cells[1:])
-    return bool(_CLASS.fullmatch(name) or _GROUP.fullmatch(name)) and is_grouping and is_numeric
+    if _is_named_class(name):
+        return is_grouping and is_numeric
+    is_rest_numeric = all(is_value(cell) for row in source.head[2:] for cell in row.cells[1:])
+    is_open = source.options.samples != "rows" and not source.options.text_columns and source.options.header is None
+    is_under_names = len(set(source.head[0].cells[1:])) == len(classes) and all(source.head[0].cells[1:])
+    return is_open and is_under_names and _are_classes(classes) and is_rest_numeric and len(source.head) > 4
+
+
+def _warn_of_class(source: Source, heading: str) -> None:
+    if not _is_named_class(heading):
+        source.account.cautions.append(
+            f"{heading!r} was taken for the samples' classes, as in MetaboAnalyst, and left out. To cluster on it too, "
+            "set the option 'format' to table"
+        )
 
 
 def _read_columns(source: Source) -> Tables:
     first, second = source.head[:2]
     source.use_header(Header(second.line, first.cells))
+    _warn_of_class(source, second.cells[0])
     source.account.leave_out("row", second.cells[:1], "the samples' classes")
     samples = {j: name for j, name in enumerate(first.cells) if j and name}
     return {"": sample_table(source.grid(), source.account, 0, samples, {})}
@@ -45,7 +68,9 @@ def _has_class_column(source: Source) -> bool:
     corner, heading = source.headings[:2]
     if not (corner == "" or heading_pattern(r"(sample|patient|subject)s? ?(id|name)?|name|id").fullmatch(corner)):
         return False
-    if not _CLASS.fullmatch(heading) and not (_GROUP.fullmatch(heading) and len(source.headings) >= 7):
+    is_grouping = bool(_GROUP.fullmatch(heading)) and len(source.headings) >= 7
+    is_unnamed = bool(corner) and len(source.headings) >= 12 and _are_classes([row[1] for row in source.body])
+    if not (_CLASS.fullmatch(heading) or is_grouping or (is_unnamed and not _DESCRIBES_FEATURES.fullmatch(heading))):
         return False
     if source.find("age.*|time|event|sex|gender|os|status|stage|bmi|batch") is not None:
         return False
@@ -56,6 +81,7 @@ def _has_class_column(source: Source) -> bool:
 def _read_rows(source: Source) -> Tables:
     sheet = Sheet(source.grid(), source.account)
     sheet.settle("rows", "by its format")
+    _warn_of_class(source, source.headings[1])
     sheet.drop_columns([1], "the samples' classes; to keep it, set the option 'format' to table")
     return {"": sheet}
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/microbes.ipynb #5d7665f1
+# %% ../../../nbs/api/io/formats/microbes.ipynb #e99afc4c
 import json
 import re
 
@@ -22,8 +22,10 @@ from ..frames import check_samples, unique_features, with_kind
 from ..headings import heading_pattern
 from ..layout import Header
 from ..rows import Row
+from ..sheet import Sheet
 from ..source import Source, column_named
 from ..text import check_limits
+from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/microbes.ipynb #609158aa
 def _with_abundance_kind(table: pd.DataFrame) -> pd.DataFrame:
@@ -72,18 +74,39 @@ def _read_biom_json(source: Source) -> Tables:
     index = check_samples(samples, "column", np.arange(len(samples)) + 1)
     return {"": _with_abundance_kind(pd.DataFrame(values.T, index, unique_features(features, source.account)))}
 
-# %% ../../../nbs/api/io/formats/microbes.ipynb #a8700326
+# %% ../../../nbs/api/io/formats/microbes.ipynb #c5787919
 _RANKS = {"s": "species", "g": "genus", "f": "family", "o": "order", "c": "class", "p": "phylum", "k": "kingdom"}
 _RANKS |= {"d": "kingdom", "t": "strain"}
-_CLADE = r"[kd]__[^|;]+(\|[pcofgst]__[^|]*)*"
+_CLADE = r"[kd]__[^|;]+([|;][pcofgst]__[^|;]*)*"  # GTDB's names have semicolons
 _ONE_PROFILE = heading_pattern("relative_abundance|Metaphlan\\d?_Analysis")
 
 
+def _are_nested(names: list[str]) -> bool:
+    clades = {name for name in names if re.fullmatch(_CLADE, name)}
+    return any(re.sub("[|;][^|;]*$", "", name) in clades - {name} for name in clades)
+
+
 def _is_metaphlan(source: Source) -> bool:
-    names = [row.cells[0] for row in source.head]
-    clades = [name for name in names if re.fullmatch(_CLADE, name)]
-    is_nested = any(name.rpartition("|")[0] in clades for name in clades)
-    return is_nested or (bool(clades) and source.row_starting("#?clade_name") is not None)
+    is_headed = source.row_starting("#?clade_name") is not None and source.row_starting(_CLADE) is not None
+    return is_headed or _are_nested([row.cells[0] for row in source.head])
+
+
+def _unwanted_clades(source: Source, clades: Array) -> dict[str, Array]:
+    is_clade = matching(_CLADE, clades)
+    ranks = np.array([_RANKS.get(re.split("[|;]", name)[-1][:1], "") for name in clades])
+    rank = choose_quantity(source, [name for name in _RANKS.values() if name in ranks[is_clade]] or ["species"])
+    return {"not a clade": ~is_clade, "other ranks": ranks != rank}
+
+
+def _read_turned_metaphlan(source: Source) -> Tables:
+    "A merged table that has been given samples in rows."
+    sheet = Sheet(source.grid(), source.account)
+    sheet.settle("rows", "from the clades in its header")
+    columns = np.array(sheet.columns[1:])
+    for why, mask in _unwanted_clades(source, np.array(sheet.header[1:], object)).items():
+        sheet.drop_columns(np.intersect1d(columns[mask], sheet.columns).tolist(), why)
+    sheet.kind = "composition"
+    return {"": sheet}
 
 
 def _metaphlan_header(source: Source) -> Row:
@@ -108,12 +131,7 @@ def _read_metaphlan(source: Source) -> Tables:
         samples = {j: without_ending(name) or name for j, name in enumerate(cells) if j and not taxon.fullmatch(name)}
     source.use_header(Header(line, cells))
     grid = source.grid()
-    clades = grid.text(0)
-    is_clade = matching(_CLADE, clades)
-    ranks = np.array([_RANKS.get(name.rpartition("|")[2][:1], "") for name in clades])
-    rank = choose_quantity(source, [name for name in _RANKS.values() if name in ranks[is_clade]] or ["species"])
-    unwanted = {"not a clade": ~is_clade, "other ranks": ranks != rank}
-    table = sample_table(grid, source.account, 0, samples, unwanted)
+    table = sample_table(grid, source.account, 0, samples, _unwanted_clades(source, grid.text(0)))
     return {"": with_kind(table, "composition" if table.max(axis=None) <= 100.001 else "counts")}
 
 
@@ -121,4 +139,5 @@ JSON_FORMAT = Format("BIOM", "biom", _is_json, _read_biom_json)
 MICROBE_FORMATS = [
     Format("BIOM", "biom", lambda source: _biom_header(source) is not None, _read_biom_text),
     Format("MetaPhlAn", "metaphlan", _is_metaphlan, _read_metaphlan),
+    Format("MetaPhlAn", "metaphlan", lambda source: _are_nested(source.headings[:200]), _read_turned_metaphlan),
 ]

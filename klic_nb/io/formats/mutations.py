@@ -8,16 +8,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/mutations.ipynb #a2107766
+# %% ../../../nbs/api/io/formats/mutations.ipynb #7beed0f4
+import re
+
 import numpy as np
 import pandas as pd
 
 from .base import Format, Tables, choose_quantity, matching
 from ..frames import with_kind
 from ..source import Source
-from ..text import check_limits
+from ..text import check_limits, read_text
 
-# %% ../../../nbs/api/io/formats/mutations.ipynb #03467f8d
+# %% ../../../nbs/api/io/formats/mutations.ipynb #fa8ec2f3
 _SILENT = (
     r"(?i)silent|intron|[35]'?.?(UTR|Flank)|IGR|(linc)?RNA|splice_region|targeted_region"
     r"|(synonymous|intron|[35]_prime_UTR|(up|down)stream_gene|intergenic|non_coding_transcript(_exon)?"
@@ -37,7 +39,13 @@ def _is_maf(source: Source) -> bool:
 
 def _sequenced(source: Source) -> list[str]:
     row = source.row_starting("#sequenced_samples:.*")
-    return " ".join(row.cells).partition(":")[2].split() if row else []
+    if row:
+        return " ".join(row.cells).partition(":")[2].split()
+    case_list = source.file.path.parent / "case_lists/cases_sequenced.txt"
+    if not source.file.path.name.startswith("data_mutations") or not case_list.is_file():
+        return []
+    source.account.notes.append(f"the samples that were sequenced are those of {case_list.name}")
+    return " ".join(re.findall(r"^case_list_ids:(.*)", read_text(case_list), re.MULTILINE)).split()
 
 
 def _read_maf(source: Source) -> Tables:

@@ -25,7 +25,7 @@ from ..source import Source
 from ...support.messages import some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/olink.ipynb #09075b6d
+# %% ../../../nbs/api/io/formats/olink.ipynb #4cb8868a
 _CONTROL_SAMPLES = heading_pattern(r"(control sample|sample control|(neg|plate)(ative)? ?(ctrl|control)).*|IPC\W?\d*")
 _CONTROL_ASSAYS = heading_pattern(r"(inc|det|ext|amp)\w* (ctrl|control).*")
 _MARKS = {"No Data", "< LOD", "> ULOQ", "< LLOQ"}
@@ -55,7 +55,8 @@ def _read_long(source: Source) -> Tables:
     grid = source.grid()
     grid.missing |= _MARKS
     quantity = choose_quantity(source, filter(source.has, _KINDS))
-    columns = [source.find(heading) or 0 for heading in ("Sample ?ID", "Olink ?ID", quantity)]
+    identifier = "Olink ?ID" if source.has("Olink ?ID") else "Assay"
+    columns = [source.find(heading) or 0 for heading in ("Sample ?ID", identifier, quantity)]
     optional = {
         heading: source.find(heading) for heading in ("Assay", "Sample ?Type", "Assay ?Type", "QC Warning|SampleQC")
     }
@@ -77,7 +78,7 @@ def _read_long(source: Source) -> Tables:
     source.account.samples = f"the column {grid.header[columns[0]]!r}"
     return {"": with_kind(pivot(records.take(kept), grid.stored), _KINDS[quantity])}
 
-# %% ../../../nbs/api/io/formats/olink.ipynb #989c32d4
+# %% ../../../nbs/api/io/formats/olink.ipynb #f1df8d34
 _FOOTER = heading_pattern(
     r"|unit|(max|plate)? ?LOD|Missing Data freq.*|Normali[sz]ation|[LU]LOQ|Assay warning|Lowest quantifiable level.*"
 )
@@ -114,6 +115,7 @@ def _read_wide(source: Source) -> Tables:
 
 
 OLINK_FORMATS = [
+    Format("Olink", "olink", lambda source: source.has("Sample ?ID", "Assay", "NPX"), _read_long),
     Format("Olink", "olink", lambda source: source.has("Sample ?ID", "Olink ?ID", "|".join(_KINDS)), _read_long),
     Format("Olink", "olink", lambda source: all(map(source.row_starting, ["Assay", "Olink ?ID"])), _read_wide),
 ]

@@ -104,7 +104,7 @@ def _read_geo(source: Source) -> Tables:
     source.use_header(Header(table[0].line, table[0].cells))
     return _read_matrix(source)
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #f96fc626
+# %% ../../../nbs/api/io/formats/portals.ipynb #aabf0d3d
 _FIREHOSE_KINDS = {
     "raw_count": "counts",
     "raw_counts": "counts",
@@ -121,7 +121,8 @@ _FIREHOSE_ANNOTATIONS = {"", "Gene_Symbol", "Chromosome", "Genomic_Coordinate", 
 def _is_firehose(source: Source) -> bool:
     if len(source.head) < 3 or not heading_pattern("(Hybridization|Sample) ?REF").fullmatch(source.head[0].cells[0]):
         return False
-    return not any(is_value(cell) for cell in source.head[1].cells[1:] if cell) and any(source.head[1].cells[1:])
+    quantities = set(source.head[1].cells[1:]) - {"", "value"}  # its clinical tables say only "value"
+    return bool(quantities) and not any(map(is_value, quantities))
 
 
 def _read_firehose(source: Source) -> Tables:

@@ -20,7 +20,7 @@ from .wide import ANY_SAMPLE, Quantity, WideLayout, wide_format
 from ..frames import with_kind
 from ..source import Source, column_named
 
-# %% ../../../nbs/api/io/formats/proteomics.ipynb #87be1185
+# %% ../../../nbs/api/io/formats/proteomics.ipynb #cc4c11c8
 _DECOYS = r"REV_|CON__|(contam|Cont|decoy)_|cRAP|sp\|Cont_"
 _MAXQUANT = WideLayout(
     needs=("(Majority )?protein IDs|Leading (razor protein|proteins)|LFQ intensity .+",),
@@ -40,7 +40,7 @@ _MAXQUANT = WideLayout(
     decoys=_DECOYS,
     zero_is_missing=True,
 )
-_DIANN_ANNOTATIONS = r"Protein\.\w+|Genes|First\.Protein\.Description|N\.[\w.]*Sequences|Proteotypic|Precursor\.\w+"
+_DIANN_ANNOTATIONS = r"Protein\.\w+|Genes|First\.Protein\.Description|Proteotypic|Precursor\.\w+|.*Q\.Value"
 _RUNS = Quantity("intensity", "intensities", r"(.*[\\/].+|.+\.(?:raw|d|wiff2?|mzml|dia))")
 _DIANN = WideLayout(
     needs=(r"Protein\.Group",),
@@ -50,7 +50,7 @@ _DIANN = WideLayout(
     decoys=_DECOYS,
     zero_is_missing=True,
 )
-_DIANN_GENES = replace(_DIANN, needs=("Genes", r".+\.(raw|d|wiff2?|mzml|dia)"), names=("Genes",), quantities=(_RUNS,))
+_DIANN_GENES = replace(_DIANN, needs=("Genes", r"N\.Sequences|.+\.(raw|d|wiff2?|mzml|dia)"), names=("Genes",))
 _NOT_A_TOTAL = r"(?!(?:Combined|Total|Unique|Razor)\b)"
 _NOT_A_VARIANT = r"(?<! Total)(?<! Unique)(?<! Razor)(?<! MaxLFQ)"
 _FRAGPIPE = WideLayout(

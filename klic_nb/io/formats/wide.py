@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/wide.ipynb #3a05dde9
+# %% ../../../nbs/api/io/formats/wide.ipynb #9d02cb28
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,13 +27,13 @@ from klic_nb.io.formats.base import (
 )
 from ..frames import pick_columns, with_kind
 from ..grid import Grid
-from ..headings import UNASSIGNED_READS, heading_pattern
+from ..headings import STATISTIC_WORDS, UNASSIGNED_READS, heading_pattern
 from ..options import as_list
 from ..source import Source, column_named
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/wide.ipynb #a02691ea
-ANY_SAMPLE = "(?=.)(.+)"  # any heading over numbers
+# %% ../../../nbs/api/io/formats/wide.ipynb #9c0f4357
+ANY_SAMPLE = "(?=.)(.+)"  # any heading over numbers, but a statistic's
 
 
 class Quantity(NamedTuple):
@@ -71,6 +71,7 @@ def _on_offer(source: Source, layout: WideLayout) -> dict[str, tuple[Quantity, d
         matches = {j: pattern.fullmatch(source.headings[j]) for j in columns}
         samples = {j: match[1] if pattern.groups else "" for j, match in matches.items() if match}
         if quantity.heading.endswith(ANY_SAMPLE):
+            samples = {j: name for j, name in samples.items() if not STATISTIC_WORDS.fullmatch(name)}
             samples = {j: name for j, name in samples.items() if _has_numbers(source, j)}
         if samples:
             offered.setdefault(quantity.name, (quantity, samples))

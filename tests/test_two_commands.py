@@ -1,0 +1,193 @@
+"""`klic subtypes` turns a portal's folder into a model, and `klic predict` labels new patients with it."""
+
+import shlex
+from pathlib import Path
+
+import mudata
+import numpy as np
+import pandas as pd
+import pytest
+
+import klic_nb as kl
+from klic_nb.cli import main
+
+GENES = [f"GENE{i}" for i in range(200)]
+OLD = [f"P{i:03}-T" for i in range(120)]
+NEW = [f"P{i:03}-T" for i in range(120, 180)]
+TRUTH = pd.Series(np.arange(180) % 3, OLD + NEW)
+
+
+def invented():
+    """Counts of varying depth, copy-number calls of the same genes, and mutations, with three groups in each."""
+    rng = np.random.default_rng(0)
+    logs = rng.normal(4, 1.5, 200) + rng.normal(0, 0.6, (3, 200))[TRUTH] + rng.normal(0, 0.4, (180, 200))
+    calls = rng.normal(0, 0.6, (3, 200))[TRUTH] + rng.normal(0, 0.6, (180, 200))
+    chances = np.where(np.arange(200) // 3 == TRUTH.to_numpy()[:, None], 0.6, 0.005)
+    tables = {
+        "mrna": rng.poisson(np.exp(logs + rng.normal(0, 0.6, (180, 1)))),
+        "copy_number": calls.round().clip(-2, 2).astype(int),
+        "mutations": (rng.random((180, 200)) < chances).astype(int),
+    }
+    return {name: pd.DataFrame(values, TRUTH.index, GENES) for name, values in tables.items()}
+
+
+TABLES = invented()
+
+
+def write_matrix(table, path, corner="Hugo_Symbol"):
+    table.T.to_csv(path, sep="\t", index_label=corner)
+
+
+def write_maf(table, path):
+    variants = table.stack()
+    lines = [f"{gene}\tMissense_Mutation\t{sample}\n" for sample, gene in variants.index[variants == 1]]
+    Path(path).write_text("Hugo_Symbol\tVariant_Classification\tTumor_Sample_Barcode\n" + "".join(lines))
+
+
+def write_study(folder, samples):
+    folder.mkdir()
+    write_matrix(TABLES["mrna"].loc[samples], folder / "data_mrna_seq_read_counts.txt")
+    write_matrix(TABLES["copy_number"].loc[samples], folder / "data_cna.txt")
+    write_maf(TABLES["mutations"].loc[samples], folder / "data_mutations.txt")
+    places = np.arange(len(samples))
+    patients = pd.Index([sample[:4] for sample in samples], name="PATIENT_ID")
+    status = np.where(places % 4, "1:DECEASED", "0:LIVING")
+    outcome = pd.DataFrame(
+        {"OS_MONTHS": 10 * TRUTH[samples].to_numpy() + places % 17 - 0.5, "OS_STATUS": status}, patients
+    )
+    specimens = pd.DataFrame({"SAMPLE_ID": samples, "SITE": np.where(places % 2, "north", "south")}, patients)
+    for name, table in {"patient": outcome, "sample": specimens}.items():
+        (folder / f"data_clinical_{name}.txt").write_text("#STRING\tSTRING\n" + table.to_csv(sep="\t"))
+
+
+def klic(command):
+    assert main(shlex.split(command)) == 0
+    return pd.read_csv(Path(command.split("--out ")[1].split()[0], "labels.csv"), index_col="sample")
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fitted")
+    write_study(folder / "study", OLD)
+    klic(f"subtypes {folder}/study --out {folder}/out")
+    return folder / "out"
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_labelled_as_in(fitted, labels):
+    """Each planted group has the number that the fit gave it."""
+    numbers = pd.read_csv(fitted / "labels.csv", index_col="sample")["cluster"].groupby(TRUTH).median()
+    assert (labels["cluster"] == TRUTH[labels.index].map(numbers)).mean() > 0.85
+
+
+def test_a_study_needs_no_options(fitted):
+    names = sorted(path.name for path in fitted.iterdir())
+    assert names == ["labels.csv", "model.h5", "report.html", "result.h5mu", "weights.csv"]
+    labels = pd.read_csv(fitted / "labels.csv", index_col="sample")
+    assert labels.columns.tolist() == ["cluster", "confidence"]
+    assert kl.evaluate.agreement(labels["cluster"], TRUTH) > 0.95
+    model = kl.load(fitted / "model.h5")
+    assert model.preparation_["kind"].to_dict() == {
+        "mrna": "counts",
+        "copy_number": "copy_number",
+        "mutations": "binary",
+    }
+    assert np.allclose(labels["confidence"], model.confidence_, atol=1e-4)
+    obs = mudata.read_h5mu(fitted / "result.h5mu").obs
+    assert obs["OS_STATUS"].sum() == 90
+    assert obs["OS_MONTHS"].min() > 0
+    page = (fitted / "report.html").read_text(encoding="utf-8")
+    for text in "klic subtypes ", "mrna is data_mrna_seq_read_counts.txt", "is negative for":
+        assert text in page
+
+
+def test_the_options_reach_the_model(capsys):
+    write_study(Path("study"), OLD)
+    Path("sets.gmt").write_text("".join(f"set {i}\t\t" + "\t".join(GENES[i::10]) + "\n" for i in range(10)))
+    options = "--clusters 2 --prepare copy_number=none --covariates SITE --seed 7 --gene-sets sets.gmt"
+    assert klic(f"subtypes study {options} --out out")["cluster"].nunique() == 2
+    model = kl.load("out/model.h5")
+    assert (model.prepare, model.random_state) == ({"copy_number": None}, 7)
+    assert model.summary() in capsys.readouterr().out
+
+    write_study(Path("new"), NEW)
+    labels = klic("predict out new --out labels")
+    sites = pd.DataFrame({"SITE": ["south", "north"] * 30}, NEW)
+    expected = model.assess({name: table.loc[NEW] for name, table in TABLES.items()}, covariates=sites)
+    assert labels["nearest_cluster"].to_dict() == expected["cluster"].to_dict()
+    assert "covariates of" not in capsys.readouterr().err
+
+
+def test_new_patients_from_a_like_folder(fitted, capsys):
+    write_study(Path("new"), NEW)
+    assert_labelled_as_in(fitted, klic(f"predict {fitted}/model.h5 new --out out"))
+    assert "the rest are 0" in capsys.readouterr().out
+
+
+def test_files_of_other_names_are_matched_aloud(fitted, capsys):
+    write_matrix(TABLES["mrna"].loc[NEW, GENES[20:]], "a.tsv", corner="")
+    TABLES["copy_number"].loc[NEW].to_csv("b.csv")
+    write_maf(TABLES["mutations"].loc[NEW], "c.maf")
+    TABLES["mrna"].loc[NEW].add_prefix("other ").to_csv("d.csv")
+    assert_labelled_as_in(fitted, klic(f"predict {fitted} a.tsv b.csv c.maf d.csv --out out"))
+    out, err = capsys.readouterr()
+    assert "180 of 200" in out
+    for given, view in zip("abc", TABLES):
+        assert f"{given!r} was taken for the model's {view!r}" in err
+    assert "'d' are like none" in err
+
+
+def test_one_new_patient(fitted):
+    write_matrix(TABLES["mrna"].loc[NEW[:1]], "patient.tsv", corner="")
+    assert_labelled_as_in(fitted, klic(f"predict {fitted} patient.tsv --out out"))
+
+
+def test_unfamiliar_samples_get_no_cluster(fitted):
+    table = TABLES["mrna"].loc[NEW].copy()
+    table.iloc[:5] = table.iloc[:5, ::-1].to_numpy()
+    write_matrix(table, "mrna.tsv")
+    labels = klic(f"predict {fitted} mrna.tsv --out out")
+    assert labels["flagged"][:5].all()
+    assert labels["cluster"].isna().tolist() == labels["flagged"].tolist()
+    assert not labels["confidence"][:5].any()
+    assert_labelled_as_in(fitted, labels[5:])
+    write_matrix(np.log2(1 + TABLES["mrna"].loc[NEW]), "logged.tsv")
+    assert klic(f"predict {fitted} logged.tsv --out logged")["flagged"].all()
+
+
+@pytest.mark.parametrize("method", [kl.KLIC, kl.COCA])
+def test_the_published_methods_predict_and_a_doubt_is_asked(method, capsys):
+    views = {"mrna": kl.pp.scale(np.log1p(TABLES["mrna"])), "copy_number": TABLES["copy_number"]}
+    model = method(3, n_resamples=20, random_state=0).fit({name: table.loc[OLD] for name, table in views.items()})
+    model.save("model.h5")
+    views["copy_number"].loc[NEW].to_csv("a.csv")
+    assert main("predict model.h5 a.csv --out out".split()) == 1
+    assert "could be the model's 'mrna' or 'copy_number'. Say which is which, as" in capsys.readouterr().err
+    labels = klic("predict model.h5 copy_number=a.csv --out out")
+    assert labels["cluster"].to_dict() == model.predict({"copy_number": views["copy_number"].loc[NEW]}).to_dict()
+    assert "does not flag" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("subtypes a.csv --prepare b=counts", "--prepare names 'b'"),
+        ("subtypes a.csv --prepare nonsense", "'counts'"),
+        ("subtypes a.csv --covariates batch", "no --annotations"),
+        ("subtypes a.csv --adjust-for age", "needs survival"),
+        ("subtypes a.csv --gene-sets a.csv", "GMT"),
+        ("predict a.csv a.csv", "a.csv"),
+        ("predict {fitted} a.csv", "No table is like a view of the model"),
+        ("predict {fitted} mrna=a.csv", "None of its features"),
+    ],
+)
+def test_bad_input_gives_one_line_and_no_files(fitted, capsys, command, message):
+    TABLES["mrna"].add_prefix("other ").to_csv("a.csv", index_label="patient")
+    assert main([*command.format(fitted=fitted).split(), "--out", "out"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not Path("out").exists()
