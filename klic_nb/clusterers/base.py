@@ -92,7 +92,7 @@ def offered_ks(n_clusters: Candidates | None, n_samples: int) -> list[int]:
         raise ValueError(f"n_clusters={ks[-1]} is more than n_samples={n_samples}.")
     return ks
 
-# %% ../../nbs/api/clusterers/base.ipynb #bbc90acf
+# %% ../../nbs/api/clusterers/base.ipynb #7bc03f6e
 class PreparedTable(NamedTuple):
     "What every resample of a table shares."
 
@@ -149,8 +149,3 @@ class DistanceClusterer(BaseClusterer):
         self.labels_ = number_by_size(partitions[best][table.kinds])
         self.n_clusters_ = int(self.labels_.max()) + 1
         return table
-
-    _prepare = prepare  # the former spelling
-
-    def _sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
-        return self.sweep(distances, counts, ks, rng)  # the former spelling

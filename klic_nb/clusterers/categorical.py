@@ -64,14 +64,13 @@ def count_model(data: Features, strength: float, who: str) -> CountModel:
     table = np.vstack([log_rising(prior[:, None]), -repeats[:, None] * log_rising(strength)])
     return CountModel(rows, table)
 
-# %% ../../nbs/api/clusterers/categorical.ipynb #1d99d43e
+# %% ../../nbs/api/clusterers/categorical.ipynb #6a7d98c2
 class BayesianClusterer(BaseClusterer):
     "What the Bayesian clusterers share."
 
     takes_gaps = True
     takes_sparse = True
     neighbour_metric = "gower"  # by which new samples find their nearest fitted one
-    _neighbour_metric = neighbour_metric  # the former spelling
     alpha: float
     prior_strength: float
 

@@ -112,14 +112,12 @@ def hartigan(squares: Array, counts: Array, labels: Array, max_iter: int) -> flo
         total += cost[c]
     return total
 
-# %% ../../nbs/api/clusterers/kmeans.ipynb #ac66c2c5
-@jit
+# %% ../../nbs/api/clusterers/kmeans.ipynb #9a8132c5
 def _best_start(squares: Array, counts: Array, uniform: Array, max_iter: int) -> Array:
-    "The cheapest partition over the starts in `uniform` (clusters x starts)."
-    best = np.empty(len(counts), np.int64)
+    "The cheapest partition over the starts in `uniform` (starts x clusters)."
     least = np.inf
-    for start in range(uniform.shape[1]):
-        labels = _spread_starts(squares, counts, uniform[:, start])
+    for start, draws in enumerate(uniform):
+        labels = _spread_starts(squares, counts, draws)
         cost = hartigan(squares, counts, labels, max_iter)
         if start == 0 or cost < least * (1 - 1e-9):
             best = labels
@@ -177,7 +175,7 @@ def _suits_strips(values: Matrix) -> bool:
         return False
     return 1e-9 < float(np.ptp(values, axis=0).max()) < 1e13  # false for NaN
 
-# %% ../../nbs/api/clusterers/kmeans.ipynb #54101448
+# %% ../../nbs/api/clusterers/kmeans.ipynb #2bc60b5b
 class KMeans(DistanceClusterer):
     "k-means by Hartigan's method. Sets `labels_`, `n_clusters_` and, if Euclidean, `cluster_centers_`."
 
@@ -228,9 +226,9 @@ class KMeans(DistanceClusterer):
         return dissimilarities if self.metric in _SQUARED else np.sqrt(dissimilarities)
 
     def sweep(self, distances: Array, counts: Array, ks: Sequence[int], rng: np.random.Generator) -> Array:
-        uniform = rng.random((max(ks), check_count(self.n_init, "n_init")))
+        uniform = rng.random((max(ks), check_count(self.n_init, "n_init"))).T.copy()
         max_iter = check_count(self.max_sweeps, "max_sweeps")
-        return np.array([_best_start(distances, counts, uniform[:k], max_iter) for k in ks])
+        return np.array([_best_start(distances, counts, uniform[:, :k], max_iter) for k in ks])
 
 # %% ../../nbs/api/clusterers/kmeans.ipynb #d115770d
 def _lloyd(values: Matrix, centres: Array, max_iter: int) -> Array:

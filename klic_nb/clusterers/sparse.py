@@ -49,8 +49,8 @@ def _sparse_weights(support: Array, bound: float) -> Array:
             high = threshold
     return weights
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #e9f1969a
-class _SparseClusterer(BaseClusterer):
+# %% ../../nbs/api/clusterers/sparse.ipynb #d4243bbb
+class SparseClusterer(BaseClusterer):
     "The tuning that both sparse clusterers share."
 
     n_clusters: Candidates | None
@@ -88,8 +88,6 @@ class _SparseClusterer(BaseClusterer):
         bound, _ = model._bound(model._centred(data), k, seed)
         return model.set_params(l1_bound=bound)
 
-    _tuned = tuned  # the former spelling
-
 # %% ../../nbs/api/clusterers/sparse.ipynb #3f7f7922
 def _sparse_kmeans(x: Array, labels: Array, bound: float, max_iter: int) -> tuple[Array, Array, float]:
     "Labels, weights and objective, starting from `labels`. `x` is centred."
@@ -122,8 +120,8 @@ class _SparseFit(NamedTuple):
         members = one_hot(self.labels)
         return float(sample_silhouettes(cdist(scaled, scaled) @ members, self.labels, members.sum(axis=0)).mean())
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #334bbd60
-class SparseKMeans(_SparseClusterer):
+# %% ../../nbs/api/clusterers/sparse.ipynb #8f2b968d
+class SparseKMeans(SparseClusterer):
     "Sparse k-means. Sets `labels_`, `n_clusters_`, `feature_weights_`, `l1_bound_` and `gaps_`."
 
     def __init__(
@@ -196,8 +194,8 @@ def _tree_weights(x: Array, bound: float, max_iter: int = 30) -> tuple[Array, fl
             break
     return weights, float(weights @ support / length)
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #68fa1479
-class SparseHierarchical(_SparseClusterer):
+# %% ../../nbs/api/clusterers/sparse.ipynb #88ebd1cd
+class SparseHierarchical(SparseClusterer):
     "Sparse hierarchical clustering. Sets what `Hierarchical` does, and `feature_weights_`, `l1_bound_` and `gaps_`."
 
     def __init__(

@@ -159,7 +159,7 @@ def fit_partition(clusterer: BaseEstimator, data: Features, k: int | None, seed:
     weights = getattr(model, "feature_weights_", None)
     return Partition(labels, _picked_columns(model, data) if weights is None else weights)
 
-# %% ../../nbs/api/kernels/any_clusterer.ipynb #5bf3b89f
+# %% ../../nbs/api/kernels/any_clusterer.ipynb #0fb25e3c
 def extension_rule(clusterer: BaseEstimator, data: Features) -> str:
     "How this clusterer's partitions of `data` extend to new samples."
     metric = getattr(clusterer, "metric", "euclidean")
@@ -172,4 +172,4 @@ def extension_rule(clusterer: BaseEstimator, data: Features) -> str:
     is_ours = isinstance(clusterer, DistanceClusterer)
     if isinstance(metric, str) and (is_ours or metric in ("cosine", "manhattan", "correlation")):
         return metric
-    return getattr(clusterer, "_neighbour_metric", "euclidean")
+    return getattr(clusterer, "neighbour_metric", "euclidean")

@@ -171,7 +171,7 @@ def _add_weighted(total: Array, kernel: Array, places: Array, theta: Array) -> N
         for j in range(len(places)):
             target[places[j]] += np.float64(theta[i] * theta[j]) * source[j]
 
-# %% ../../nbs/api/kernels/interface.ipynb #bb6e18cc
+# %% ../../nbs/api/kernels/interface.ipynb #21671c57
 class LazyKernel(LinearOperator):
     "A kernel too large to form."
 
@@ -180,8 +180,6 @@ class LazyKernel(LinearOperator):
         self.kernel = kernel
         self.order = order
         self.n = n
-        self._kernel = kernel  # the former spelling
-        self._n = n  # the former spelling
 
     def _matmat(self, vectors: Array) -> Array:
         product = np.zeros(vectors.shape)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/kernels/resampling.ipynb #1f2dedc6
+# %% ../../nbs/api/kernels/resampling.ipynb #5fbe2e83
 import itertools
 import math
 import traceback
@@ -20,6 +20,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..clusterers.base import DistanceClusterer, PreparedTable
+from ..clusterers.sparse import SparseClusterer
 from ..data.features import Features
 from .any_clusterer import Partition, extension_rule, fit_partition, wants_pairs
 from .ensemble import UNDRAWN, Ensemble
@@ -65,17 +66,17 @@ class ResamplingPlan:
 def drawn_count(n: int, share: float) -> int:
     return max(1, math.ceil(round(share * n, 9)))
 
-# %% ../../nbs/api/kernels/resampling.ipynb #46e8b225
+# %% ../../nbs/api/kernels/resampling.ipynb #d7a898b8
 def _sweep(
     table: Features, clusterer: DistanceClusterer, ks: Sequence[int], draw: Draw, shared: PreparedTable | None
 ) -> list[Partition | Exception]:
     try:
-        distances, first, kinds = shared or clusterer._prepare(table)
+        distances, first, kinds = shared or clusterer.prepare(table)
     except RowError as error:  # such as a sample that is constant in the drawn features
         return [error] * len(ks)
     drawn = kinds[draw.rows]
     counts = np.bincount(drawn, minlength=len(first)).astype(float)
-    partitions = clusterer._sweep(distances, counts, ks, draw.rng)[:, drawn]
+    partitions = clusterer.sweep(distances, counts, ks, draw.rng)[:, drawn]
     return [Partition(labels, None) for labels in partitions]
 
 
@@ -164,7 +165,7 @@ def _report_failures(outcomes_by_k: Sequence[Sequence[_Resample | Exception]], v
             f"The first gave {_cause(failures[0])}"
         )
 
-# %% ../../nbs/api/kernels/resampling.ipynb #2f6f1a66
+# %% ../../nbs/api/kernels/resampling.ipynb #c03fedf8
 def _ensemble(data: Features, outcomes: Sequence[_Resample | Exception], rule: str) -> Ensemble:
     kept = [outcome for outcome in outcomes if isinstance(outcome, _Resample)]
     labels = np.array([one.labels for one in kept])
@@ -193,9 +194,9 @@ def resample(
     if wants_pairs(clusterer) and plan.feature_subsample < 1:
         raise ValueError("Given distances have no features to subsample: leave feature_subsample at 1.")
     sharing = isinstance(clusterer, DistanceClusterer) and plan.feature_subsample == 1
-    shared = clusterer._prepare(data) if sharing else None
-    tunes = hasattr(clusterer, "_tuned")
-    clusterers = [clusterer._tuned(data, k, plan.seed) if tunes else clusterer for k in ks]
+    shared = clusterer.prepare(data) if sharing else None
+    tunes = isinstance(clusterer, SparseClusterer)
+    clusterers = [clusterer.tuned(data, k, plan.seed) if tunes else clusterer for k in ks]
     numbers = range(plan.n_resamples)
     tasks = [(data, clusterers, ks, shared, plan, numbers[start : start + 10]) for start in numbers[::10]]
     batches = workers.map(_batch, tasks, view or "Resamples")

@@ -69,7 +69,7 @@ def _solve_and_score(fit: Fit[Found], k: int, rows: Array) -> tuple[Solution[Fou
         solution = replace(solution, kernel=None)  # so that only one kernel per worker is in memory
     return solution, scores, cdf
 
-# %% ../../nbs/api/recipes/scoring.ipynb #47188673
+# %% ../../nbs/api/recipes/scoring.ipynb #1c549f6a
 CRITERIA = ("silhouette", "widest_gap", "dunn", "dunn2", "cophenetic", "cdf_area", "cdf_gain", "pac", "eigengap")
 Scorers: TypeAlias = "Mapping[str, Callable[[pd.Series], object]]"
 
@@ -91,8 +91,9 @@ class Sweep(Generic[Found]):
 def score_candidates(fit: Fit[Found], views: Views, run: Run, scorers: Scorers | None = None) -> Sweep[Found]:
     "Solve and score each of the fit's candidates."
     rows = run.scored_rows(len(views.order))
-    tasks = [(fit, k, rows) for k in fit.ks]
-    solutions, score_rows, cdfs = zip(*run.workers.map(_solve_and_score, tasks, "Numbers of clusters"))
+    tasks = [(fit, k, rows) for k in reversed(fit.ks)]
+    scored = run.workers.map(_solve_and_score, tasks, "Numbers of clusters")
+    solutions, score_rows, cdfs = zip(*reversed(scored))
     ks = pd.Index(fit.ks, name="K")
     partitions = np.column_stack([solution.labels.astype(np.int32) for solution in solutions])
     labels = views.frame(partitions, ks, fill=-1)

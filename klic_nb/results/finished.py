@@ -16,11 +16,11 @@ from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
-from .finding import Finding, finding_of
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ..kernels.interface import LazyKernel
+from .finding import Finding, finding_of
 from ..support.seeds import random_rows
 from ..support.types import Array
 
@@ -116,14 +116,14 @@ def plain_value(value: object) -> Any:
         return " ".join(repr(value).split())
     return getattr(value, "__name__", type(value).__name__)
 
-# %% ../../nbs/api/results/finished.ipynb #65e22928
+# %% ../../nbs/api/results/finished.ipynb #66eb7892
 def _kernel_block(model: BaseEstimator) -> tuple[Array, pd.Index]:
     "The kernel as an array, and the samples that it covers."
     kernel = model.kernel_ if hasattr(model, "kernel_") else model.consensus_
     if not isinstance(kernel, LazyKernel):
         return kernel, model.obs_names_
     sample = random_rows(len(kernel.order), model.seed_, 2000)
-    return kernel._kernel.block(sample).astype(np.float32), model.obs_names_[kernel.order[sample]]
+    return kernel.kernel.block(sample).astype(np.float32), model.obs_names_[kernel.order[sample]]
 
 
 def result_of(model: BaseEstimator) -> Result:
