@@ -29,7 +29,7 @@ from ..recipes.scoring import Scorers
 from ..recipes.selection import choose_clusters
 from ..support.types import Candidates, Seed
 
-# %% ../../nbs/api/methods/coca.ipynb #b0df1fc7
+# %% ../../nbs/api/methods/coca.ipynb #654cb922
 class COCA(Integrator, PredictingEstimator):
     "COCA. Sets `labels_`, `moc_`, `consensus_`, `view_labels_`, `imputation_`, `scores_` and the shared attributes."
 
@@ -74,7 +74,7 @@ class COCA(Integrator, PredictingEstimator):
     def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster a MuData, or a dict or list of views."
         settings = COCASettings(
-            self.clusterer, self.moc_clusterer, self.n_resamples, self.subsample, self.impute, self.linkage
+            self.clusterer, self.n_resamples, self.subsample, self.moc_clusterer, self.impute, self.linkage
         )
         recipe = partial(fit_coca, settings=settings)
         with fitting(self):

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/recipes/consensus.ipynb #b43e0619
+# %% ../../nbs/api/recipes/consensus.ipynb #dd38efd1
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,20 +27,17 @@ from ..kernels.interface import DenseKernel, FactoredKernel, KernelOperator
 from ..kernels.resampling import ResamplingPlan, drawn_count
 from .candidates import count_distinct, possible_ks
 from .fit import Fit, Solution
-from .per_view import Clusterers, resample_view, view_clusterers
+from .per_view import ResamplingSettings, resample_view, view_clusterers
 from .run import Run
 from ..support.arrays import number_by_size, one_hot
 from ..support.checks import check_choice
 from ..support.types import Array
 
-# %% ../../nbs/api/recipes/consensus.ipynb #1d73fac2
+# %% ../../nbs/api/recipes/consensus.ipynb #707214ce
 @dataclass(frozen=True)
-class ConsensusSettings:
+class ConsensusSettings(ResamplingSettings):
     "The arguments of `ConsensusClustering` that shape the recipe."
 
-    clusterer: Clusterers = None
-    n_resamples: int = 100
-    subsample: float = 0.8
     feature_subsample: float = 1.0
     linkage: str = "average"
 
@@ -50,7 +47,7 @@ def fit_consensus(views: Views, ks: list[int], settings: ConsensusSettings, run:
     view, *others = views.by_name.values()
     if others or view.kind != "features":
         raise ValueError("Consensus clustering takes one table of features. For other views use KLIC or COCA.")
-    plan = ResamplingPlan(settings.n_resamples, settings.subsample, run.seed, settings.feature_subsample)
+    plan = settings.plan(run.seed, settings.feature_subsample)
     clusterer = view_clusterers(settings.clusterer, views, KMeans(n_init=1))[view.name]
     return resample_for_each_k(view, clusterer, ks, plan, settings.linkage, run)
 

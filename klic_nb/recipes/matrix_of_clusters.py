@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/recipes/matrix_of_clusters.ipynb #55fe5ea6
+# %% ../../nbs/api/recipes/matrix_of_clusters.ipynb #d0733b87
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -33,7 +33,14 @@ from .consensus import ConsensusFit, resample_for_each_k
 from .fit import Fit, Solution
 from .kernel_labels import cluster_kernel
 from .patterns import PatternPredictor, pattern_predictor
-from .per_view import Clusterers, resample_view, view_candidates, view_clusterers, warn_of_default_ks
+from klic_nb.recipes.per_view import (
+    Clusterers,
+    ResamplingSettings,
+    resample_view,
+    view_candidates,
+    view_clusterers,
+    warn_of_default_ks,
+)
 from .prediction import Voter, view_voter
 from .run import Run
 from ..support.arrays import number_by_size, one_hot, unit_rows
@@ -42,22 +49,19 @@ from ..support.seeds import child_seed, random_stream
 from ..support.types import Array
 from ..support.workers import Workers
 
-# %% ../../nbs/api/recipes/matrix_of_clusters.ipynb #c9d9b1c8
+# %% ../../nbs/api/recipes/matrix_of_clusters.ipynb #f85df3c9
 @dataclass(frozen=True)
-class COCASettings:
+class COCASettings(ResamplingSettings):
     "The arguments of `COCA` that shape the recipe."
 
-    clusterer: Clusterers = None
     moc_clusterer: BaseEstimator | None = None
-    n_resamples: int = 100
-    subsample: float = 0.8
     impute: bool = False
     linkage: str = "average"
 
 
 def fit_coca(views: Views, ks: list[int], settings: COCASettings, run: Run) -> COCAFit:
     "Cluster each view, put the partitions side by side, and find their consensus."
-    plan = ResamplingPlan(settings.n_resamples, settings.subsample, run.seed)
+    plan = settings.plan(run.seed)
     partitions = label_views(views, ks, settings.clusterer, run)
     filled = impute_labels(partitions.labels, run.seed) if settings.impute else Filled(partitions.labels, None)
     moc = moc_view(filled.labels, views)

@@ -8,9 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/recipes/per_view.ipynb #6e309c71
+# %% ../../nbs/api/recipes/per_view.ipynb #a3467beb
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -28,10 +28,22 @@ from .candidates import count_distinct, possible_ks
 from ..support.messages import naming, some_names, warn
 from ..support.workers import Workers
 
-# %% ../../nbs/api/recipes/per_view.ipynb #3d867d20
+# %% ../../nbs/api/recipes/per_view.ipynb #d96614bb
 Clusterers: TypeAlias = "BaseEstimator | Mapping[str, BaseEstimator] | None"
 
 
+@dataclass(frozen=True)
+class ResamplingSettings:
+    "What the settings of every recipe that resamples begin with."
+
+    clusterer: Clusterers = None
+    n_resamples: int = 100
+    subsample: float = 0.8
+
+    def plan(self, seed: int, feature_subsample: float = 1.0) -> ResamplingPlan:
+        return ResamplingPlan(self.n_resamples, self.subsample, seed, feature_subsample)
+
+# %% ../../nbs/api/recipes/per_view.ipynb #b96c58ab
 def view_clusterers(clusterer: Clusterers, views: Views, default: BaseEstimator | None) -> dict[str, BaseEstimator]:
     "The clusterer of each feature view. What it would refuse is refused here, before any work."
     names = [name for name, view in views.by_name.items() if view.kind == "features"]

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/recipes/published.ipynb #c76e5746
+# %% ../../nbs/api/recipes/published.ipynb #dd19d6fa
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,13 +30,18 @@ from klic_nb.kernels.interface import (
     ViewKernel,
     partition_kernel,
 )
-from ..kernels.resampling import ResamplingPlan
 from ..kernels.spectrum import shift_in_place, shift_size, top_eigen
 from .candidates import distinct_candidates
 from .fit import Fit, Solution
 from .kernel_labels import cluster_kernel
 from .nystrom import NystromPredictor, embedding_voter
-from .per_view import Clusterers, resample_view, view_candidates, view_clusterers, warn_of_default_ks
+from klic_nb.recipes.per_view import (
+    ResamplingSettings,
+    resample_view,
+    view_candidates,
+    view_clusterers,
+    warn_of_default_ks,
+)
 from .run import Run
 from ..solver.alternation import Learned, learn_weights, per_sample_weights, working_precision
 from ..solver.kernel_kmeans import embedding_labels
@@ -46,14 +51,11 @@ from ..support.seeds import child_seed, random_rows
 from ..support.types import Array
 from ..support.workers import Workers, thread_map
 
-# %% ../../nbs/api/recipes/published.ipynb #2768cb2a
+# %% ../../nbs/api/recipes/published.ipynb #18a02c79
 @dataclass(frozen=True)
-class PublishedSettings:
+class PublishedSettings(ResamplingSettings):
     "The arguments of `KLIC` that shape the recipe."
 
-    clusterer: Clusterers = None
-    n_resamples: int = 100
-    subsample: float = 0.8
     weighting: str = "localised"
     shift: float = 1.2
     solver: str = "native"
@@ -67,7 +69,7 @@ def fit_published(views: Views, ks: list[int], settings: PublishedSettings, run:
     start = equal_weight_vectors(kernels, views.present, ks[-1], run)
     return PublishedFit(ks, views, ensembles, kernels, start, settings, run)
 
-# %% ../../nbs/api/recipes/published.ipynb #5d72e4bd
+# %% ../../nbs/api/recipes/published.ipynb #b6555399
 class ViewEnsemble(NamedTuple):
     "One view's resamples at its K."
 
@@ -94,7 +96,7 @@ def resample_views(views: Views, ks: list[int], settings: PublishedSettings, run
 def _view_ensemble(
     view: View, clusterer: BaseEstimator, tried: Sequence[int | None], settings: PublishedSettings, run: Run
 ) -> ViewEnsemble:
-    plan = ResamplingPlan(settings.n_resamples, settings.subsample, child_seed(run.seed, view.name))
+    plan = settings.plan(child_seed(run.seed, view.name))
     is_open = len(tried) > 1
     sample = view.take(random_rows(len(view.samples), plan.seed, run.criterion_samples)) if is_open else view
     ensembles = resample_view(sample, clusterer, tried, plan, run.workers)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #be4f4bf1
+# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #dc1f6a5b
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from ...data.view import View
 from ...data.views import Views, describe_view
 from ...kernels.any_clusterer import own_ks
 from ...kernels.components import ComponentMap, Signal, effective_dimension, fit_components
-from ...kernels.resampling import ResamplingPlan, drawn_count, resample
+from ...kernels.resampling import drawn_count, resample
 from .settings import MultiscaleSettings
 from ..per_view import view_clusterers, warn_of_default_ks
 from ..prediction import Voter, Votes, view_voter, view_votes
@@ -77,7 +77,7 @@ def _scales(
     drawn = drawn_count(len(space.data), settings.subsample)
     return finest, tuple(np.minimum(ks, drawn).astype(int).tolist())
 
-# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #ba928799
+# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #2ffb573c
 class ViewTraits(NamedTuple):
     "What later stages need to know of one view."
 
@@ -104,7 +104,7 @@ def _partition_voter(view: View, settings: MultiscaleSettings) -> tuple[Voter, V
 def _resampled_voter(
     view: View, clusterer: BaseEstimator | None, largest_k: int, settings: MultiscaleSettings, run: Run
 ) -> tuple[Voter, ViewTraits]:
-    plan = ResamplingPlan(settings.n_resamples, settings.subsample, child_seed(run.seed, view.name))
+    plan = settings.plan(child_seed(run.seed, view.name))
     space = _space(view, clusterer, plan.seed, settings)
     if clusterer is None:
         clusterer = KMeans(n_init=1)

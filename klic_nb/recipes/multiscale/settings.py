@@ -8,28 +8,25 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/settings.ipynb #399affef
+# %% ../../../nbs/api/recipes/multiscale/settings.ipynb #b2e19922
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..per_view import Clusterers
+from ..per_view import ResamplingSettings
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/multiscale/settings.ipynb #f4c73f9e
+# %% ../../../nbs/api/recipes/multiscale/settings.ipynb #80022403
 def geometric_scales(finest: float, n_resamples: int) -> Array:
     "A K for each resample, from `finest` down to 2."
     return np.geomspace(finest, 2, n_resamples).round()
 
 
 @dataclass(frozen=True)
-class MultiscaleSettings:
+class MultiscaleSettings(ResamplingSettings):
     "Everything that shapes the recipe."
 
-    clusterer: Clusterers = None
-    n_resamples: int = 100
-    subsample: float = 0.8
     weighting: str = "localised"
 
     components: bool = True  # cluster the view's components, not its features
