@@ -244,7 +244,7 @@ def cases_named(name: str) -> list[str]:
 def save(case: str, rows: list[Row]) -> None:
     saved = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
     saved[case] = {"machine": machine(), "rows": rows}
-    in_order = {name: saved[name] for name in CASES if name in saved}
+    in_order = {name: saved[name] for name in CASES if name in saved} | saved  # then those of other scripts
     RESULTS.write_text(json.dumps(in_order, indent=1) + "\n")
 
 

@@ -232,6 +232,12 @@ MATRICES = {  # the file's name: the kind of its values, its table, and its text
         #OTU ID | ann | bo | taxonomy
         x | 110.0 | 70.0 | k__Bacteria; p__Firmicutes
         y | 20.0 | 45.0 | k__Bacteria; p__"""),
+    "otu_table.csv": ("counts", TABLE, "#OTU ID,ann,bo,taxonomy\nx,110,70,k__B; p__F\ny,20,45,k__B; p__"),
+    "metaphlan_remarks.txt": ("composition", {"ann": {"k__B|p__F": 100}}, """
+        Exported today | ~ | ~
+        ID | ann | Remarks
+        k__B | 100.0 | ~
+        k__B|p__F | 100.0 | checked"""),
     "otu_table.biom": ("counts", TABLE, json.dumps({
         "format": "Biological Observation Matrix 1.0.0",
         "rows": [{"id": "x"}, {"id": "y"}],
@@ -339,6 +345,44 @@ def test_a_file_to_a_sample(tmp_path, name):
         assert cells(view) == TABLE
         assert view.attrs == {"klic_kind": "counts"}
     assert cells(kl.read_table(tmp_path)) == TABLE
+
+
+EDITS = {  # what a spreadsheet or its user does to the rows of a file
+    "quoted": lambda rows: [[f'"{cell}"' for cell in row] for row in rows],
+    "trailing tab": lambda rows: [[*row, ""] for row in rows],
+    "total": lambda rows: [*rows, ["Total", *rows[-1][1:]]],
+    "titled": lambda rows: [["Counts of May"] + [""] * (len(rows[0]) - 1), *rows],
+    "reversed": lambda rows: [row[::-1] for row in rows],
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("name", SINGLES)
+def test_an_edited_file_of_one_sample(tmp_path, name, edit):
+    path = write(
+        tmp_path / name.format(sample="ann").removesuffix(".gz"), SINGLES[name].format(**TABLE["ann"], sample="ann")
+    )
+    rows = [line.split("," if name.endswith("}.counts") else "\t") for line in path.read_text().splitlines()]
+    rows = [row for row in rows if len(row) > 1]
+    has_header = rows[0][0] not in ("x", "N_unmapped")
+    if has_header or edit != "reversed":
+        rows = EDITS[edit](rows)
+    path.write_text("".join("\t".join(row).replace("#", "") + "\n" for row in rows))
+    assert cells(kl.read_table(path)) == {"ann": TABLE["ann"]}
+
+
+def test_names_in_the_last_column(tmp_path):
+    path = write(tmp_path / "a.csv", "ann,bo,gene\n110,70,x\n20,45,y")
+    with pytest.warns(UserWarning, match="were taken for names.*'gene'.*option 'name_column'"):
+        kl.read_table(path)
+    assert cells(kl.read_table(path, name_column="gene")) == TABLE
+
+
+def test_slips_of_spelling_and_encoding(tmp_path):
+    path = tmp_path / "long.csv"
+    path.write_bytes("sample,gene,value\nZoë,x,1\nbo,x,2\nBo.,y,3\n".encode() + "Zoë,y,4\nbo,z,5\n".encode("cp1252"))
+    with pytest.warns(UserWarning, match="'bo', 'Bo.' differ only in spelling"):
+        assert cells(kl.read_table(path))["Zoë"] == {"x": 1, "y": 4}
 
 
 def test_lists_of_one_sample_count_what_they_lack_as_absent(tmp_path):

@@ -150,6 +150,8 @@ def test_large_files_give_the_nearest_float(read, small_blocks):
     rng = np.random.default_rng(0)
     numbers = rng.normal(size=400) * 10.0 ** rng.integers(-30, 30, 400)
     rows = [[f"{x!r}", f"{x:.4f}", f"{x:.14E}", f"{x:.17g}", f"{x:+.3g}"] for x in numbers.tolist()]
+    rows += [[f"{x:.{digits}f}" for digits in (0, 3, 14, 15, 20)] for x in rng.normal(0, 9, 200)]
+    rows += [["0", ".5", "-5.", "9007199254740993", "0"]]
     rows += [["9007199254740993", "1e23", "1e-320", "1.", ".5"], ["1e400", "-0", "0" * 50 + "7", "1e0001", "inf"]]
     content = "patient,a,b,c,d,e\n" + "".join(f"p{i},{','.join(row)}\n" for i, row in enumerate(rows))
     taken = small_blocks()

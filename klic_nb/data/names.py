@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/data/names.ipynb #f9b7c91f
+# %% ../../nbs/api/data/names.ipynb #6cbb89ad
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -44,10 +45,10 @@ def short_barcodes(names: Iterable[object], level: str) -> tuple[pd.Index, pd.In
         raise ValueError(f"{some_names(strays)} are not TCGA barcodes down to the {level}.")
     return pd.Index(tidy), pd.Index([code[:length] for code in tidy])
 
-# %% ../../nbs/api/data/names.ipynb #854aefef
+# %% ../../nbs/api/data/names.ipynb #fab1aaec
 def loose_name(name: object) -> str:
-    "What is left of a name without its case, its kind of separator, and the X that R puts before a digit."
-    text = str(name)
+    "What is left of a name without its case, Unicode form and kind of separator, and the X that R puts before a digit."
+    text = unicodedata.normalize("NFKC", str(name))
     if text[:1] == "X" and text[1:2].isdigit():
         text = text[1:]
     return text.casefold().replace("-", ".").replace(" ", ".")

@@ -8,11 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/grid.ipynb #eafdc93b
+# %% ../../nbs/api/io/grid.ipynb #effad819
 import itertools
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +60,7 @@ def as_block(rows: Sequence[Row], width: int, request: Request) -> Block:
     texts = [np.array([restore_name(row.cells[j]) for row in rows], object) for j in request.text_columns]
     return Block(np.array([row.line for row in rows], int), values, is_text, texts)
 
-# %% ../../nbs/api/io/grid.ipynb #364db9e1
+# %% ../../nbs/api/io/grid.ipynb #236b3918
 class Grid(ABC):
     separator = ","
 
@@ -126,21 +128,31 @@ class Grid(ABC):
         lines = []
         texts = []
         start = 0
-        for block in self.blocks(request):
-            end = start + len(block.lines)
-            check_limits(self.stored, n_cells=end * len(self.header))
-            if end > room:
-                room = end + end // 8
-                check_limits(self.stored, more_cells=(room - start) * width)
-                values.resize((room, width), refcheck=False)
-                is_text.resize((room, width), refcheck=False)
+
+        def store(block: Block, rows: slice) -> None:
             if request.decimal:
                 self._blank_marks(block.values, request.decimal)
-            values[start:end] = block.values
-            is_text[start:end] = block.is_text
-            lines.append(block.lines)
-            texts.append(block.texts)
-            start = end
+            values[rows] = block.values
+            is_text[rows] = block.is_text
+
+        with ThreadPoolExecutor(1) as copier:
+            copying: deque[Future[None]] = deque()
+            for block in self.blocks(request):
+                end = start + len(block.lines)
+                check_limits(self.stored, n_cells=end * len(self.header))
+                while len(copying) > (0 if end > room else 2):
+                    copying.popleft().result()
+                if end > room:
+                    room = end + end // 8
+                    check_limits(self.stored, more_cells=(room - start) * width)
+                    values.resize((room, width), refcheck=False)
+                    is_text.resize((room, width), refcheck=False)
+                copying.append(copier.submit(store, block, slice(start, end)))
+                lines.append(block.lines)
+                texts.append(block.texts)
+                start = end
+            for task in copying:
+                task.result()
         if not start:
             raise ValueError("It has a header and no data.")
         values.resize((start, width), refcheck=False)

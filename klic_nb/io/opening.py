@@ -8,13 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/opening.ipynb #86a9121d
+# %% ../../nbs/api/io/opening.ipynb #2199e795
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 from anndata import AnnData
 
+from ..data.names import loose_name
 from ..data.view import check_names
 from .account import FileAccount, about_file
 from .containers import is_hdf5, read_hdf5, read_zarr
@@ -28,7 +29,7 @@ from .tenx import read_matrix_market
 from .text import StoredFile
 from ..support.messages import some_names
 
-# %% ../../nbs/api/io/opening.ipynb #301ba8a9
+# %% ../../nbs/api/io/opening.ipynb #85c6d2e7
 @dataclass(frozen=True)
 class Opened:
     "The tables of one file. A `Sheet` among them has yet to be turned."
@@ -81,9 +82,21 @@ def several_tables(opened: Opened) -> str:
     return f"Its modalities are {some_names(opened.tables, 10)}. Choose one with the option 'sheet'."
 
 
+def _warn_of_spellings(names: pd.Index, account: FileAccount) -> None:
+    "Where a sample has many lines, a slip in one of them makes a second sample."
+    keys = pd.Index([loose_name(name).strip(".") for name in names])
+    if not keys.is_unique:
+        account.cautions.append(
+            f"samples {some_names(names[keys.duplicated(keep=False)])} differ only in spelling, and were kept apart. "
+            "If they are the same, spell them alike"
+        )
+
+
 def finished(table: pd.DataFrame | AnnData | Sheet, account: FileAccount) -> pd.DataFrame | AnnData:
     "A table with samples in rows, once its side is settled."
     with about_file(account.path):
         table = orient(table) if isinstance(table, Sheet) else table
         check_names(sample_names(table))
+    if account.samples.startswith("the column") or account.format.startswith("clinical"):
+        _warn_of_spellings(sample_names(table), account)
     return table

@@ -85,7 +85,7 @@ def split_blocks(blocks: Iterable[bytes], separator: str) -> Iterator[Row]:
         yield from split_lines(lines, separator, first_line)
         first_line += len(lines)
 
-# %% ../../nbs/api/io/rows.ipynb #55ba052d
+# %% ../../nbs/api/io/rows.ipynb #e79da43c
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*')  # Excel's own first line
 
 
@@ -101,9 +101,9 @@ def _evenness(lines: list[str], separator: str) -> tuple[float, int]:
 
 
 def _first_lines(blocks: Iterable[bytes]) -> Iterator[str]:
-    "Enough lines to judge by, without the comments."
+    "Enough lines to judge by, without the comments; but BIOM's header is written as one."
     lines = (line for block in blocks for line in block.decode().split("\n"))
-    filled = (line for line in lines if line.strip() and not line.startswith(COMMENT_MARKS))
+    filled = (line for line in lines if line.strip() and (line.startswith("#OTU") or line[0] not in COMMENT_MARKS))
     length = 0
     for count, line in enumerate(itertools.islice(filled, 60)):
         if count >= 4 and length > 500_000:

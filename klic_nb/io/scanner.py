@@ -71,7 +71,7 @@ def _number(data: Array, start: int, decimal: int) -> tuple[int, float, int]:
     value = whole / _POWERS[-exponent] if exponent < 0 else whole * _POWERS[exponent]
     return _EXACT, -value if negative else value, end
 
-# %% ../../nbs/api/io/scanner.ipynb #bd8bfecd
+# %% ../../nbs/api/io/scanner.ipynb #692ef196
 class _Dialect(NamedTuple):
     separator: int
     decimal: int
@@ -88,11 +88,58 @@ class _Unsettled(NamedTuple):
     is_long: Array
 
 
+class _Cursor(NamedTuple):
+    place: int  # in the text
+    row: int
+    column: int
+    n_unsettled: int
+
+
 @jit
 def _cell_end(data: Array, start: int, stop: int) -> int:
     while data[start] != stop and data[start] != _NEWLINE:
         start += 1
     return start
+
+
+@jit
+def _plain_run(data: Array, dialect: _Dialect, as_text: Array, values: Array, rest: _Unsettled, at: _Cursor) -> _Cursor:
+    "Move on while the cells are plain decimals that end in a separator."
+    place, row, column, count = at
+    letters, offsets, places, is_long = rest
+    while column < len(as_text) and not as_text[column]:
+        negative = data[place] == _MINUS
+        end = place + negative
+        point = -1
+        whole = 0
+        while True:
+            letter = data[np.uint64(end)]
+            if _ZERO <= letter <= _NINE:
+                whole = 10 * whole + (letter - _ZERO)
+            elif letter == dialect.decimal and point < 0:
+                point = end
+            else:
+                break
+            end += 1
+        n_digits = end - place - negative - (point >= 0)
+        if letter != dialect.separator or not 0 < n_digits <= 40:
+            break
+        if n_digits <= 15:
+            value = whole / _POWERS[end - point - 1 if point >= 0 else 0]
+            values[row, column] = -value if negative else value
+        else:
+            shift = offsets[count] - place
+            for i in range(place, end):
+                letters[np.uint64(shift + i)] = data[np.uint64(i)]
+            if point >= 0:
+                letters[shift + point] = _POINT
+            is_long[count] = True
+            places[count] = row * len(as_text) + column
+            count += 1
+            offsets[count] = shift + end
+        place = end + 1
+        column += 1
+    return _Cursor(place, row, column, count)
 
 
 @jit
@@ -147,6 +194,9 @@ def _scan(
             if data[place] == _NEWLINE:
                 break
             place += 1
+            if wants_numbers and kind != _OTHER:
+                at = _plain_run(data, dialect, as_text, values, rest, _Cursor(place, row, column, count))
+                place, row, column, count = at
         if filled:
             if column < n_needed:
                 return -1, 0

@@ -31,7 +31,7 @@ from .source import column_named
 from ..support.messages import some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/io/sheet.ipynb #39e1aca5
+# %% ../../nbs/api/io/sheet.ipynb #5fd00156
 class Sheet:
     "A parsed table whose orientation is still open."
 
@@ -123,6 +123,12 @@ class Sheet:
             return
         is_measured = not self.is_text[:, first].any() and bool((np.nan_to_num(self.values[:, first]) % 1 > 0).any())
         if not is_measured and len(set(self.ids)) == len(self.rows):
+            last = self.columns[-1]
+            if not self.is_text[:, first].any() and heads_names(last) and self.is_text[:, last].all():
+                self.account.cautions.append(
+                    f"the numbers in its first column, {self.header[0]!r}, were taken for names. If those are in "
+                    f"{self.header[-1]!r}, give that with the option 'name_column'"
+                )
             return
         named = [j for j in self.columns if heads_names(j) and self.is_text[:, j].all()]
         if named:

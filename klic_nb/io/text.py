@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/text.ipynb #b273d288
+# %% ../../nbs/api/io/text.ipynb #91c3aaf0
 import bz2
 import codecs
 import gzip
@@ -16,6 +16,7 @@ import io
 import itertools
 import lzma
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -90,7 +91,7 @@ class StoredFile:
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
                 raise ValueError(f"Its compressed data are damaged or cut short ({error}).") from None
 
-# %% ../../nbs/api/io/text.ipynb #201509ee
+# %% ../../nbs/api/io/text.ipynb #1ba836e2
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -98,6 +99,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGE = "it is not UTF-8, and was read as Windows-1252; if names look wrong, set the option 'encoding'"
+
+
+def _from_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252")
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -197,7 +202,8 @@ class Text:
         except UnicodeError:
             if _CODE_PAGE not in self._account.notes:
                 self._account.notes.append(_CODE_PAGE)
-            return block.removeprefix(codecs.BOM_UTF8).decode("cp1252").encode()
+            text = block.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
+            return re.sub("[\udc80-\udcff]+", _from_code_page, text).encode()
 
 
 def read_text(path: FilePath) -> str:

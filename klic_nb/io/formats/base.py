@@ -99,7 +99,10 @@ def file_sample(account: FileAccount) -> str:
                 return min(name.split(", "))  # a tumour comes before its matched normal
     return without_ending(path.name) or without_ending(path.parent.name) or path.parent.name
 
-# %% ../../../nbs/api/io/formats/base.ipynb #22abbfd3
+# %% ../../../nbs/api/io/formats/base.ipynb #2754b8bf
+_TOTALS = r"(?i)(grand )?totals?:?|sum|mean|average"
+
+
 def kept_rows(names: Array, unwanted: Mapping[str, Array], account: FileAccount) -> Array:
     "The rows that remain. `unwanted` has a mask for each reason to leave rows out."
     kept = np.ones(len(names), bool)
@@ -120,10 +123,16 @@ def sample_table(
     grid: Grid, account: FileAccount, name_column: int, samples: dict[int, str], unwanted: Mapping[str, Array]
 ) -> pd.DataFrame:
     "The columns in `samples`, under those names, turned to have samples in rows."
-    columns = list(samples)
-    values, is_text = grid.numbers(columns, [name_column])
+    values, is_text = grid.numbers(list(samples), [0, name_column])
     names = grid.text(name_column)
-    rows = kept_rows(names, unwanted, account)
+    is_summary = matching(_TOTALS, np.where(names == "", grid.text(0), names))
+    rows = kept_rows(names, {**unwanted, "summaries of the others": is_summary}, account)
+    worded = [j for j in np.flatnonzero(np.asarray(is_text.any(axis=0))) if np.isnan(values[rows, j]).all()]
+    remarks = {j for j in worded if is_text[rows, j].any()}
+    samples = {j: name for j, name in samples.items() if j not in remarks} or samples
+    if not samples:
+        raise ValueError("No column names a sample. Set the option 'format' to table, and 'header' to its line.")
+    columns = list(samples)
     others = [heading for j, heading in enumerate(grid.header) if heading and j != name_column and j not in samples]
     account.leave_out("column", others, "annotations and other quantities")
     is_text = is_text[as_slice(rows)][:, as_slice(columns)]

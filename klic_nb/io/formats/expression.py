@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #f921012e
+# %% ../../../nbs/api/io/formats/expression.ipynb #a5ff1de4
 import re
 
 from ..cells import is_value
@@ -16,31 +16,34 @@ from .base import Format, Tables
 from .wide import ANY_SAMPLE, Quantity, WideLayout, read_wide, wide_format
 from ..headings import FEATURE_IDS, FEATURE_WORDS, MORE_FEATURE_WORDS, mostly
 from ..layout import Header, is_comment
+from ..rows import Row
 from ..source import Source
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #306799e8
+# %% ../../../nbs/api/io/formats/expression.ipynb #29a2966b
 def _quantities(kind: str | None, *names: str) -> tuple[Quantity, ...]:
-    return tuple(Quantity(name, kind) for name in names)
+    return tuple(Quantity(name, kind, name.replace("_", " ")) for name in names)
 
 
 _STRANDS = ("unstranded", "stranded_first", "stranded_second")
 _STAR = WideLayout(
-    needs=_STRANDS,
-    names=(),
+    needs=("unstranded", "stranded first", "stranded second"),
+    names=("gene( id)?",),
     quantities=_quantities("counts", *_STRANDS)
     + _quantities("amounts", "tpm_unstranded", "fpkm_unstranded", "fpkm_uq_unstranded"),
 )
 _FEATURE_COUNTS = WideLayout(
     needs=("Geneid", "Length"),
-    names=(),
+    names=("Geneid",),
     quantities=(Quantity("counts", "counts", ANY_SAMPLE),),
     after="Length",
     has_paths=True,
 )
-_BAM_COUNTS = WideLayout(("Geneid",), (), (Quantity("counts", "counts", r"(.+\.(?:bam|sam|cram))"),), has_paths=True)
+_BAM_COUNTS = WideLayout(
+    ("Geneid",), ("Geneid",), (Quantity("counts", "counts", r"(.+\.(?:bam|sam|cram))"),), has_paths=True
+)
 _RSEM = WideLayout(
-    needs=("gene_id", "expected_count"),
-    names=(),
+    needs=("gene id", "expected count"),
+    names=("transcript id", "gene id"),
     quantities=_quantities("counts", "expected_count") + _quantities("amounts", "TPM", "FPKM"),
 )
 _RSEM_MATRIX = WideLayout(
@@ -49,40 +52,50 @@ _RSEM_MATRIX = WideLayout(
     quantities=(Quantity("expected_count", "counts", r"(.+\.results)"),),
     has_paths=True,
 )
-_SALMON = WideLayout(("Name", "NumReads"), (), _quantities("counts", "NumReads") + _quantities("amounts", "TPM"))
+_SALMON = WideLayout(("Name", "NumReads"), ("Name",), _quantities("counts", "NumReads") + _quantities("amounts", "TPM"))
 _KALLISTO = WideLayout(
-    ("target_id", "est_counts"), (), _quantities("counts", "est_counts") + _quantities("amounts", "tpm")
+    ("target id", "est counts"), ("target id",), _quantities("counts", "est_counts") + _quantities("amounts", "tpm")
 )
-_STRINGTIE = WideLayout(("Gene ID", "Reference", "Coverage"), (), _quantities("amounts", "TPM", "FPKM"))
+_STRINGTIE = WideLayout(("Gene ID", "Reference", "Coverage"), ("Gene ID",), _quantities("amounts", "TPM", "FPKM"))
 _GDC_MIRNA = WideLayout(
-    needs=("miRNA_ID", "cross-mapped"),
-    names=(),
+    needs=("miRNA ID", "cross.mapped"),
+    names=("miRNA ID",),
     quantities=_quantities("counts", "read_count") + _quantities("amounts", "reads_per_million_miRNA_mapped"),
 )
 _GDC_PROTEIN = WideLayout(("AGID", "peptide_target"), ("peptide_target",), _quantities("logged", "protein_expression"))
-_GDC_COPIES = WideLayout(("gene_id", "min_copy_number"), (), _quantities(None, "copy_number"))
+_GDC_COPIES = WideLayout(("gene_id", "min_copy_number"), ("gene_id",), _quantities(None, "copy_number"))
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #c99c2aca
+# %% ../../../nbs/api/io/formats/expression.ipynb #ed2cf90d
+def _trimmed(row: Row) -> list[str]:
+    return row.cells[: Header(row.line, row.cells).n_needed]
+
+
+def _first_row(source: Source) -> Row:
+    "The first that is neither a comment nor a title."
+    rows = (Row(row.line, _trimmed(row)) for row in source.head if not is_comment(row.cells))
+    return next((row for row in rows if len(row.cells) > 1), Row(1, [""]))
+
+
 def _first_data(source: Source) -> list[str]:
-    return next((row.cells for row in source.head if not is_comment(row.cells)), [""])
+    return _first_row(source).cells
 
 
 def _lacks_header(source: Source) -> bool:
     cells = _first_data(source)
     is_heading = not cells[0] or FEATURE_WORDS.fullmatch(cells[0]) or MORE_FEATURE_WORDS.fullmatch(cells[0])
-    is_full = len(cells) > 1 and len(cells) == len(source.head[-1].cells)
-    is_commented = is_full and is_comment(source.head[0].cells) and len(source.head[0].cells) == len(cells)
+    is_full = len(cells) > 1 and len(cells) == len(_trimmed(source.head[-1]))
+    is_commented = is_full and is_comment(source.head[0].cells) and len(_trimmed(source.head[0])) == len(cells)
     return is_full and not source.options.header and not is_heading and not is_commented and is_value(cells[-1])
 
 
 def _read_under(source: Source, names: list[str], layout: WideLayout) -> Tables:
-    source.use_header(Header(0, names))
+    source.use_header(Header(_first_row(source).line - 1, names))
     return read_wide(source, layout)
 
 
 def _is_star(source: Source) -> bool:
     cells = _first_data(source)
-    return cells[0] == "N_unmapped" and len(cells) == 4 and source.head[0].cells == cells
+    return cells[0] == "N_unmapped" and len(cells) == 4
 
 
 def _is_htseq(source: Source) -> bool:
@@ -96,7 +109,7 @@ def _read_htseq(source: Source) -> Tables:
         return read_wide(source, layout)
     first = _first_data(source)
     totals = source.text.end.strip().rsplit(b"\n", 1)[-1] if source.text else b""
-    n_counts = min(len(re.findall(rb"[\t,; ]\d+", totals)), len(first) - 1)
+    n_counts = min(len(re.findall(rb"[\t,; ]\"?\d+", totals)), len(first) - 1) or 1
     attributes = [f"attribute {j}" for j in range(1, len(first) - n_counts)]
     if n_counts == 1:
         return _read_under(source, ["gene", *attributes, "counts"], WideLayout((), (), _quantities("counts", "counts")))
@@ -125,10 +138,10 @@ def _read_bare_pair(source: Source) -> Tables:
         kind = "amounts"
     return _read_under(source, ["feature", "value"], WideLayout((), (), _quantities(kind, "value")))
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #681f0b1d
+# %% ../../../nbs/api/io/formats/expression.ipynb #1de4d464
 _PAIR = WideLayout(
     needs=(FEATURE_WORDS.pattern,),
-    names=(),
+    names=(FEATURE_WORDS.pattern,),
     quantities=(
         Quantity("counts", "counts", r"(?:raw |read )?counts?|reads"),
         Quantity("amounts", "amounts", "tpm|[fr]pkm|cpm"),
@@ -158,5 +171,7 @@ EXPRESSION_FORMATS = [
     ),
     Format("one sample's methylation", "methylation", _is_bare_betas, _read_bare_pair),
     Format("one sample's values", "values", _is_bare_pair, _read_bare_pair),
-    _PAIR_FORMAT._replace(recognise=lambda source: len(source.headings) == 2 and _PAIR_FORMAT.recognise(source)),
+    _PAIR_FORMAT._replace(
+        recognise=lambda source: sum(map(bool, source.headings)) == 2 and _PAIR_FORMAT.recognise(source)
+    ),
 ]

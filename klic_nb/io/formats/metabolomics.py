@@ -17,7 +17,7 @@ from ..layout import Header
 from ..sheet import Sheet
 from ..source import Source
 
-# %% ../../../nbs/api/io/formats/metabolomics.ipynb #122e9037
+# %% ../../../nbs/api/io/formats/metabolomics.ipynb #6c66b36c
 _CLASS = heading_pattern(r"(class )?labels?|class(es)?")
 _GROUP = heading_pattern(r"groups?|condition|phenotype|treatment|diagnosis|factor ?\d?")
 _DESCRIBES_FEATURES = heading_pattern(r"chr\w*|strand|.*(type|pathway|mode|adduct)|description|units?|platform")
@@ -34,15 +34,15 @@ def _are_classes(cells: list[str]) -> bool:
 def _has_class_row(source: Source) -> bool:
     if len(source.head) < 3 or len(source.head[0].cells) != len(source.head[1].cells):
         return False
-    name, *classes = source.head[1].cells
-    is_grouping = len(set(classes)) < len(classes) or not any(map(is_value, classes))
-    is_numeric = all(is_value(cell) for row in source.head[2:6] for cell in row.cells[1:])
+    width = Header(0, source.head[0].cells).n_needed
+    name, *classes = source.head[1].cells[:width] or [""]
     if _is_named_class(name):
-        return is_grouping and is_numeric
-    is_rest_numeric = all(is_value(cell) for row in source.head[2:] for cell in row.cells[1:])
+        is_grouping = len(set(classes)) < len(classes) or not any(map(is_value, classes))
+        return is_grouping and all(is_value(cell) for row in source.head[2:6] for cell in row.cells[1:])
     is_open = source.options.samples != "rows" and not source.options.text_columns and source.options.header is None
-    is_under_names = len(set(source.head[0].cells[1:])) == len(classes) and all(source.head[0].cells[1:])
-    return is_open and is_under_names and _are_classes(classes) and is_rest_numeric and len(source.head) > 4
+    is_under_names = len(set(source.head[0].cells[1:width]) - {""}) == len(classes)
+    is_possible = is_open and is_under_names and len(source.head) > 4 and _are_classes(classes)
+    return is_possible and all(is_value(cell) for row in source.head[2:] for cell in row.cells[1:])
 
 
 def _warn_of_class(source: Source, heading: str) -> None:

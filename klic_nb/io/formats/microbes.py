@@ -74,7 +74,7 @@ def _read_biom_json(source: Source) -> Tables:
     index = check_samples(samples, "column", np.arange(len(samples)) + 1)
     return {"": _with_abundance_kind(pd.DataFrame(values.T, index, unique_features(features, source.account)))}
 
-# %% ../../../nbs/api/io/formats/microbes.ipynb #c5787919
+# %% ../../../nbs/api/io/formats/microbes.ipynb #f664c458
 _RANKS = {"s": "species", "g": "genus", "f": "family", "o": "order", "c": "class", "p": "phylum", "k": "kingdom"}
 _RANKS |= {"d": "kingdom", "t": "strain"}
 _CLADE = r"[kd]__[^|;]+([|;][pcofgst]__[^|;]*)*"  # GTDB's names have semicolons
@@ -114,6 +114,7 @@ def _metaphlan_header(source: Source) -> Row:
     clade = source.row_starting(_CLADE)
     assert clade is not None
     above = [row for row in source.head if row.line < clade.line and len(row.cells) >= max(len(clade.cells) - 1, 2)]
+    above = [row for row in above if 2 * sum(map(bool, row.cells[1:])) > len(row.cells[1:])]
     above = [row for row in above if not heading_pattern("unclassified|unknown").fullmatch(row.cells[0])]
     named = source.row_starting("#?clade_name") or next(iter(above), None)
     return named or Row(0, ["clade_name", "relative_abundance", *[""] * (len(clade.cells) - 2)])

@@ -78,9 +78,10 @@ def _read_long(source: Source) -> Tables:
     source.account.samples = f"the column {grid.header[columns[0]]!r}"
     return {"": with_kind(pivot(records.take(kept), grid.stored), _KINDS[quantity])}
 
-# %% ../../../nbs/api/io/formats/olink.ipynb #f1df8d34
+# %% ../../../nbs/api/io/formats/olink.ipynb #895328eb
 _FOOTER = heading_pattern(
     r"|unit|(max|plate)? ?LOD|Missing Data freq.*|Normali[sz]ation|[LU]LOQ|Assay warning|Lowest quantifiable level.*"
+    r"|total|sum|mean|average"
 )
 
 

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/wide.ipynb #9d02cb28
+# %% ../../../nbs/api/io/formats/wide.ipynb #d95a012b
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ from ..options import as_list
 from ..source import Source, column_named
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/wide.ipynb #9c0f4357
+# %% ../../../nbs/api/io/formats/wide.ipynb #09f5eb61
 ANY_SAMPLE = "(?=.)(.+)"  # any heading over numbers, but a statistic's
 
 
@@ -47,7 +48,7 @@ class WideLayout:
     needs: tuple[str, ...]  # headings that must all be there
     names: tuple[str, ...]  # headings that may hold the features' names, best first; otherwise the first column
     quantities: tuple[Quantity, ...]  # best first
-    after: str = ""  # the samples follow this heading
+    after: str = ""  # the samples lie beyond this heading, seen from the names
     has_paths: bool = False  # samples are named by their raw files
     flags: tuple[str, ...] = ()  # columns that mark a row to leave out
     decoys: str = ""  # the start of a name, in any of the `names` columns, that does so
@@ -64,7 +65,10 @@ def _has_numbers(source: Source, column: int) -> bool:
 def _on_offer(source: Source, layout: WideLayout) -> dict[str, tuple[Quantity, dict[int, str]]]:
     "The quantities that the file has, each with its columns and their samples."
     before = source.find(layout.after) if layout.after else None
-    columns = range(1 if before is None else before + 1, len(source.headings))
+    name_column = source.find(*layout.names) or 0
+    columns = [j for j in range(len(source.headings)) if j != name_column]
+    if before is not None:
+        columns = [j for j in columns if j != before and (j > before) == (before > name_column)]
     offered: dict[str, tuple[Quantity, dict[int, str]]] = {}
     for quantity in layout.quantities:
         pattern = heading_pattern(quantity.heading or quantity.name)
@@ -78,6 +82,10 @@ def _on_offer(source: Source, layout: WideLayout) -> dict[str, tuple[Quantity, d
     return offered
 
 
+def _is_nothing(cell: str) -> bool:
+    return not re.match("[^eE]*[1-9]", cell)
+
+
 def _chosen_samples(source: Source, layout: WideLayout) -> tuple[dict[int, str], str | None]:
     "The columns to take, with their samples, and the kind of their values."
     offered = _on_offer(source, layout)
@@ -89,7 +97,7 @@ def _chosen_samples(source: Source, layout: WideLayout) -> tuple[dict[int, str],
 
     def is_empty(name: str) -> bool:  # as when a program writes the columns of a step that it did not run
         cells = {row[j] for row in source.body for j in offered[name][1]}
-        return len(source.body) > 1 and any(offered[name][1].values()) and cells <= {"", "0", "0.0"}
+        return len(source.body) > 1 and any(offered[name][1].values()) and all(map(_is_nothing, cells))
 
     quantity, samples = offered[choose_quantity(source, sorted(offered, key=is_empty))]
     if not any(samples.values()):
@@ -105,7 +113,7 @@ def _unwanted_rows(
     flags = [j for j in map(source.find, layout.flags) if j is not None]
     labels = [j for j in map(source.find, layout.names) if j is not None and layout.decoys]
     grid.numbers(samples, [0, name_column, *flags, *labels])
-    unwanted = {"totals of unassigned reads": matching(UNASSIGNED_READS, grid.text(0))}
+    unwanted = {"totals of unassigned reads": matching(UNASSIGNED_READS, grid.text(source.find(*layout.names) or 0))}
     for j in flags:
         unwanted[f"marked {grid.header[j]!r}"] = np.isin(grid.text(j), ["+", "True", "TRUE", "true"])
     if labels:
