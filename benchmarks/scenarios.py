@@ -113,3 +113,17 @@ SCENARIOS = {
 def draw_scenario(name: str, seed: int) -> Tables:
     rng = np.random.default_rng(seed)
     return SCENARIOS[name].draw(draw_shape(rng), rng)
+
+
+def rare_groups(n: int, rng: Generator) -> tuple[Tables, Array]:
+    """Two views of nine well-separated groups, from 40% of the samples down to 0.1%, and each sample's group."""
+    shares = np.array([0.4, 0.3, 0.2, 0.06, 0.02, 0.012, 0.005, 0.002, 0.001])
+    truth = rng.permutation(np.repeat(np.arange(len(shares)), np.round(shares * n).astype(int)))
+    return [measured(np.eye(len(shares))[truth], width, 1.5, rng) for width in (20, 15)], truth
+
+
+def spoilt(view: Array, rng: Generator) -> tuple[Array, Array]:
+    """`view` with noise of each feature's own mean and spread in a tenth of the samples, and which those are."""
+    is_spoilt = rng.random(len(view)) < 0.1
+    noise = rng.normal(view.mean(axis=0), view.std(axis=0), view.shape)
+    return np.where(is_spoilt[:, None], noise, view), is_spoilt

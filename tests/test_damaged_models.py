@@ -21,7 +21,7 @@ import klic_nb as kl
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never drawn")
 
-KINDS = ["published", "multiscale", "coca"]
+KINDS = ["published", "multiscale", "coca", "subtypes"]
 ROUNDS = int(os.environ.get("KLIC_FUZZ_ROUNDS", 20))  # raise it for a longer search
 
 
@@ -45,6 +45,7 @@ def originals(views, tmp_path_factory):
     clusterer = {"text": kl.clusterers.PAM(metric="gower"), "sparse": make_pipeline(KMeans(2))}
     shared = {"clusterer": clusterer, "n_resamples": 5, "route": "factored", "n_jobs": 1, "random_state": 0}
     models = [kl.KLIC(range(2, 3), **shared), kl.KLIC(2, recipe="multiscale", **shared), kl.COCA(2, **shared)]
+    models.append(kl.Subtypes(2, covariates=pd.Series([0, 1] * 15, views["dense"].index), n_jobs=1, random_state=0))
     for kind, model in zip(KINDS, models):
         model.fit(views).save(folder / kind)
     return folder

@@ -30,15 +30,18 @@ def positions(first: Array, second: Array) -> tuple[Array, Array]:
     own_pull = np.einsum("ij,ij->i", deviations @ inverse, deviations) / np.repeat(np.maximum(sizes - 1, 1), sizes)
     return np.concatenate([first, second]) @ line + own_pull * np.repeat([1, -1], sizes), line
 
-# %% ../../nbs/api/evaluate/valleys.ipynb #3d4de2e6
+# %% ../../nbs/api/evaluate/valleys.ipynb #5075773b
 class Valley(NamedTuple):
     "The evidence for a gap."
 
     p_value: float
-    depth: float  # the count in the middle over that at the emptier end; 0 for a clean gap
+    depth: float  # the density in the middle over that at the emptier end; 0 for a clean gap
 
 
-_WINDOWS = np.array([(0.5, 0.5), (0.5, 1 / 3), (1 / 3, 1 / 3), (2 / 3, 1 / 3)])  # the middle one's place, and the width
+# The middle window's place and width, and the width of the two at the ends.
+_WINDOWS = np.array(
+    [(0.5, 0.5, 0.5), (0.5, 1 / 3, 1 / 3), (1 / 3, 1 / 3, 1 / 3), (2 / 3, 1 / 3, 1 / 3), (0.5, 0.5, 0.25)]
+)
 _DEEP = 0.7
 
 
@@ -49,7 +52,7 @@ def valley_along(along: Array, n_first: int, counts: Array) -> Valley:
     if span <= 0:
         return Valley(1.0, 1.0)
     places = np.column_stack([np.zeros(len(_WINDOWS)), _WINDOWS[:, 0], np.ones(len(_WINDOWS))])
-    inside = np.abs((along - start) / span - places[..., None]) < _WINDOWS[:, 1, None, None] / 2
+    inside = np.abs((along - start) / span - places[..., None]) < _WINDOWS[:, [2, 1, 2], None] / 2
     totals = inside @ counts
     squares = inside @ counts**2
     windows = np.arange(len(_WINDOWS))
@@ -57,9 +60,11 @@ def valley_along(along: Array, n_first: int, counts: Array) -> Valley:
     middle = totals[:, 1]
     end = np.maximum(totals[windows, emptier], 1e-9)
     unit = np.maximum((squares[:, 1] + squares[windows, emptier]) / (middle + end), 1e-9)  # the worth of one draw
-    p_values = np.where(middle < _DEEP * end, special.betainc(end / unit, middle / unit + 1, 0.5), 1.0)
+    chance = _WINDOWS[:, 2] / (_WINDOWS[:, 1] + _WINDOWS[:, 2])  # of falling at the end, if the density is flat
+    depths = middle / end * _WINDOWS[:, 2] / _WINDOWS[:, 1]
+    p_values = np.where(depths < _DEEP, special.betainc(end / unit, middle / unit + 1, chance), 1.0)
     best = p_values.argmin()
-    return Valley(float(p_values[best]), float(middle[best] / end[best]))
+    return Valley(float(p_values[best]), float(depths[best]))
 
 # %% ../../nbs/api/evaluate/valleys.ipynb #ee57a81b
 def find_valley(first: Array, second: Array, counts: Array, blur: Array, rng: np.random.Generator) -> Valley:

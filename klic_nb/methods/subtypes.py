@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Subtypes']
 
-# %% ../../nbs/api/methods/subtypes.ipynb #8ca388e6
+# %% ../../nbs/api/methods/subtypes.ipynb #61dafa11
+import warnings
 from typing import Literal, Self, overload
 
 import numpy as np
@@ -28,6 +29,7 @@ from ..recipes.subtypes.cohort import SubtypesFit
 from ..recipes.subtypes.covariates import CovariatesLike, covariate_table
 from ..recipes.subtypes.new_samples import Assessment, assess_samples
 from ..recipes.subtypes.placing import Placer
+from ..recipes.subtypes.replication import FEWEST, replication_table
 from klic_nb.recipes.subtypes.tables import (
     cluster_table,
     explanation_table,
@@ -46,7 +48,7 @@ from ..support.types import Array, Candidates, Seed
 from ..support.versions import library_versions
 from ..support.workers import Workers, one_thread
 
-# %% ../../nbs/api/methods/subtypes.ipynb #aa210ffb
+# %% ../../nbs/api/methods/subtypes.ipynb #a2f7a7e7
 class Subtypes(Estimator):
     """Prepare the views, find the subtypes if there are any, and say how far they can be trusted.
 
@@ -124,7 +126,7 @@ class Subtypes(Estimator):
     def assess(self, views: ViewsLike, *, covariates: CovariatesLike = None) -> pd.DataFrame:
         """As `predict`, and say which samples are unlike any that the model saw. The columns are `cluster`,
         `confidence`, `novelty` and `unfamiliar`, and `attrs["features"]` counts by view those `used` and `found`."""
-        joined, found = assess_with(self, views, covariates)
+        joined, found, _ = _assess(self, views, covariates)
         columns = {
             "cluster": joined.restore(found.labels, -1),
             "confidence": joined.restore(found.confidence, 0),
@@ -135,9 +137,30 @@ class Subtypes(Estimator):
         table.attrs["features"] = found.features.to_dict("index")
         return table
 
-# %% ../../nbs/api/methods/subtypes.ipynb #5c5fd550
-def assess_with(model: Subtypes, given: ViewsLike, covariates: CovariatesLike) -> tuple[Views, Assessment]:
-    "Join the new views, label them, and warn of what the user should know."
+    def replication(self, views: ViewsLike, *, covariates: CovariatesLike = None) -> pd.DataFrame:
+        """Whether a second cohort, clustered by itself, has the same clusters. By cluster: its `size` and `share`
+        there, its `overlap` with its match, and whether it `replicates`. `attrs["verdict"]` is that cohort's own."""
+        joined, found, table = _assess(self, views, covariates)
+        if self.n_clusters_ < 2:
+            raise ValueError("The model has a single cluster, so there is nothing to replicate.")
+        if len(joined.order) < 4 * FEWEST:
+            raise ValueError(f"Replication needs at least {4 * FEWEST} samples, not {len(joined.order)}.")
+        sizes = self.clusters_["size"].to_numpy()
+        familiar = np.flatnonzero(~found.unfamiliar)
+        if len(familiar) < 2 * FEWEST:
+            return replication_table(found.labels[familiar], 0 * familiar, sizes, "none")
+        cohort = joined.subset(familiar)
+        k = max(int((np.bincount(found.labels[familiar]) >= FEWEST).sum()), 2)
+        kinds = {name: self._predictor.models[name].kind for name in cohort.by_name}
+        known = table.iloc[familiar].dropna(axis=1, how="all")
+        own = Subtypes(k, prepare=kinds, covariates=known, n_jobs=self.n_jobs, progress=self.progress)
+        with warnings.catch_warnings(action="ignore"):  # its cautions are about clusters that the user never sees
+            own.set_params(random_state=self.seed_).fit(cohort)
+        return replication_table(found.labels[familiar], own.labels_, sizes, own.verdict_)
+
+# %% ../../nbs/api/methods/subtypes.ipynb #ae23dd9b
+def _assess(model: Subtypes, given: ViewsLike, covariates: CovariatesLike) -> tuple[Views, Assessment, pd.DataFrame]:
+    "The new views joined, their labels and their covariates. Warns of what the user should know."
     check_is_fitted(model, "labels_")
     names = list(model._predictor.models)
     named: ViewsLike = given
@@ -158,7 +181,7 @@ def assess_with(model: Subtypes, given: ViewsLike, covariates: CovariatesLike) -
         found = assess_samples(model._predictor, views, table, Workers(model.n_jobs, model.progress))
     for caution in found.cautions:
         warn(caution)
-    return views, found
+    return views, found, table
 
 # %% ../../nbs/api/methods/subtypes.ipynb #63e1581d
 def _set_finding(

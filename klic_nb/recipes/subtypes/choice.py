@@ -21,18 +21,19 @@ from .partitions import NEARLY_ALL, Partition, largest_share, stays
 from ...support.seeds import random_rows, random_stream
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #4c5a8f33
+# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #44799e5c
 STRUCTURE_LEVEL = 0.05
 
 
-def structure_p_value(views: Sequence[Array], seed: int) -> float:
-    "The p-value of the null that each view is one smooth cloud, unrelated to the others."
+def structure_p_value(views: Sequence[Array], even: Sequence[bool], seed: int) -> float:
+    "The p-value of the null that each view is one smooth cloud, unrelated to the others. Only `even` views may clump."
     rng = random_stream(seed, "structure")
     n_tests = min(len(views), 2)
     agreement = agreement_p_value(views, rng)
     if n_tests * agreement <= STRUCTURE_LEVEL:
         return n_tests * agreement
-    return min(1, n_tests * min(agreement, clumping_p_value(views, rng)))
+    clumping = clumping_p_value([view for view, is_even in zip(views, even) if is_even], rng)
+    return min(1, n_tests * min(agreement, clumping))
 
 
 def cut_merits(partitions: Mapping[int, Partition], n_groups: int) -> dict[int, float]:

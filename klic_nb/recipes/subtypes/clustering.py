@@ -35,7 +35,7 @@ from .survey import Survey
 from ...support.seeds import random_stream
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/clustering.ipynb #26a5b48f
+# %% ../../../nbs/api/recipes/subtypes/clustering.ipynb #3e547c20
 @dataclass(frozen=True)
 class Clustering:
     "What was found in the pool."
@@ -51,7 +51,8 @@ class Clustering:
 
 def _structure_among(survey: Survey, rows: Array, seed: int) -> float:
     rng = random_stream(seed, "cleaning")
-    return structure_p_value([view.cleaned(survey.pool.rows[rows], rng) for view in survey.views.values()], seed)
+    cleaned = [view.cleaned(survey.pool.rows[rows], rng) for view in survey.views.values()]
+    return structure_p_value(cleaned, [view.evenness > 0.5 for view in survey.views.values()], seed)
 
 
 def _default_ks(survey: Survey, search: Grouping) -> list[int]:
@@ -91,7 +92,7 @@ def cluster_pool(survey: Survey, ks: list[int] | None, run: Run) -> Clustering:
             f"n_clusters={min(ks or [])} is more than the distinct samples that are left after preparation. Lower it."
         )
     k = _choose(partitions, offered, n_groups, wants_cut)
-    if len(offered) == 1:
+    if len(offered) == 1 or k < n_groups:
         staying = share_staying(partitions[k].labels, partitions[k].repeats, land.counts)
     else:
         staying = staying_with_own_k(land, searches, {k: partitions[k] for k in offered}, k, run.seed)

@@ -108,10 +108,12 @@ class Embedded(NamedTuple):
     leverage: Array  # how much each fitted sample shaped the axes, from 0 to 1
     explained: Array  # the share of the variance that each design column explains alone
 
-# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #8dc52bf5
-def _evened_variances(scores: Array, variances: Array, edge: float) -> Array:
-    carriers = (scores**2).sum(axis=0) ** 2 / np.maximum((scores**4).sum(axis=0), 1e-300)
-    return np.cbrt(np.maximum(variances / edge - 1, 0)) * carriers**2 / (carriers**2 + 8**2)
+# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #70927902
+def _evened_variances(scores: Array, variances: Array, edge: float, blur: float = 1e-9) -> Array:
+    shares = scores**2 / (len(scores) * variances)
+    carriers = 1 / np.maximum((shares**2).sum(axis=0), 1e-300)
+    excess = blur * np.logaddexp(0, (variances / edge - 1) / blur)
+    return np.cbrt(excess) * carriers**2 / (carriers**2 + 8**2)
 
 
 def _explained(table: _Residuals) -> Array:
@@ -138,13 +140,16 @@ def fit_embedding(
     axes, variances = _principal_axes(table, 50, rng)
     scores = table.times(axes)
     edge = noise_edge(spreads, n)
-    evened = _evened_variances(scores, variances, edge)
+    is_signal = np.ones(len(variances))
     if nuisance is not None and nuisance.std() > 0:
-        evened[np.abs(np.corrcoef(nuisance, scores.T)[0, 1:]) > 0.75] = 0
+        is_signal = np.abs(np.corrcoef(nuisance, scores.T)[0, 1:]) < 0.75
+    strength = is_signal @ _evened_variances(scores, variances, edge)
     if reduce:
-        used = np.flatnonzero(evened) if evened.any() else np.arange(min(len(evened), 5))
+        soft = _evened_variances(scores, variances, edge, blur=min(n, p) ** (-2 / 3))
+        evened = np.maximum(is_signal, 1e-3) * soft + 1e-12
+        used = np.flatnonzero(evened >= 0.2 * min(evened.max(), 1))
         axes = axes[:, used]
-        lengths = np.sqrt(evened[used] / variances[used]) if evened.any() else np.ones(len(used))
+        lengths = np.sqrt(evened[used] / variances[used])
         noise = np.sqrt(np.minimum(edge, variances[used]))
         leverage = (scores[:, used] ** 2 / variances[used]).sum(axis=1) / n
     else:
@@ -159,4 +164,4 @@ def fit_embedding(
     scale = 1 / np.sqrt(embedding(values, design)[0].var(axis=0, dtype=float).sum())
     guess = np.linalg.lstsq(embedding.clues(values), design, rcond=1e-10)[0]
     embedding = replace(embedding, scale=float(scale), guess=guess)
-    return Embedded(embedding, float(evened.sum()), noise * lengths * scale, leverage, _explained(table))
+    return Embedded(embedding, float(strength), noise * lengths * scale, leverage, _explained(table))

@@ -20,9 +20,9 @@ from ...clusterers.communities import communities, members_of
 from ...evaluate.valleys import find_valley
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #67596a79
+# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #98efc395
 GAP_LEVEL = 0.01  # a valley with a p-value below this keeps two clusters apart
-_VERDICT_LEVEL = 5e-4  # and the valleys together must reach this for there to be groups at all
+_VERDICT_LEVEL = 2e-4  # and the valleys together must reach this for there to be groups at all
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Grouping(NamedTuple):
     def labels(self, k: int) -> Array:
         return self.levels[k - 1][self.pieces]
 
-# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #d949a426
+# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #e0fc7513
 class _Joiner:
     "The state of the joining: each piece's cluster, and the links between clusters."
 
@@ -92,13 +92,23 @@ class _Joiner:
         "The p-value of the valley between two clusters."
         sides = [np.flatnonzero(self.cluster == first), np.flatnonzero(self.cluster == second)]
         between = self.piece_links[np.ix_(*sides)]
-        touching = [side[place] for side, place in zip(sides, np.unravel_index(between.argmax(), between.shape))]
         whole = [np.flatnonzero(self.cluster[self.pieces] == cluster) for cluster in (first, second)]
-        near = [self._around(piece, rows) for piece, rows in zip(touching, whole)]
+        row, column = _best_pair(between)
+        near = [self._around(sides[0][row], whole[0]), self._around(sides[1][column], whole[1])]
         local = self._test(near)
         if local < 1e-6 or local > 0.05 or all(len(a) == len(b) for a, b in zip(near, whole)):
             return local
-        return min(local, self._test(whole))
+        evidence = [local, max(self._test(whole), local**2)]
+
+        least = 0.05 * between[row, column]
+        between[row] = between[:, column] = 0
+        if between.max() > least:
+            row, column = _best_pair(between)
+            rest = [np.setdiff1d(rows, used) for rows, used in zip(whole, near)]
+            if min(len(rows) for rows in rest) >= 15:
+                elsewhere = self._test([self._around(sides[0][row], rest[0]), self._around(sides[1][column], rest[1])])
+                evidence.append(local * elsewhere * 10)
+        return min(evidence)
 
     def _around(self, piece: int, rows: Array) -> Array:
         "Those of `rows` that are in `piece`, and the nearest others if they are under 30."
@@ -117,9 +127,9 @@ class _Joiner:
             land.points[first].astype(float), land.points[second].astype(float), counts, land.blur, self.rng
         ).p_value
 
-# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #175b42d3
+# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #142697a1
 def _best_pair(scores: Array) -> tuple[int, int]:
-    first, second = divmod(int(scores.argmax()), len(scores))
+    first, second = divmod(int(scores.argmax()), scores.shape[1])
     return first, second
 
 
@@ -130,10 +140,11 @@ def find_groups(land: Landscape, rng: np.random.Generator) -> Grouping:
     joiner = _Joiner(land, pieces, rng)
     levels = [joiner.cluster.copy()]
     gaps = []
+    level = GAP_LEVEL * np.clip(300 / len(land.points), 0.03, 1)  # more samples make more pieces, and more tests
     while (open_pairs := joiner.closeness() * (joiner.neighbouring() & np.isnan(joiner.valleys))).any():
         first, second = _best_pair(open_pairs)
         p_value = joiner.valley(first, second)
-        if p_value < GAP_LEVEL:
+        if p_value < level:
             joiner.valleys[first, second] = joiner.valleys[second, first] = p_value
         else:
             joiner.join(first, second)

@@ -22,7 +22,7 @@ from ...clusterers.neighbours import link_matrix, nearest
 from ...support.types import Array
 from ...support.workers import Workers
 
-# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #396b3022
+# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #4644aee3
 _NEIGHBOURS = 12
 
 
@@ -59,7 +59,7 @@ def _weighted_mean(values: Array, weights: Array) -> Array:
     counted = np.tensordot(weights, ~np.isnan(values), 1)
     return np.tensordot(weights, np.nan_to_num(values), 1) / np.maximum(counted, 1e-300)
 
-# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #25526e45
+# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #b6f08ff2
 class _Signs(NamedTuple):
     "Views x views x samples, in logs: what a sample's neighbours in the first view say of it in the second."
 
@@ -85,7 +85,7 @@ class Atlas:
     reach: Array  # landmarks x views
     usual: Array  # signs x views x views: the median of each
     spread: Array  # and its robust standard deviation
-    mismatch: Array  # views x views: the usual error when the views are paired at random
+    mismatch: Array  # views x views: the usual error of a prediction that knows nothing
 
     @cached_property
     def _facts(self) -> list[Array]:
@@ -111,10 +111,14 @@ class Atlas:
         apart = (np.maximum(self.mismatch - self.usual[0], 0) / self.spread[0])[..., None]
         odds = apart * (error - apart / 2)  # the log likelihood ratio of a mismatch
         conflict = np.minimum(_weighted_mean(odds, self.weights), _weighted_mean(odds.swapaxes(0, 1), self.weights))
-        oddness = _weighted_mean(isolation, self.weights) + _weighted_mean(scatter.swapaxes(0, 1), self.weights)
+        alone = _weighted_mean(isolation, self.weights)
+        mixed = _weighted_mean(scatter.swapaxes(0, 1), self.weights)
+        conflict += 2 * np.maximum(np.minimum(alone, mixed) - 1, 0)
+        oddness = alone + mixed
         others = ~np.eye(len(self.weights), dtype=bool) * self.weights
         blame = oddness - others @ oddness / others.sum(axis=1, keepdims=True)
-        return special.expit(conflict - 2) * special.expit(2 * (blame - 1))
+        can_be_overruled = np.minimum(20 * others.sum(axis=1, keepdims=True), 1)  # not by views that have no weight
+        return special.expit(2 * conflict - 2) * special.expit(2 * blame - 1) * can_be_overruled
 
     def join(self, views: Sequence[Array], workers: Workers | None = None) -> Joined:
         "The samples whose points in each view are `views`."
@@ -137,7 +141,7 @@ class Atlas:
         shares = trust.T * self.weights + 1e-12 * present.T
         return Joined(np.hstack(blocks), (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32), reach)
 
-# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #2b31ec78
+# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #729b7cd7
 def robust_normal(values: Array, least: float) -> tuple[float, float]:
     "The median and a robust standard deviation of at least `least`, skipping NaN."
     known = values[~np.isnan(values)]
@@ -147,16 +151,13 @@ def robust_normal(values: Array, least: float) -> tuple[float, float]:
     return float(middle), max(1.4826 * float(np.median(np.abs(known - middle))), least)
 
 
-def fit_atlas(
-    landmarks: list[Array], weights: Array, rng: np.random.Generator, workers: Workers
-) -> tuple[Atlas, Joined]:
+def fit_atlas(landmarks: list[Array], weights: Array, workers: Workers) -> tuple[Atlas, Joined]:
     "The atlas of these landmarks, and their own places in the joint space."
     circles = [_circle(points, points, workers) for points in landmarks]
     reach = np.column_stack([circle.reach for circle in circles])
     atlas = Atlas(landmarks, weights, reach, np.empty(0), np.empty(0), np.empty(0))
     usual, spread = np.moveaxis(np.apply_along_axis(robust_normal, -1, atlas.signs(landmarks, circles), 0.05), -1, 0)
-    order = rng.permutation(len(reach))
-    at_random = atlas.signs([points[order] for points in landmarks], circles).error
-    mismatch = np.apply_along_axis(robust_normal, -1, at_random, 0.05)[..., 0]
+    unaided = [robust_normal(np.log((points**2).sum(axis=1) + 0.01), 0)[0] for points in landmarks]
+    mismatch = np.tile(unaided, (len(landmarks), 1))
     atlas = replace(atlas, usual=usual, spread=spread, mismatch=mismatch)
     return atlas, atlas.joined(landmarks, circles)

@@ -48,7 +48,7 @@ def stays(labels: Array, repeat: Array, counts: Array) -> Array:
     partner[ours] = theirs
     return partner[labels] == repeat
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #2a1330ca
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #c679e44c
 def _search_once(land: Landscape, seed: int, repeat: int) -> Grouping:
     "The groups of nine-tenths of the samples. The others join the piece that they have most links to."
     rng = random_stream(seed, "groups", repeat)
@@ -69,7 +69,7 @@ def search_groups(land: Landscape, seed: int, workers: Workers) -> list[Grouping
     outcomes = [search.labels(search.n_groups) for search in searches]
     agreement = np.array([sum(rand_index(one, other, land.counts) for other in outcomes) for one in outcomes])
     n_groups = np.array([search.n_groups for search in searches])
-    with_majority = (n_groups > 1) == (np.mean(n_groups > 1) > 0.5)
+    with_majority = (n_groups > 1) == (np.mean(n_groups > 1) >= 0.6)
     typical_count = np.abs(np.log(n_groups / np.median(n_groups[with_majority])))
     merit = agreement / len(searches) - 0.2 * typical_count - 10 * ~with_majority
     return [searches[place] for place in np.argsort(-merit, kind="stable")]

@@ -24,7 +24,7 @@ from .view_models import FittedView, Prepare, diagnose, fit_view
 from ...support.seeds import child_seed, random_stream
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/survey.ipynb #754e1ecc
+# %% ../../../nbs/api/recipes/subtypes/survey.ipynb #10f9c170
 def embed_views(views: Views, prepare: Prepare, design: Array, run: Run) -> dict[str, FittedView]:
     "Each view prepared and embedded."
     tasks = [
@@ -50,7 +50,7 @@ def survey_pool(embedded: Mapping[str, FittedView], weights: Array, run: Run) ->
     "Everything that the clustering needs to know of the pool."
     rng = random_stream(run.seed, "pool")
     pool = draw_pool([view.points for view in embedded.values()], weights, rng, run.workers)
-    atlas, joined = fit_atlas([view.points[pool.rows] for view in embedded.values()], weights, rng, run.workers)
+    atlas, joined = fit_atlas([view.points[pool.rows] for view in embedded.values()], weights, run.workers)
     found = nearest(joined.points, joined.points, 1 + int(np.clip(len(pool.rows) // 4, 5, 30)), run.workers)
     blurs = [view.blur for view in embedded.values()]
     joint_blur = np.concatenate([np.sqrt(weight) * blur for weight, blur in zip(weights, blurs)])

@@ -71,7 +71,7 @@ def _could_be(hint: str, told: Diagnosis) -> bool:
         return told.kind in UNLOGGED
     return hint == "logged" and told.kind in ("components", "skewed", "beta")
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #1c57c6f4
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #d8606a04
 @dataclass(frozen=True)
 class ViewModel:
     "What one view keeps in order to place any sample."
@@ -121,6 +121,14 @@ class FittedView(NamedTuple):
     reduced: bool
     measures: dict[str, Array]  # depth and the like, for all samples
 
+    @property
+    def evenness(self) -> float:
+        "1, unless a tenth of the samples hold most of the view's variance."
+        points = self.points[~np.isnan(self.points[:, 0])]
+        squares = np.sort((self.model.embedding.uncompressed(points[:: 1 + len(points) // 5000]) ** 2).sum(axis=1))
+        rest = squares[: len(squares) - len(squares) // 10].sum() / max(squares.sum(), 1e-300)
+        return float(np.clip(2.5 * rest, 0.1, 1) ** 3)
+
     def cleaned(self, rows: Array, rng: np.random.Generator) -> Array:
         "The points at `rows` for a test: without what the measures do to their mean and spread, and blurred if calls."
         points = self.model.embedding.uncompressed(self.points[rows].astype(float))
@@ -135,7 +143,7 @@ class FittedView(NamedTuple):
             points[having] = residuals / np.exp(_fitted(design, log_lengths))
         return points
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #59ce3bae
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #6b409ee1
 _CALLS = ("binary", "copy_number")
 
 
@@ -175,9 +183,7 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, seed: int) -> Fitt
     own_points, left_out = model(data.values, own_design)
     steps = describe_preparation(preparation, diagnosis.kind)
     if reduce:
-        steps += f"; {own_points.shape[1]} components" + (
-            " above the noise" if fitted.strength else ", none above the noise"
-        )
+        steps += f"; {own_points.shape[1]} components" + ("" if fitted.strength else ", none above the noise")
     return FittedView(
         model,
         diagnosis,

@@ -8,18 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/view_weights.ipynb #2edf93d2
+# %% ../../../nbs/api/recipes/subtypes/view_weights.ipynb #63986965
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...clusterers.communities import members_of
+from ...clusterers.soft_kmeans import closeness, soft_kmeans
 from ...evaluate.structure import clumping, view_agreements
 from .view_models import FittedView
-from ...support.seeds import random_stream
+from ...support.seeds import random_rows, random_stream
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/view_weights.ipynb #2daaca4b
+# %% ../../../nbs/api/recipes/subtypes/view_weights.ipynb #999869e5
 _PRIORS = {"copy_number": 0.3, "binary": 0.5}
 
 
@@ -39,6 +41,41 @@ def _clumping(view: FittedView, rng: np.random.Generator) -> float:
     return clumping(points, rng, against_shuffled=view.model.form == "features")
 
 
+def _clarity(points: Array, labels: Array) -> float:
+    "The variance of a view that lies between these clusters, over that within them."
+    having = ~np.isnan(points[:, 0])
+    if having.sum() <= 2 * (labels.max() + 1):
+        return np.nan
+    points = points[having]
+    labels = np.unique(labels[having], return_inverse=True)[1]
+    members = members_of(labels)
+    means = members.T @ points / members.sum(axis=0)[:, None]
+    share_within = (points - means[labels]).var(axis=0).sum() / (points.var(axis=0).sum() + 1e-12)
+    return float(np.clip(1 / (share_within + 0.02) - 1, 0.01, None))
+
+
+def _sharpened(weights: Array, views: Sequence[FittedView], seed: int) -> Array:
+    "`weights` times a power of each view's clarity in trial clusters, which are then found again."
+    rng = random_stream(seed, "sharpening")
+    power = 0.5 * min(1, 500 / len(views[0].points))
+    rows = random_rows(len(views[0].points), seed, 1500)
+    blocks = [view.points[rows] for view in views]
+    sharpened = weights
+    for _ in range(2):
+        joint = np.hstack([np.sqrt(weight) * np.nan_to_num(block) for weight, block in zip(sharpened, blocks)])
+        clarities = []
+        for k in 3, 6:
+            centres = soft_kmeans(joint, k, rng, starts=8, rounds=20).centres
+            labels = closeness(joint, centres[None])[0].argmax(axis=0)
+            clarities.append([_clarity(block, labels) for block in blocks])
+        clarity = np.mean(clarities, axis=0)
+        if np.isnan(clarity).all():
+            break
+        sharpened = weights * np.nan_to_num(clarity, nan=np.nanmin(clarity)) ** power
+        sharpened /= sharpened.sum()
+    return sharpened
+
+
 def weigh_views(views: Sequence[FittedView], seed: int) -> ViewWeights:
     "One weight for each view."
     if len(views) == 1:
@@ -50,8 +87,9 @@ def weigh_views(views: Sequence[FittedView], seed: int) -> ViewWeights:
     n = len(views[0].points)
     measurable = max(0.15, n / (n + 1000))
 
-    support = agreements.max(axis=1) + 0.1 * clumps + 1e-3 * breadth
+    evenness = np.array([view.evenness for view in views])
+    support = agreements.max(axis=1) + (0.1 * clumps + 1e-3 * breadth) * evenness
     quality = (1 - measurable) * breadth + measurable * clumps / max(clumps.max(), 0.3)
     prior = np.array([_PRIORS.get(view.model.kind or "", 1) if view.model.form == "features" else 1 for view in views])
     weights = support * quality * prior
-    return ViewWeights(weights / weights.sum(), agreements, clumps)
+    return ViewWeights(_sharpened(weights / weights.sum(), views, seed), agreements, clumps)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/recipes/subtypes/words.ipynb #4b998147
+# %% ../../../nbs/api/recipes/subtypes/words.ipynb #aa58a09d
 _FOLLOWING = {
     "depth": "the total signal (depth) of view {view!r}, which may be technical",
     "overall level": "the overall level of view {view!r}, which may be loading or normalisation",
@@ -61,7 +61,7 @@ def find_cautions(
             f"The clusters are unsteady: only {stability:.0%} of the samples would stay in theirs "
             "on a slightly different cohort."
         )
-    if 0.3 < gap_support < 0.7:
+    if 0.35 < gap_support < 0.75:
         cautions.append(f"The verdict is borderline: {gap_support:.0%} of the repeats found a gap.")
     ready = preparation.query("kind in ['partition', 'kernel'] and weight >= 0.1").index
     if len(ready) and verdict != "none":
