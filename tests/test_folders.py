@@ -123,9 +123,23 @@ def test_what_cannot_be_read_is_named(tmp_path):
         kl.read_views(fill(tmp_path / "other", {"README.md": "Nothing here."}))
 
 
+def test_a_named_folder_is_one_view_and_says_what_it_left(tmp_path):
+    fill(tmp_path, {"a.maf": MAF, "b.maf": MAF.replace("ann", "bo"), "c.maf": MAF.splitlines()[0]})
+    with pytest.warns(UserWarning, match="c.maf was left out"):
+        assert cells(kl.read_views({"calls": tmp_path})["calls"]) == {"ann": {"x": 1}, "bo": {"x": 1}}
+
+
+def test_the_kind_of_values_survives_the_joining(tmp_path):
+    for name, end in ("data_mrna_seq_tpm.txt", "01A"), ("other.txt", "01B"):
+        write(tmp_path / name, MATRIX.replace("ann", f"TCGA-ZZ-0001-{end}").replace("bo\n", f"TCGA-ZZ-0002-{end}\n"))
+    view = kl.read_views(tmp_path, tissue="primary")["data_mrna_seq_tpm"]
+    assert view.index.tolist() == ["TCGA-ZZ-0001", "TCGA-ZZ-0002"]
+    assert view.attrs == {"klic_kind": "amounts"}
+
+
 def test_parts_of_one_view_are_noticed(tmp_path):
     fill(tmp_path, {"a.csv": "patient,x\nann,1", "b.csv": "patient,x\nbo,2", "c.csv": "patient,y\nann,3\nbo,4"})
-    with pytest.warns(UserWarning, match="'a' and 'b' have the same features.*same name"):
+    with pytest.warns(UserWarning, match="'a' and 'b' have the same features.*one name"):
         kl.read_views(tmp_path)
     views = kl.read_views({"a": [tmp_path / "a.csv", tmp_path / "b.csv"], "c": tmp_path / "c.csv"})
     assert views["a"]["x"].to_dict() == {"ann": 1, "bo": 2}

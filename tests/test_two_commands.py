@@ -1,5 +1,6 @@
 """`klic subtypes` turns a portal's folder into a model, and `klic predict` labels new patients with it."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -141,6 +142,25 @@ def test_files_of_other_names_are_matched_aloud(fitted, capsys):
     assert "'d' are like none" in err
 
 
+def test_a_view_with_too_few_features_can_be_left_out(fitted, capsys):
+    write_study(Path("new"), NEW)
+    write_matrix(TABLES["copy_number"].loc[NEW, GENES[:20]], "new/data_cna.txt")
+    assert main(f"predict {fitted} new --out out".split()) == 1
+    assert re.search("'copy_number': Only 20 of .*--leave-out", capsys.readouterr().err)
+    assert_labelled_as_in(fitted, klic(f"predict {fitted} new --leave-out copy_number --out out"))
+
+
+def test_clusters_replicate_only_in_a_cohort_that_has_them(fitted, capsys):
+    write_matrix(TABLES["mrna"].loc[NEW], "mrna.tsv")
+    klic(f"predict {fitted} mrna.tsv --replication --out out")
+    assert pd.read_csv("out/replication.csv")["replicates"].tolist() == [True] * 3
+    write_matrix(TABLES["mrna"].loc[NEW[::3] + NEW[1::3]], "mrna.tsv")
+    klic(f"predict {fitted} mrna.tsv --replication --out out --overwrite")
+    assert "2 of the 3 clusters replicate" in capsys.readouterr().out
+    klic(f"predict {fitted} mrna.tsv --out out --overwrite")
+    assert not Path("out/replication.csv").exists()
+
+
 def test_one_new_patient(fitted):
     write_matrix(TABLES["mrna"].loc[NEW[:1]], "patient.tsv", corner="")
     assert_labelled_as_in(fitted, klic(f"predict {fitted} patient.tsv --out out"))
@@ -176,6 +196,7 @@ def test_the_published_methods_predict_and_a_doubt_is_asked(method, capsys):
     ("command", "message"),
     [
         ("subtypes a.csv --prepare b=counts", "--prepare names 'b'"),
+        ("subtypes a.csv --leave-out b", "no view 'b' to leave out"),
         ("subtypes a.csv --prepare nonsense", "'counts'"),
         ("subtypes a.csv --covariates batch", "no --annotations"),
         ("subtypes a.csv --adjust-for age", "needs survival"),

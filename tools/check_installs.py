@@ -22,7 +22,8 @@ ROOT = Path(__file__).resolve().parent.parent
 OLDEST = (3, 11)
 PACKAGING = [".gitignore", "LICENSE", "MANIFEST.in", "README.md", "pyproject.toml", "settings.ini", "setup.py"]
 NEWEST_TESTS = [
-    *["test_files*.py", "test_formats*.py"],  # readers
+    *["test_files*.py", "test_formats*.py", "test_folders*.py", "test_real_layouts*.py"],  # readers
+    "test_two_commands*.py",
     *["test_storage*.py", "test_damaged*.py", "test_containers*.py", "test_renamed*.py"],  # storage
     *["test_estimators*.py", "test_foreign*.py", "test_subtypes*.py"],  # estimators
 ]

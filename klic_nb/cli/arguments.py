@@ -49,7 +49,7 @@ def _repeated(metavar: str) -> dict[str, Any]:
 def _comma_list(text: str) -> list[str]:
     return text.split(",")
 
-# %% ../../nbs/api/cli/arguments.ipynb #d93ff8ef
+# %% ../../nbs/api/cli/arguments.ipynb #55c4ab0f
 def add_input_arguments(parser: argparse.ArgumentParser, sorts_files: bool = False) -> None:
     "`sorts_files` takes a file with a name such as clinical.tsv for annotations."
     parser.set_defaults(sorts_files=sorts_files)
@@ -75,6 +75,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, sorts_files: bool = Fal
     add("--stack", action="store_true", help="the files hold different samples of one view")
     add("--partition", **_repeated("VIEW"), help="its columns are ready partitions")
     add("--kernel", **_repeated("VIEW"), help="it is a ready kernel")
+    add("--leave-out", **_repeated("VIEW"), help="a view of the folder or file that is not wanted")
     add("--drop", **_repeated("NAME"), help="leave out this feature")
 
 

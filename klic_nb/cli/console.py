@@ -13,7 +13,7 @@ import re
 import sys
 from dataclasses import dataclass, field
 
-# %% ../../nbs/api/cli/console.ipynb #8dca4b96
+# %% ../../nbs/api/cli/console.ipynb #906d617e
 _OPTIONS = re.compile(
     r"'(samples|sep|decimal|encoding|header|id_columns|sheet|missing|text_columns|name_column|sample_columns|long"
     r"|quantity|format|tissue|barcodes|overwrite)'|(?<=the option )'(time)'"
@@ -24,6 +24,10 @@ def with_flags(text: str) -> str:
     def flag(match: re.Match[str]) -> str:
         return "--" + match[0].strip("'").replace("_", "-")
 
+    text = re.sub(
+        r"[gG]ive (it|each|them) (a|one) name(?!,)|to use one( as a view)?, name it", r"\g<0>, as NAME=FILE", text
+    )
+    text = text.replace("leave this view out", "leave this view out with --leave-out")
     return re.sub(r"the option .*", lambda advice: _OPTIONS.sub(flag, advice[0]), text)
 
 

@@ -31,7 +31,7 @@ from ..io.reading import read_with_account
 from ..pp.transforms import with_columns
 from ..support.messages import some_names
 
-# %% ../../nbs/api/cli/inputs.ipynb #e3aa60cc
+# %% ../../nbs/api/cli/inputs.ipynb #d9339281
 _BY_VIEW = "samples sep decimal encoding header id_columns sheet name_column sample_columns long quantity format tissue"
 
 
@@ -106,6 +106,7 @@ def _listing(options: argparse.Namespace) -> Listing:
     declared = options.partition + options.kernel
     sorts = options.sorts_files and not any(file_stem(item.path) in declared for item in inputs)
     listing = list_inputs(inputs, sorts)
+    listing.unwanted = options.leave_out
     given = getattr(options, "annotations", None)
     if given and os.path.exists(given):  # it may lie in the folder, under any name
         listing.inputs = [

@@ -55,7 +55,7 @@ def expected_views(model: BaseEstimator) -> dict[str, Expected]:
         expected[name] = Expected(voter.kind, _as_names(voter.columns.names), _as_names(voter.columns.names))
     return expected
 
-# %% ../../nbs/api/cli/matching.ipynb #c7b908a5
+# %% ../../nbs/api/cli/matching.ipynb #6d2bb951
 def _form(view: ViewLike) -> str:
     if isinstance(view, pd.Series):
         return "partition"
@@ -70,7 +70,9 @@ def _feature_names(view: ViewLike) -> pd.Index:
 
 
 def _family(kind: str | None) -> str | None:
-    return {"binary": "calls", "copy_number": "calls"}.get(kind or "", "amounts" if kind in UNLOGGED else "scaled")
+    if kind in ("binary", "copy_number"):
+        return kind
+    return "amounts" if kind in UNLOGGED else "scaled"
 
 
 def _holds_name(name: str, other: str) -> bool:
@@ -84,38 +86,47 @@ def _has_features(view: ViewLike, expected: Expected, is_list: bool) -> bool:
     return bool(n_found and (is_list or 2 * n_found >= len(expected.used)))
 
 
-def _candidates(name: str, view: ViewLike, left: Mapping[str, Expected], is_list: bool) -> list[str]:
-    found = [key for key, expected in left.items() if _has_features(view, expected, is_list)]
-    if not isinstance(view, pd.DataFrame | AnnData) or not found:
-        return [key for key in found if _holds_name(name, key)] or found
-    values = view.X if isinstance(view, AnnData) else view
-    kind = "binary" if is_list and values.max(axis=None) <= 1 else tell_kind(as_features(values)).kind
-    known = [key for key in found if left[key].kind]
-    named = [key for key in found if _holds_name(name, key)]
-    same = [key for key in known if left[key].kind == kind]
-    alike = [key for key in known if _family(left[key].kind) == _family(kind)]
-    are_calls = _family(kind) == "calls"
-    possible = [key for key in found if key not in known or (_family(left[key].kind) == "calls") == are_calls]
-    return named or same or alike or possible
+def _kind_of(view: ViewLike, is_list: bool) -> str | None:
+    if isinstance(view, AnnData):
+        return tell_kind(as_features(view.X)).kind
+    if not isinstance(view, pd.DataFrame):
+        return None
+    return "binary" if is_list and view.isin([0, 1]).all(axis=None) else tell_kind(as_features(view)).kind
+
+
+class _Claim(NamedTuple):
+    weakness: int  # of the evidence, from 0
+    keys: list[str]  # the model's views that it could be
+
+
+def _claim(name: str, view: ViewLike, left: Mapping[str, Expected], is_list: bool) -> _Claim:
+    found = {key: own.kind for key, own in left.items() if _has_features(view, own, is_list)}
+    kind = _kind_of(view, is_list) if found else None
+    measured = ("amounts", "scaled")  # one may be the other on a new scale, which the model flags
+    tiers = [
+        [key for key in found if _holds_name(name, key)],
+        [key for key, own in found.items() if own == kind],
+        [key for key, own in found.items() if not own or not kind or _family(own) == _family(kind)],
+        [key for key, own in found.items() if _family(own) in measured and _family(kind) in measured],
+    ]
+    return next((_Claim(weakness, keys) for weakness, keys in enumerate(tiers) if keys), _Claim(len(tiers), []))
 
 
 def match_views(views: Mapping[str, ViewLike], lists: set[str], expected: Mapping[str, Expected]) -> dict[str, str]:
     "The new view for each of the model's that has one. `lists` are the views that name only what a sample has."
     matched = {name: name for name in views if name in expected}
     left = {name: own for name, own in expected.items() if name not in matched}
-    options = {
-        name: _candidates(name, view, left, name in lists) for name, view in views.items() if name not in matched
-    }
+    claims = {name: _claim(name, view, left, name in lists) for name, view in views.items() if name not in matched}
     advice = (
         f"Say which is which, as {next(iter(left), 'VIEW')}=FILE; the model's views are {some_names(expected, 20)}."
     )
-    for name in sorted(options, key=lambda name: len(options[name])):
-        free = [key for key in options[name] if key not in matched]
+    for name in sorted(claims, key=lambda name: (claims[name].weakness, len(claims[name].keys))):
+        weakness, keys = claims[name]
+        free = [key for key in keys if key not in matched]
         if len(free) > 1:
             raise ValueError(f"View {name!r} could be the model's {' or '.join(map(repr, free))}. {advice}")
-        if options[name] and not free:
-            key = options[name][0]
-            raise ValueError(f"Views {matched[key]!r} and {name!r} could both be the model's {key!r}. {advice}")
+        if keys and not free and claims[matched[keys[0]]].weakness == weakness:
+            raise ValueError(f"Views {matched[keys[0]]!r} and {name!r} could both be the model's {keys[0]!r}. {advice}")
         matched |= dict.fromkeys(free, name)
     if not matched:
         name, view = next(iter(views.items()))

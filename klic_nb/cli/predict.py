@@ -24,17 +24,18 @@ if TYPE_CHECKING:
     from klic_nb.io.account import ReadingAccount
     from klic_nb.methods.estimator import PredictingEstimator
 
-# %% ../../nbs/api/cli/predict.ipynb #4e994a2e
+# %% ../../nbs/api/cli/predict.ipynb #0c88e581
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "klic predict MODEL FILE... --out DIR [options]"
     parser.description = "Writes labels.csv."
     parser.add_argument("model", metavar="MODEL", help="the model.h5 of klic subtypes, its folder, or any saved model")
     add_output_arguments(parser)
     add = parser.add_argument
+    add("--replication", action="store_true", help="also check whether each cluster recurs here: replication.csv")
     add("--annotations", metavar="FILE", help="a table with the covariates, if the model was adjusted for any")
     add_input_arguments(parser, sorts_files=True)
 
-# %% ../../nbs/api/cli/predict.ipynb #43790b37
+# %% ../../nbs/api/cli/predict.ipynb #add1ed96
 def _covariates(
     model: kl.Subtypes, options: argparse.Namespace, account: ReadingAccount, console: Console
 ) -> pd.DataFrame | None:
@@ -78,29 +79,44 @@ def _tally(labels: pd.DataFrame) -> str:
     return text
 
 
+def _replication_words(table: pd.DataFrame) -> str:
+    return (
+        f"{table['replicates'].sum()} of the {len(table)} clusters replicate. "
+        f"Clustered by themselves, these samples have the verdict {table.attrs['verdict']!r}."
+    )
+
+
 def execute(options: argparse.Namespace, console: Console) -> None:
     from klic_nb.cli import inputs, matching
     from klic_nb.io.account import about_file
     from klic_nb.io.writing import check_free, staged_files, write_csv
 
     out = Path(options.out)
-    names = ["labels.csv"]
+    names = ["labels.csv", "replication.csv"]
     check_free(out, names, options.overwrite)
     path = Path(options.model, "model.h5") if Path(options.model).is_dir() else Path(options.model)
     model = kl.load(path)
     with about_file(path):
         expected = matching.expected_views(model)
+    if options.replication and not isinstance(model, kl.Subtypes):
+        raise ValueError(f"--replication needs a model of klic subtypes, and {path} holds a {type(model).__name__}.")
     model.set_params(progress=console.shows_progress)
     features = {name for view in expected.values() if view.form == "features" for name in view.features}
     given, account = inputs.read_inputs(options, console, features)
     views, matches = matching.views_for_model(given, account, expected)
     absent = [f"The model's {name!r} was not given." for name in expected if name not in views]
     console.say(matches.to_string(), *absent)
+    replication = None
     if isinstance(model, kl.Subtypes):
         covariates = _covariates(model, options, account, console)
         labels = _assessed(model, views, covariates)
+        if options.replication:
+            replication = model.replication(views, covariates=covariates)
     else:
         labels = _predicted(model, views)
     with staged_files(out, names, options.overwrite) as folder:
         write_csv(labels.reindex(account.observed.index).round(4), folder / "labels.csv")
+        if replication is not None:
+            replication.to_csv(folder / "replication.csv", lineterminator="\n")
+            console.say("", replication.round(3).to_string(), _replication_words(replication))
     console.say("", f"{_tally(labels)} The labels are in {out / 'labels.csv'}.")

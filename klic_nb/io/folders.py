@@ -26,7 +26,7 @@ from .tenx import matrix_files
 from .text import StoredFile, read_text
 from ..support.messages import some_names
 
-# %% ../../nbs/api/io/folders.ipynb #4d9edeb9
+# %% ../../nbs/api/io/folders.ipynb #5f40c482
 class Input(NamedTuple):
     view: str | None  # its name, unless that is left to the file
     path: Path
@@ -37,6 +37,7 @@ class Listing:
     inputs: list[Input] = field(default_factory=list)
     sample_tables: list[Path] = field(default_factory=list)  # clinical data and the like
     remarks: Remarks = field(default_factory=Remarks)
+    unwanted: list[str] = field(default_factory=list)  # views
 
 
 def _is_store(folder: Path) -> bool:
@@ -57,7 +58,7 @@ def _named(pattern: str, files: list[Path]) -> list[Path]:
     expression = re.compile(rf"({pattern})(\.gz|\.bz2|\.xz)?", re.IGNORECASE)
     return [file for file in files if expression.fullmatch(file.name)]
 
-# %% ../../nbs/api/io/folders.ipynb #1a4d4f09
+# %% ../../nbs/api/io/folders.ipynb #159f1f05
 _PROGRAMS = {
     "RSEM": ([r".*\.genes\.results", r".*\.isoforms\.results"], r".*\.(cnt|model|theta)"),
     "salmon": (
@@ -95,7 +96,7 @@ _PROGRAMS = {
 _NOT_DATA = (
     r"(readme|licen[cs]e|manifest|changelog|(md5|sha\d*)sums?|gdc_(manifest|sample_sheet)).*|(meta_.*|cases_.*|annotations)\.txt"
     r"|.*\.(md|pdf|html?|png|jpe?g|svg|docx?|pptx?|log|out|summary|parcel|json|ya?ml|xml|py|r|rmd|sh|ipynb|gmt|gtf|gff3?"
-    r"|fa|fasta|fastq|fq|bam|bai|cloupe|seg|seg\.(v2\.)?txt|md5)"
+    r"|fa|fasta|fastq|fq|bam|bai|cloupe|probemap|seg|seg\.(v2\.)?txt|md5)"
 )
 
 
@@ -153,9 +154,9 @@ def _list_study(files: list[Path], listing: Listing) -> list[Path]:
     listing.remarks.leave_out("file", unused, "other forms and lists; to use one, name it")
     return [file for file in files if file not in own]
 
-# %% ../../nbs/api/io/folders.ipynb #7c4c6d25
+# %% ../../nbs/api/io/folders.ipynb #1f93f347
 _ABOUT_SAMPLES = (
-    r".*(clinical|phenotype|survival|follow_?up|meta_?data|sample_?(info|sheet|table)|col_?data).*|.*\.tsi|.*\.clin\..*"
+    r".*((?<!pre)clinical|phenotype|survival|meta_?data|sample_?(info|sheet|table)|col_?data).*|.*\.tsi|.*\.clin\..*"
     r"|(samples?|patients?|annotations?|labels?|truth|design|covariates)\.\w+"
 )
 _CLINICAL_HEADINGS = r"OS (months|status|time)|vital status|days to death|overall survival.*|gender|sex"
@@ -198,7 +199,7 @@ def _sort_table(path: Path, listing: Listing) -> None:
     else:
         listing.inputs.append(Input(None, path))
 
-# %% ../../nbs/api/io/folders.ipynb #e5e1cf9c
+# %% ../../nbs/api/io/folders.ipynb #5664aabe
 def _is_result(path: Path) -> bool:
     "Whether one of our own commands wrote it."
     labels = path.with_name("labels.csv")
@@ -230,15 +231,16 @@ def _list_folder(folder: Path, listing: Listing) -> None:
         raise IsADirectoryError(f"{folder}: Is a directory, and has no table of measurements. {advice}.")
 
 
-def files_in(path: Path) -> list[Path]:
+def files_in(path: Path, remarks: Remarks) -> list[Path]:
     "The files of one view that a path stands for."
     if not path.is_dir() or is_zarr(path):
         return [path]
     if len(matrix_files(path)) == 1:
         return matrix_files(path)
-    listing = Listing()
+    listing = Listing(remarks=remarks)
     _list_folder(path, listing)
-    return [file for item in listing.inputs for file in files_in(item.path)]
+    remarks.leave_out("file", (table.name for table in listing.sample_tables), "about the samples")
+    return [file for item in listing.inputs for file in files_in(item.path, remarks)]
 
 
 def list_inputs(inputs: list[Input], sort_files: bool = False) -> Listing:

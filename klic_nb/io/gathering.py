@@ -30,7 +30,7 @@ from .stacking import sample_names, stack
 from .text import FilePath
 from ..support.messages import naming, some_names
 
-# %% ../../nbs/api/io/gathering.ipynb #e29b4048
+# %% ../../nbs/api/io/gathering.ipynb #3eef493f
 Files: TypeAlias = "FilePath | Iterable[FilePath] | Mapping[str, FilePath | Iterable[FilePath]]"
 
 
@@ -52,11 +52,11 @@ class _File(NamedTuple):
     path: Path
 
 
-def _open_all(inputs: list[Input], options: Mapping[str, Any]) -> dict[str, list[Opened]]:
+def _open_all(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks) -> dict[str, list[Opened]]:
     "The files of each view."
     files = []
     for place, item in enumerate(inputs):
-        files += [_File(place, item.view or file_stem(item.path), path) for path in files_in(item.path)]
+        files += [_File(place, item.view or file_stem(item.path), path) for path in files_in(item.path, remarks)]
     quiet = len(files) == 1 or not options.get("progress")
     progress = tqdm(files, "files", leave=False, delay=3, disable=quiet)
     opened = {file: open_file(file.path, view_options(file.name, options)) for file in progress}
@@ -78,7 +78,7 @@ def _open_all(inputs: list[Input], options: Mapping[str, Any]) -> dict[str, list
         views[name].append(opened[file])
     return views
 
-# %% ../../nbs/api/io/gathering.ipynb #73e4c987
+# %% ../../nbs/api/io/gathering.ipynb #51512709
 class Gathered(NamedTuple):
     "One view, before its names are made to agree with the others'."
 
@@ -124,7 +124,7 @@ def gather(
     inputs: list[Input], options: Mapping[str, Any], remarks: Remarks, features: Collection[str] = ()
 ) -> dict[str, Gathered]:
     "`features` are names that are known not to be samples."
-    opened = _open_all(inputs, options)
+    opened = _open_all(inputs, options, remarks)
     _check_option_names(options, opened)
     parts = _parts(opened)
     everything = [(name, part.table) for name, group in parts.items() for part in group]

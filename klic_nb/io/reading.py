@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_views']
 
-# %% ../../nbs/api/io/reading.ipynb #574cd20e
+# %% ../../nbs/api/io/reading.ipynb #abd7e059
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 from typing import Any
@@ -22,7 +22,7 @@ from ..data.view import Kernel, ViewLike, hint_of
 from ..data.views import as_views
 from .account import ReadingAccount, Remarks
 from .folders import Listing, list_inputs
-from .gathering import Files, Gathered, as_inputs, gather
+from .gathering import Files, Gathered, as_inputs, file_stem, gather
 from .options import as_list, view_options
 from .sample_data import annotations_for as annotations_for
 from .stacking import as_frame, sample_names
@@ -70,7 +70,7 @@ def _as_kinds(
             views[name] = table
     return views
 
-# %% ../../nbs/api/io/reading.ipynb #a843e39c
+# %% ../../nbs/api/io/reading.ipynb #7841b1a2
 _LARGE = 10**7  # cells
 
 
@@ -90,7 +90,7 @@ def _join(views: Mapping[str, ViewLike], fitting: bool) -> tuple[pd.DataFrame, p
     except ValueError as error:
         if "no sample with" not in str(error):
             raise
-        advice = "Check the option 'samples'; files that hold different samples of one view should be stacked."
+        advice = "Check the option 'samples'; or, to stack files with different samples of a view, give them one name."
         raise ValueError(f"{str(error).split(': pass ')[0].rstrip('.')}. {advice}") from None
     summary = joined.summary()
     for name, counts in stand_ins.items():
@@ -104,7 +104,7 @@ def _warn_of_split_views(views: Mapping[str, ViewLike], observed: pd.DataFrame, 
         if not (observed[first] & observed[second]).any() and tables[first].columns.equals(tables[second].columns):
             remarks.cautions.append(
                 f"Views {first!r} and {second!r} have the same features and no sample in common. If they are parts of "
-                "one view, give their files the same name, and they will be stacked."
+                "one view, stack their files: give them one name."
             )
             return
 
@@ -137,6 +137,23 @@ def _account(
     return ReadingAccount(list(files.values()), remarks, summary, observed, sources, listing.sample_tables)
 
 
+def _gather_wanted(listing: Listing, options: Mapping[str, Any], features: Collection[str]) -> dict[str, Gathered]:
+    "An unwanted view is not even opened, unless only its contents can name it."
+    names = [item.view or file_stem(item.path) for item in listing.inputs]
+    inputs = [item for item, name in zip(listing.inputs, names) if name not in listing.unwanted]
+    gathered = gather(inputs, options, listing.remarks, features)
+    strays = [name for name in listing.unwanted if name not in names and name not in gathered]
+    if strays:
+        raise ValueError(
+            f"There is no view {some_names(strays)} to leave out. The views are {some_names(gathered, 20)}."
+        )
+    wanted = {name: view for name, view in gathered.items() if name not in listing.unwanted}
+    if not wanted:
+        raise ValueError("No view is left.")
+    listing.remarks.leave_out("view", listing.unwanted, "as asked")
+    return wanted
+
+
 def read_with_account(
     listing: Listing,
     barcodes: str,
@@ -147,7 +164,7 @@ def read_with_account(
 ) -> tuple[dict[str, ViewLike], ReadingAccount]:
     "The views, and an account of them. Its cautions are raised as warnings."
     remarks = listing.remarks
-    gathered = gather(listing.inputs, options, remarks, model_features or ())
+    gathered = _gather_wanted(listing, options, model_features or ())
     tissues = {name: view_options(view.given_name, options).tissue for name, view in gathered.items()}
     tables = join_barcodes({name: view.table for name, view in gathered.items()}, barcodes, tissues, remarks)
     _respell_in_place(tables, remarks)

@@ -25,11 +25,11 @@ from .text import FilePath
 from .tissues import choose_tissue, report_mixture
 from ..support.messages import warn
 
-# %% ../../nbs/api/io/table.ipynb #50568952
+# %% ../../nbs/api/io/table.ipynb #1da1dd8c
 def read_one_table(path: Path, options: ReadOptions, remarks: Remarks) -> tuple[pd.DataFrame, list[FileAccount]]:
     parts = []
     files = []
-    for file in files_in(path):
+    for file in files_in(path, remarks):
         opened = open_file(file, options)
         if len(opened.tables) > 1:
             raise ValueError(f"{file}: {several_tables(opened)}")
