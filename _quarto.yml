@@ -35,6 +35,7 @@ website:
           - guide/first_analysis.ipynb
           - guide/recipes.ipynb
           - guide/own_files.ipynb
+          - guide/report.ipynb
           - guide/choosing_k.ipynb
           - guide/mixed_views.ipynb
           - guide/large_cohorts.ipynb

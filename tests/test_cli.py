@@ -89,7 +89,9 @@ def test_names_stay_text(tables, browser):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(f"file://{os.path.abspath('out/report.html')}")
-    assert odd[1] in page.inner_text("body") and page.locator("script").count() == 0
+    page.wait_for_selector("#waiting", state="hidden")
+    assert odd[1] in page.inner_text("body")
+    assert page.locator("script", has_text="document.title='run'").count() == 0
     assert page.locator("img").count() >= 6 and page.evaluate(
         "[...document.images].every(image => image.naturalWidth > 100)"
     )

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import klic_nb as kl
 from klic_nb.pl.style import cluster_colours
-from klic_nb.report import page
 from klic_nb.results.result import as_result
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*From 0.4")
@@ -57,6 +56,7 @@ PLOTS = {
     "kernel": lambda data, ax: kl.pl.kernel(data, ax=ax),
     "mean weights": lambda data, ax: kl.pl.weights(data, "cluster", ax=ax),
     "weights": lambda data, ax: kl.pl.weights(data, "sample", ax=ax),
+    "map": lambda data, ax: kl.pl.sample_map(data, ax=ax),
     "embedding": lambda data, ax: kl.pl.embedding(data, ax=ax),
     "view": lambda data, ax: kl.pl.view(data, "view0", n_features=1, ax=ax),
     "moc": lambda data, ax: kl.pl.moc(data, ax=ax),
@@ -74,22 +74,19 @@ def test_plots_change_only_in_their_names(fitted, plot):
             assert_array_equal(found, expected)
 
 
-@pytest.mark.parametrize("rename", RENAMINGS.values(), ids=RENAMINGS)
-def test_the_report_changes_only_in_its_names(fitted, rename, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "_figure", lambda alt, *arguments, **options: ("text", alt))
-
-    def rows(data):
+def test_the_report_changes_only_in_its_names(fitted, tmp_path):
+    def read(data):
         path = kl.write_report(data, tmp_path / "report.html", time="time", event="event", overwrite=True)
         text = path.read_text(encoding="utf-8")
-        return [re.findall("<td>(.*?)</td>", row) for row in text.split("<tr>")]
+        return re.findall("<h3>Cluster (.*?)</h3>", text), re.findall("<(?:td|dd)[^>]*>(.*?)</", text)
 
-    changed = renamed(fitted, rename)
-    names = dict(zip(fitted.obs["klic"], changed.obs["klic"].astype(str)))
-    expected = rows(fitted)
-    for row in expected:
-        if row and row[0] in names:
-            row[0] = names[row[0]]
-    assert rows(changed) == expected
+    _, cells = read(fitted)
+    assert "cluster: 2" in cells
+    for rename in RENAMINGS.values():
+        changed = renamed(fitted, rename)
+        names = dict(zip(fitted.obs["klic"], changed.obs["klic"].astype(str)))
+        in_cells = {f"cluster: {old}": f"cluster: {new}" for old, new in names.items()}
+        assert read(changed) == ([names[old] for old in "012"], [in_cells.get(cell, cell) for cell in cells])
 
 
 def test_a_subset_keeps_its_colours_and_similarities(fitted):

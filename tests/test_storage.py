@@ -58,7 +58,7 @@ def test_results_in_h5mu_can_be_subset_plotted_and_reported(route, tmp_path):
     assert again.uns["klic"]["scores"].equals(mdata.uns["klic"]["scores"])
     for key in "klic", "coca":
         page = kl.write_report(again[10:70], tmp_path / f"{key}.html", key=key, time="time", event="event").read_text()
-        assert "<th>a/b</th>" in page and page.count("<img") >= 6
+        assert ">a/b</th>" in page and page.count("<img") >= 6
     assert not plt.get_fignums()
 
 

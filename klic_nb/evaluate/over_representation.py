@@ -124,7 +124,7 @@ def _test_view(
         tests.append(_test_sets(top, sizes, n_background, catalogue).assign(cluster=cluster, direction=direction))
     return tests
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #7003a330
+# %% ../../nbs/api/evaluate/over_representation.ipynb #9c56adce
 GeneSets: TypeAlias = "Mapping[str, Iterable[str]] | Annotations"
 
 
@@ -157,7 +157,7 @@ def sets_among(
         else:
             tests += [test.assign(view=name) for test in _test_view(view, sizes, catalogue, n_top, max_q)]
     if skipped:
-        features = measured.loc[measured["view"] == skipped[0], "feature"].unique()
+        features = measured.loc[measured["view"] == skipped[0], "feature"].astype(str).sort_values().unique()
         fault = (
             f"No gene set has {min_size} to {max_size} of the features of {some_names(skipped)}, such as "
             f"{some_names(features, 3)}. The sets name genes such as {some_names(catalogue.sets_of, 3)}."

@@ -8,16 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['hazard_ratios']
 
-# %% ../../nbs/api/pl/forest.ipynb #c0fb000c
+# %% ../../nbs/api/pl/forest.ipynb #332ae301
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from ..data.view import label_text
 from .style import COLOURS, get_axes, plain_label
 
-# %% ../../nbs/api/pl/forest.ipynb #add646f1
+# %% ../../nbs/api/pl/forest.ipynb #076b7a0d
 def hazard_ratios(
     ratios: pd.DataFrame,  # from `evaluate.hazard_ratios`
     *,
@@ -41,8 +40,8 @@ def hazard_ratios(
     ax.scatter(
         estimates, rows, 28, faces.tolist(), marker="s", edgecolors=colours.tolist(), plotnonfinite=True, zorder=3
     )
-    names = [f"{plain_label(row.term, 18)} {plain_label(label_text(row.level), 14)}" for row in ratios.itertuples()]
-    ax.set_yticks(rows, [name.strip() for name in names])
+    names = [f"{plain_label(row.term, 18)}: {plain_label(row.level, 14)}" for row in ratios.itertuples()]
+    ax.set_yticks(rows, [name.removesuffix(": ") for name in names])
     ax.set(xlabel="hazard ratio", xlim=(low, high), ylim=(len(rows) - 0.5, -0.5))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))
     ax.xaxis.set_minor_locator(NullLocator())

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['sample_map', 'confidence']
 
-# %% ../../nbs/api/pl/maps.ipynb #728f65ab
+# %% ../../nbs/api/pl/maps.ipynb #6614aba1
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
 
 from ..evaluate.thinning import thinned_rows
 from ..io.sample_data import annotations_for
@@ -28,9 +29,8 @@ from ..results.result import Source, as_result
 from ..support.arrays import unit_rows
 from ..support.checks import check_choice
 from ..support.types import Array
-from ..support.workers import one_thread
 
-# %% ../../nbs/api/pl/maps.ipynb #5022ef38
+# %% ../../nbs/api/pl/maps.ipynb #2c278527
 MAP_LIMIT = 5000
 PLAIN = "#66717E"  # of samples that are in no cluster worth a colour
 
@@ -83,7 +83,7 @@ def _tsne(space: Array) -> Array:
 
     if len(space) < 10:
         raise ValueError(f't-SNE needs at least 10 samples, not {len(space)}. Use layout="axes".')
-    with one_thread:
+    with threadpool_limits(1):  # several threads would add in a varying order, and give another map each time
         return TSNE(perplexity=min(30, len(space) / 4), max_iter=500, angle=0.8, random_state=0).fit_transform(space)
 
 
@@ -94,23 +94,26 @@ def map_samples(result: Result, layout: str = "auto") -> SampleMap:
     space = _space(result, rows)
     if layout == "auto":
         n_groups = len(result.numbers) if result.finding is None else result.finding.n_groups
-        is_crowded = n_groups > 3 and len(rows) >= 10
-        layout = "tsne" if is_crowded and _hides_a_cluster(space[:, :2], result.labels.to_numpy()[rows]) else "axes"
+        may_hide = n_groups > (3 if result.finding is None else 1) and len(rows) >= 10
+        layout = "tsne" if may_hide and _hides_a_cluster(space[:, :2], result.labels.to_numpy()[rows]) else "axes"
     return SampleMap(rows, _tsne(space) if layout == "tsne" else space[:, :2], layout)
 
 
-def middles(points: Array, labels: Array) -> dict[int, Array]:
-    "Where to write each cluster's name: at the member that is nearest to its median."
+def name_places(points: Array, labels: Array) -> dict[int, Array]:
+    "Where to write each cluster's name: at its middle, or just above a cluster so small that the name would hide it."
+    clear = 0.035 * np.ptp(points, axis=0).max()
     places = {}
     for number in np.unique(labels[labels >= 0]):
         members = points[labels == number]
-        places[int(number)] = members[np.linalg.norm(members - np.median(members, axis=0), axis=1).argmin()]
+        middle = members[np.linalg.norm(members - np.median(members, axis=0), axis=1).argmin()]
+        radius = np.median(np.linalg.norm(members - middle, axis=1))
+        places[int(number)] = middle + [0, (radius + clear) * (radius < clear)]
     return places
 
-# %% ../../nbs/api/pl/maps.ipynb #a441270a
+# %% ../../nbs/api/pl/maps.ipynb #322063b5
 def _name_clusters(ax: Axes, result: Result, drawn: SampleMap) -> None:
     halo = [withStroke(linewidth=3, foreground="white")]
-    for number, (x, y) in middles(drawn.points, result.labels.to_numpy()[drawn.rows]).items():
+    for number, (x, y) in name_places(drawn.points, result.labels.to_numpy()[drawn.rows]).items():
         name = plain_label(result.name_of(number), 14)
         ax.text(x, y, name, ha="center", va="center", weight="bold", path_effects=halo)
 

@@ -107,7 +107,7 @@ def moc(source: Source, *, annotations: AnnotationsLike = None, key: str | None 
     draw_tracks(ax, labels, result.name_of, tracks)
     return ax
 
-# %% ../../nbs/api/pl/matrices.ipynb #d17f4d4b
+# %% ../../nbs/api/pl/matrices.ipynb #7f4a9e02
 COMPARED_LIMIT = 20_000  # samples of a view
 
 
@@ -135,7 +135,7 @@ def draw_view(result: Result, table: View, features: Array, ax: Axes | None = No
     order, labels = sample_order(result, samples)
     values = without_rounding_noise(as_dense(table.data.values[:, features]))
     frame = pd.DataFrame(values, table.samples.astype(str), dtype=float).reindex(samples[order].astype(str))
-    ax = get_axes(ax, 6.2, 1.6 + 0.1 * len(features))
+    ax = get_axes(ax, 5.4, 1.4 + 0.105 * len(features))
     if frame.fillna(0).isin([0, 1]).all(axis=None):
         shown = shrink_rows(frame.to_numpy()).T
         image = draw_image(ax, shown, len(order), "Blues", low=0, high=1)
