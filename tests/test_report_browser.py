@@ -90,6 +90,7 @@ def press(page, target, screen):
 
 
 def saved(page, button):
+    page.wait_for_timeout(110)  # Chromium drops downloads beyond ten a second
     with page.expect_download() as started:
         button.dispatch_event("click")
     return Path(started.value.path()).read_text(encoding="utf-8-sig")
@@ -175,10 +176,11 @@ def test_hovering_zooming_copying_and_downloading(visit, reports):
     dot = page.locator("#map .scatterlayer .point").first
     page.click("#whole")
     expect(dot).to_have_attribute("transform", whole)
-    box = dot.bounding_box()
-    page.mouse.move(box["x"], box["y"])
+    page.locator("#map").evaluate("node => node.scrollIntoView({block: 'center'})")
+    box = page.locator("#map").bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 200)
     page.mouse.down()
-    page.mouse.move(box["x"] + 60, box["y"] + 60, steps=3)
+    page.mouse.move(box["x"] + 300, box["y"] + 300, steps=3)
     page.mouse.up()
     expect(dot).not_to_have_attribute("transform", whole)
     page.click("#whole")
