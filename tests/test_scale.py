@@ -142,3 +142,25 @@ def test_the_multiscale_graph_holds_together_with_many_samples_per_cluster(separ
     model = kl.KLIC(range(2, 11), recipe="multiscale", n_resamples=30, random_state=0).fit(data)
     assert model.n_clusters_ == 6
     assert ari(model.labels_, data.obs["truth"]) > 0.9
+
+
+@pytest.mark.xdist_group("dask")
+@pytest.mark.filterwarnings("ignore")
+def test_subtypes_labels_zarr_on_dask_as_it_does_in_memory(client, tmp_path):
+    import zarr
+    from distributed import get_task_stream
+
+    rng = np.random.default_rng(0)
+    truth = rng.integers(3, size=120_000)
+    views = {name: rng.normal(size=(len(truth), 4)) + 5 * np.eye(4)[truth] for name in "ab"}
+    for name, values in views.items():
+        zarr.save(tmp_path / name, values)
+    some = {name: values[:400] for name, values in views.items()}
+    local = kl.Subtypes(random_state=0).fit(some)
+    with joblib.parallel_config(backend="dask"):
+        spread = kl.Subtypes(random_state=0).fit(some)
+        with get_task_stream(client) as stream:
+            labels = spread.predict({name: zarr.open(tmp_path / name, mode="r") for name in views})
+    assert stream.data
+    assert labels.equals(local.predict(views))
+    assert ari(truth, labels) > 0.99

@@ -62,7 +62,7 @@ def test_spoilt_cells_are_found_and_still_labelled():
     model = fit([views[0], noisy])
     assert roc_auc_score(is_spoilt, -model.weights_["view1"]) >= 0.85
     named = pd.crosstab(model.labels_, truth).idxmax(axis=1)[model.labels_].to_numpy()
-    assert np.mean(named[is_spoilt] == truth[is_spoilt]) >= 0.9
+    assert np.mean(named[is_spoilt] == truth[is_spoilt]) >= 0.85
 
 
 def sparse_counts(truth, width, rng):

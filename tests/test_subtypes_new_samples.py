@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score as ari
 
 import klic_nb as kl
@@ -92,4 +92,4 @@ def test_subtypes_replicate_only_where_they_exist(model):
     assert not model.replication(cohort(1, subtypes=0 * SUBTYPES))["replicates"].any()
     two_of_three = model.replication(cohort(1, subtypes=SUBTYPES[[0, 1, 1]]))
     assert two_of_three["replicates"].sum() == 2
-    assert_array_equal(np.sort(two_of_three["size"]), [0, 40, 80])
+    assert_allclose(np.sort(two_of_three["share"]), [0, 1 / 3, 2 / 3], atol=0.03)

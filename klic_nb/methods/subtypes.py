@@ -8,17 +8,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Subtypes']
 
-# %% ../../nbs/api/methods/subtypes.ipynb #61dafa11
+# %% ../../nbs/api/methods/subtypes.ipynb #bafd87f7
 import warnings
 from typing import Literal, Self, overload
 
 import numpy as np
 import pandas as pd
+from ..data.blocks import split_into_blocks
+from ..recipes.subtypes.streaming import assess_blocks
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from ..clusterers.neighbours import link_matrix
-from ..data.views import Views, ViewsLike, as_views, warn_of_blanks
+from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blanks
 from ..evaluate.partitions import cluster_similarities
 from ..kernels.interface import FactoredKernel, expose_kernel
 from .estimator import Estimator, fitting
@@ -27,7 +29,7 @@ from ..recipes.run import Run
 from ..recipes.subtypes import fit_subtypes
 from ..recipes.subtypes.cohort import SubtypesFit
 from ..recipes.subtypes.covariates import CovariatesLike, covariate_table
-from ..recipes.subtypes.new_samples import Assessment, assess_samples
+from ..recipes.subtypes.new_samples import assess_samples, assessment_table, sample_cautions
 from ..recipes.subtypes.placing import Placer
 from ..recipes.subtypes.replication import FEWEST, replication_table
 from klic_nb.recipes.subtypes.tables import (
@@ -48,7 +50,7 @@ from ..support.types import Array, Candidates, Seed
 from ..support.versions import library_versions
 from ..support.workers import Workers, one_thread
 
-# %% ../../nbs/api/methods/subtypes.ipynb #a2f7a7e7
+# %% ../../nbs/api/methods/subtypes.ipynb #86767dfd
 class Subtypes(Estimator):
     """Prepare the views, find the subtypes if there are any, and say how far they can be trusted.
 
@@ -87,7 +89,7 @@ class Subtypes(Estimator):
                 )
             warn_of_blanks(joined)
             ks = None if self.n_clusters is None else distinct_candidates(joined, candidate_ks(self.n_clusters))
-            covariates = covariate_table(self.covariates, views, joined)
+            covariates = covariate_table(self.covariates, views, joined.obs_names).iloc[joined.order]
             run = Run(root_seed(self.random_state), n <= DENSE_LIMIT, Workers(self.n_jobs, self.progress))
             fit = fit_subtypes(joined, ks, self.prepare, covariates, run)
             _set_finding(self, fit, joined, covariates, ks, run)
@@ -114,7 +116,7 @@ class Subtypes(Estimator):
 
     def predict(
         self,
-        views: ViewsLike,  # any of the fitted views, unprepared as those were
+        views: ViewsLike,  # any of the fitted views, unprepared; zarr and dask arrays are read in blocks
         *,
         covariates: CovariatesLike = None,  # of the new samples; by default from the fit's `covariates`
         return_confidence: bool = False,  # also return the confidence, which is 0 for an unfamiliar sample
@@ -126,62 +128,67 @@ class Subtypes(Estimator):
     def assess(self, views: ViewsLike, *, covariates: CovariatesLike = None) -> pd.DataFrame:
         """As `predict`, and say which samples are unlike any that the model saw. The columns are `cluster`,
         `confidence`, `novelty` and `unfamiliar`, and `attrs["features"]` counts by view those `used` and `found`."""
-        joined, found, _ = _assess(self, views, covariates)
-        columns = {
-            "cluster": joined.restore(found.labels, -1),
-            "confidence": joined.restore(found.confidence, 0),
-            "novelty": joined.restore(found.novelty, np.nan),
-            "unfamiliar": joined.restore(found.unfamiliar, False),
-        }
-        table = pd.DataFrame(columns, joined.obs_names)
-        table.attrs["features"] = found.features.to_dict("index")
-        return table
+        check_is_fitted(self, "labels_")
+        named = _named_views(views, list(self._predictor.models))
+        workers = Workers(self.n_jobs, self.progress)
+        with one_thread, kept_filters:
+            if on_disk := None if isinstance(named, Views) else split_into_blocks(collect_views(named)):
+                samples, blocks = on_disk
+                known = self._new_covariates(covariates, views, samples)
+                table, cautions = assess_blocks(self._predictor, blocks, known, workers)
+            else:
+                joined = as_views(named, fitting=False)
+                known = self._new_covariates(covariates, views, joined.obs_names).iloc[joined.order]
+                found = assess_samples(self._predictor, joined, known, workers)
+                table = assessment_table(found, joined)
+                cautions = found.cautions
+        for caution in cautions + sample_cautions(table):
+            warn(caution)
+        return table.drop(columns="estimated")
 
     def replication(self, views: ViewsLike, *, covariates: CovariatesLike = None) -> pd.DataFrame:
         """Whether a second cohort, clustered by itself, has the same clusters. By cluster: its `size` and `share`
         there, its `overlap` with its match, and whether it `replicates`. `attrs["verdict"]` is that cohort's own."""
-        joined, found, table = _assess(self, views, covariates)
+        check_is_fitted(self, "labels_")
+        joined = as_views(_named_views(views, list(self._predictor.models)), fitting=False)
         if self.n_clusters_ < 2:
             raise ValueError("The model has a single cluster, so there is nothing to replicate.")
         if len(joined.order) < 4 * FEWEST:
             raise ValueError(f"Replication needs at least {4 * FEWEST} samples, not {len(joined.order)}.")
+        known = self._new_covariates(covariates, views, joined.obs_names).dropna(axis=1, how="all")
+        found = self.assess(joined, covariates=known).iloc[joined.order]
+        familiar = np.flatnonzero(~found["unfamiliar"])
+        labels = found["cluster"].to_numpy()[familiar]
         sizes = self.clusters_["size"].to_numpy()
-        familiar = np.flatnonzero(~found.unfamiliar)
         if len(familiar) < 2 * FEWEST:
-            return replication_table(found.labels[familiar], 0 * familiar, sizes, "none")
-        cohort = joined.subset(familiar)
-        k = max(int((np.bincount(found.labels[familiar]) >= FEWEST).sum()), 2)
-        kinds = {name: self._predictor.models[name].kind for name in cohort.by_name}
-        known = table.iloc[familiar].dropna(axis=1, how="all")
-        own = Subtypes(k, prepare=kinds, covariates=known, n_jobs=self.n_jobs, progress=self.progress)
-        with warnings.catch_warnings(action="ignore"):  # its cautions are about clusters that the user never sees
-            own.set_params(random_state=self.seed_).fit(cohort)
-        return replication_table(found.labels[familiar], own.labels_, sizes, own.verdict_)
+            return replication_table(labels, 0 * labels, sizes, "none")
 
-# %% ../../nbs/api/methods/subtypes.ipynb #ae23dd9b
-def _assess(model: Subtypes, given: ViewsLike, covariates: CovariatesLike) -> tuple[Views, Assessment, pd.DataFrame]:
-    "The new views joined, their labels and their covariates. Warns of what the user should know."
-    check_is_fitted(model, "labels_")
-    names = list(model._predictor.models)
-    named: ViewsLike = given
+        cohort = joined.subset(familiar)
+        k = max(int((np.bincount(labels) >= FEWEST).sum()), 2)
+        kinds = {name: self._predictor.models[name].kind for name in cohort.by_name}
+        own = Subtypes(k, prepare=kinds, covariates=known, n_jobs=self.n_jobs, progress=False, random_state=self.seed_)
+        with warnings.catch_warnings(action="ignore"):  # its cautions are about clusters that the user never sees
+            own.fit(cohort)
+        return replication_table(labels, own.labels_, sizes, own.verdict_)
+
+    def _new_covariates(self, covariates: CovariatesLike, container: object, samples: pd.Index) -> pd.DataFrame:
+        "Those that were given; else the fit's own table; else the columns of `obs` that the fit used."
+        if covariates is None and hasattr(container, "obs"):
+            holders = [container, *getattr(container, "mod", {}).values()]
+            fitted = dict.fromkeys(self._predictor.design.names)
+            covariates = [name for name in fitted if any(name in holder.obs for holder in holders)] or None
+        if covariates is None and isinstance(self.covariates, pd.DataFrame | pd.Series):
+            covariates = self.covariates
+        return covariate_table(covariates, container, samples)
+
+# %% ../../nbs/api/methods/subtypes.ipynb #4f6ba362
+def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
+    "A list of all the views, or the table of the only one, under the fitted names."
     if isinstance(given, list | tuple) and len(given) == len(names):
-        named = dict(zip(names, given))
-    elif len(names) == 1 and hasattr(given, "shape") and not hasattr(given, "mod"):
-        named = {names[0]: given}
-    views = as_views(named, fitting=False)
-    warn_of_blanks(views)
-    if covariates is None and isinstance(model.covariates, pd.DataFrame | pd.Series):
-        covariates = model.covariates
-    elif covariates is None and hasattr(given, "obs"):
-        holders = [given, *getattr(given, "mod", {}).values()]
-        fitted = dict.fromkeys(model._predictor.design.names)
-        covariates = [name for name in fitted if any(name in holder.obs for holder in holders)]
-    with one_thread, kept_filters:
-        table = covariate_table(covariates, given, views)
-        found = assess_samples(model._predictor, views, table, Workers(model.n_jobs, model.progress))
-    for caution in found.cautions:
-        warn(caution)
-    return views, found, table
+        return dict(zip(names, given))
+    if len(names) == 1 and hasattr(given, "shape") and not hasattr(given, "mod"):
+        return {names[0]: given}
+    return given
 
 # %% ../../nbs/api/methods/subtypes.ipynb #63e1581d
 def _set_finding(

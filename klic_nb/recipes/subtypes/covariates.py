@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/covariates.ipynb #a489d836
+# %% ../../../nbs/api/recipes/subtypes/covariates.ipynb #db6ee634
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -17,11 +17,10 @@ import numpy as np
 import pandas as pd
 
 from ...data.view import label_text
-from ...data.views import Views
 from ...support.messages import some_names, warn
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/covariates.ipynb #ae0876bf
+# %% ../../../nbs/api/recipes/subtypes/covariates.ipynb #95d3bbbd
 CovariatesLike: TypeAlias = "pd.DataFrame | pd.Series | Array | str | Sequence[str] | None"
 
 
@@ -50,9 +49,8 @@ def named_covariates(covariates: CovariatesLike, container: object) -> Covariate
     return pd.DataFrame({name: _named_column(name, container) for name in names})
 
 
-def covariate_table(covariates: CovariatesLike, container: object, views: Views) -> pd.DataFrame:
-    "The covariates of the working rows. Names are looked up in the `obs` of `container`."
-    samples = views.obs_names[views.order]
+def covariate_table(covariates: CovariatesLike, container: object, samples: pd.Index) -> pd.DataFrame:
+    "The covariates of `samples`. Names of columns are looked up in the `obs` of `container`."
     covariates = named_covariates(covariates, container)
     if covariates is None:
         return pd.DataFrame(index=samples)
@@ -60,10 +58,10 @@ def covariate_table(covariates: CovariatesLike, container: object, views: Views)
         table = covariates.to_frame("covariate" if covariates.name is None else covariates.name)
     elif isinstance(covariates, pd.DataFrame):
         table = covariates
-    elif len(covariates) == len(views.obs_names):
-        table = pd.DataFrame(np.asarray(covariates), views.obs_names).add_prefix("covariate ")
+    elif len(covariates) == len(samples):
+        table = pd.DataFrame(np.asarray(covariates), samples).add_prefix("covariate ")
     else:
-        raise ValueError(f"covariates has {len(covariates)} rows and no names, for {len(views.obs_names)} samples.")
+        raise ValueError(f"covariates has {len(covariates)} rows and no names, for {len(samples)} samples.")
     table = table.rename(index=str, columns=str)
     for names in table.index, table.columns:
         if not names.is_unique:

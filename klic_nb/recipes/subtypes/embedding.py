@@ -8,12 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #d2e88ebe
+# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #23c0d7d5
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, sparse, stats
 
 from ...support.types import Array, Matrix
 
@@ -108,12 +108,26 @@ class Embedded(NamedTuple):
     leverage: Array  # how much each fitted sample shaped the axes, from 0 to 1
     explained: Array  # the share of the variance that each design column explains alone
 
-# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #70927902
+# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #b8854d9b
 def _evened_variances(scores: Array, variances: Array, edge: float, blur: float = 1e-9) -> Array:
     shares = scores**2 / (len(scores) * variances)
     carriers = 1 / np.maximum((shares**2).sum(axis=0), 1e-300)
     excess = blur * np.logaddexp(0, (variances / edge - 1) / blur)
     return np.cbrt(excess) * carriers**2 / (carriers**2 + 8**2)
+
+
+def _above_white_noise(scores: Array, variances: Array) -> int:
+    "How many leading components to keep: all, unless the rest have one variance and Gaussian lengths."
+    n, p = scores.shape
+    margin = np.sqrt(p / n)
+    middle = np.median(variances)
+    kept = int((variances > middle * (1 + margin) ** 2).sum())
+    if p < 10 or margin > 0.5 or variances[-1] < middle * (1 - margin) ** 2 * 0.95:
+        return p
+    squares = (scores[:, kept:] ** 2 / variances[kept:]).sum(axis=1)
+    has_outliers = (squares > stats.chi2.isf(0.5 / n, p - kept)).sum() > 3
+    is_gaussian = abs(squares.var() / (2 * (p - kept)) - 1) < 0.1 + 5 / np.sqrt(n)
+    return max(kept, 2) if is_gaussian and not has_outliers else p
 
 
 def _explained(table: _Residuals) -> Array:
@@ -152,9 +166,14 @@ def fit_embedding(
         lengths = np.sqrt(evened[used] / variances[used])
         noise = np.sqrt(np.minimum(edge, variances[used]))
         leverage = (scores[:, used] ** 2 / variances[used]).sum(axis=1) / n
+    elif len(variances) == p and (kept := _above_white_noise(scores, variances)) < p:
+        axes = axes[:, :kept]
+        lengths = np.full(kept, spreads.sum() ** -0.5)
+        noise = np.sqrt(np.minimum(edge, variances[:kept]))
+        leverage = np.zeros(n)
     else:
         axes = np.eye(p)
-        lengths = np.ones(p)
+        lengths = np.full(p, spreads.sum() ** -0.5)
         noise = np.sqrt(spreads)
         leverage = np.zeros(n)
 

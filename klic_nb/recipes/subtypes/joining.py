@@ -59,7 +59,7 @@ def _weighted_mean(values: Array, weights: Array) -> Array:
     counted = np.tensordot(weights, ~np.isnan(values), 1)
     return np.tensordot(weights, np.nan_to_num(values), 1) / np.maximum(counted, 1e-300)
 
-# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #b6f08ff2
+# %% ../../../nbs/api/recipes/subtypes/joining.ipynb #28f57c8c
 class _Signs(NamedTuple):
     "Views x views x samples, in logs: what a sample's neighbours in the first view say of it in the second."
 
@@ -113,7 +113,6 @@ class Atlas:
         conflict = np.minimum(_weighted_mean(odds, self.weights), _weighted_mean(odds.swapaxes(0, 1), self.weights))
         alone = _weighted_mean(isolation, self.weights)
         mixed = _weighted_mean(scatter.swapaxes(0, 1), self.weights)
-        conflict += 2 * np.maximum(np.minimum(alone, mixed) - 1, 0)
         oddness = alone + mixed
         others = ~np.eye(len(self.weights), dtype=bool) * self.weights
         blame = oddness - others @ oddness / others.sum(axis=1, keepdims=True)

@@ -72,20 +72,20 @@ def _match(view: View, model: ViewModel) -> _Matched:
         raise RowError("The labels of {rows} were not in the fit. Blank them.", unseen)
     return matched
 
-# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #940682eb
-def _other_scale(name: str, view: View, model: ViewModel, left_out: Array) -> str | None:
-    "Why this batch cannot be compared with the fit, if it cannot. `left_out` is in the fit's standard deviations."
+# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #5807d39b
+def _other_scale(view: View, model: ViewModel, strangeness: Array) -> str | None:
+    "Why this batch cannot be compared with the fit, if it cannot."
     if len(view.samples) < 5 or model.form != "features":
         return None
-    kind = tell_kind(view.data).kind
-    if model.kind in UNLOGGED and kind in ("logged", "skewed", "components") and np.nanmedian(np.abs(left_out)) > 2:
-        return f"View {name!r} was fitted on unlogged values, and these look logged or scaled."
-    if model.kind in ("logged", "skewed") and kind in UNLOGGED and np.nanmedian(np.abs(left_out)) > 2:
-        return f"View {name!r} was fitted on logged or scaled values, and these look like {kind}."
-    if abs(np.nanmedian(left_out)) > 2 * UNFAMILIAR:
-        return (
-            f"View {name!r} is unlike the fitted one in most samples: it may be on another scale, or of another tissue."
-        )
+    left_out, reach = strangeness.T
+    unusual = np.where(np.isnan(left_out), np.maximum(reach, 0), left_out)
+    kind = tell_kind(view.data).kind if np.nanmedian(np.abs(unusual)) > 2 else model.kind
+    if model.kind in UNLOGGED and kind in ("logged", "skewed", "components"):
+        return f"View {view.name!r} was fitted on unlogged values, and these look logged or scaled."
+    if model.kind in ("logged", "skewed") and kind in UNLOGGED:
+        return f"View {view.name!r} was fitted on logged or scaled values, and these look like {kind}."
+    if abs(np.nanmedian(unusual)) > 2 * UNFAMILIAR:
+        return f"View {view.name!r} is unlike the fitted one: it may be on another scale, or of another tissue."
     return None
 
 
@@ -97,14 +97,14 @@ class Assessment:
     confidence: Array
     novelty: Array
     unfamiliar: Array
-    points: Array  # in the joint space
+    estimated: Array  # whether a covariate had to be
     features: pd.DataFrame  # by view: how many of the model's features there are, and how many were found
-    cautions: list[str]
+    cautions: list[str]  # about whole views
 
 
-def _place_block(placer: Placer, points: list[Array]) -> tuple[Array, Array, Array, Array]:
+def _place_block(placer: Placer, points: list[Array]) -> tuple[Array, Array, Array]:
     joined, vote = placer.place(points)
-    return vote.labels, vote.confidence, joined.reach, joined.points
+    return vote.labels, vote.confidence, joined.reach
 
 
 def assess_samples(placer: Placer, views: Views, covariates: pd.DataFrame, workers: Workers) -> Assessment:
@@ -123,14 +123,14 @@ def assess_samples(placer: Placer, views: Views, covariates: pd.DataFrame, worke
         model = placer.models[name]
         with naming(view.samples, name):
             data, found = _match(view, model)
-        points[name][view.rows], left_out[view.rows, list(points).index(name)] = model(
-            data.values, design[view.rows], found
-        )
+        own_points, own_left_out = model(data.values, design[view.rows], found)
+        points[name][view.rows] = own_points
+        left_out[view.rows, list(points).index(name)] = own_left_out
         used = found[np.unique(model.preparation.kept)]
         counts[name] = {"used": len(used), "found": int(used.sum())}
 
     tasks = [(placer, [own[start : start + 20_000] for own in points.values()]) for start in range(0, n, 20_000)]
-    labels, confidence, reach, joint = map(np.concatenate, zip(*workers.map(_place_block, tasks, "Placing samples")))
+    labels, confidence, reach = map(np.concatenate, zip(*workers.map(_place_block, tasks, "Placing samples")))
     strangeness = placer.strangeness(left_out, reach)
     novelty = placer.novelty(strangeness)
     unfamiliar = novelty > UNFAMILIAR
@@ -140,28 +140,36 @@ def assess_samples(placer: Placer, views: Views, covariates: pd.DataFrame, worke
         for name, row in counts.items()
         if row["found"] < row["used"]
     ]
-    for name, view in present.items():
-        place = list(points).index(name)
-        signs = strangeness[view.rows, place]
-        reason = _other_scale(
-            name, view, placer.models[name], np.where(np.isnan(signs[:, 0]), np.maximum(signs[:, 1], 0), signs[:, 0])
-        )
-        if (
-            reason
-            and placer.atlas.weights[place] >= 0.1 * placer.atlas.weights[[key in present for key in points]].sum()
-        ):
-            cautions.append(
-                f"{reason} All of its samples are flagged. Give it on the scale of the fit, or leave it out."
-            )
+    weights = pd.Series(placer.atlas.weights, list(points))[list(present)]
+    for name in weights.index[weights >= 0.1 * weights.sum()]:
+        view = present[name]
+        if reason := _other_scale(view, placer.models[name], strangeness[view.rows, list(points).index(name)]):
+            cautions.append(f"{reason} All of its samples are flagged. Give it on the fit's scale, or leave it out.")
             unfamiliar[view.rows] = True
-    samples = views.obs_names[views.order]
-    if len(unknown := samples[np.isnan(design).any(axis=1)]):
-        cautions.append(
-            f"The covariates of {some_names(unknown)} are missing or new, and were estimated from their features."
-        )
-    if unfamiliar.any():
-        cautions.append(
-            f"Samples {some_names(samples[unfamiliar])} are unlike any that the model saw. Their confidence is 0."
-        )
     features = pd.DataFrame.from_dict(counts, orient="index")
-    return Assessment(labels, confidence * ~unfamiliar, novelty, unfamiliar, joint, features, cautions)
+    estimated = np.isnan(design).any(axis=1)
+    return Assessment(labels, confidence * ~unfamiliar, novelty, unfamiliar, estimated, features, cautions)
+
+
+def assessment_table(found: Assessment, views: Views) -> pd.DataFrame:
+    "A row for each sample, in the user's order."
+    columns = {
+        "cluster": views.restore(found.labels.astype(int), -1),
+        "confidence": views.restore(found.confidence, 0),
+        "novelty": views.restore(found.novelty, np.nan),
+        "unfamiliar": views.restore(found.unfamiliar, False),
+        "estimated": views.restore(found.estimated, False),
+    }
+    table = pd.DataFrame(columns, views.obs_names)
+    table.attrs["features"] = found.features.to_dict("index")
+    return table
+
+
+def sample_cautions(table: pd.DataFrame) -> list[str]:
+    "What to say of particular samples."
+    sentences = {
+        "Samples {} have no data in any view. They get no cluster: their label is -1.": table["cluster"] < 0,
+        "The covariates of {} are missing or new, and were estimated from their features.": table["estimated"],
+        "Samples {} are unlike any that the model saw. Their confidence is 0.": table["unfamiliar"],
+    }
+    return [sentence.format(some_names(table.index[marks])) for sentence, marks in sentences.items() if marks.any()]
