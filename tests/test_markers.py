@@ -102,3 +102,10 @@ def test_a_wrong_kind_or_position_is_refused(deeper):
         markers(truth, {"rna": counts - 50}, prepare="counts")
     with pytest.raises(ValueError, match="For categories, use markers"):
         trends(np.where(truth, "a", "b"), counts)
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_joined_views_give_the_markers_of_their_tables(deeper, named):
+    truth, counts = deeper
+    tables = {"rna": counts.add_prefix("p", axis=0) if named else counts.to_numpy()}
+    pd.testing.assert_frame_equal(markers(truth, kl.Views(tables)), markers(truth, tables))

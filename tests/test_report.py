@@ -113,6 +113,15 @@ def test_the_published_methods_get_no_verdict(method, report):
     assert_cites_its_references(page)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_published_method_that_finds_no_clusters_says_so(report):
+    table = cohort("none")[0]["rna"]
+    fit = kl.ConsensusClustering([2, 3], n_resamples=10, criterion="p_value", n_null=19, random_state=0).fit(table)
+    page = report(fit, views=table)
+    assert "ConsensusClustering: no clusters" in page.text
+    assert "Clusters" not in page.sections
+
+
 def assert_cites_its_references(page):
     cited = set(re.findall(r"\((?:after )?(\w+)[^()]* (\d{4})\)", page.listings["methods"]))
     assert cited

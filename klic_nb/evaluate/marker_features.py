@@ -8,13 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['markers']
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #4fecc5df
+# %% ../../nbs/api/evaluate/marker_features.ipynb #9d9b839d
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ..data.view import View, as_view
-from ..data.views import ViewsLike, collect_views
+from ..data.views import Views, ViewsLike, collect_views
 from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
 from .labels import LabelsLike, labelled_samples
@@ -26,7 +28,12 @@ from ..support.checks import check_count
 from ..support.messages import warn
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #243f581d
+# %% ../../nbs/api/evaluate/marker_features.ipynb #d5d199ff
+def _shifted(means: Array, shifts: Array) -> Array:
+    "Their sum, which is exactly 0 where they cancel."
+    return np.where(np.abs(means + shifts) < 1e-10 * np.abs(means), 0, means + shifts)
+
+
 def contrasts(block: Matrix, members: Array) -> dict[str, Array]:
     "Clusters x features: each cluster against the rest. Blank cells are skipped."
     values = weighted_sums(block, members)
@@ -45,15 +52,24 @@ def contrasts(block: Matrix, members: Array) -> dict[str, Array]:
             "difference": above + below,
             "cohens_d": varies * (above + below) / np.sqrt(within),
             "p_value": 2 * stats.norm.sf(varies * np.abs(ranks.centred) / np.sqrt(variance)),
-            "mean": values.means + above,
-            "mean_others": values.means - below,
+            "mean": _shifted(values.means, above),
+            "mean_others": _shifted(values.means, -below),
         }
 
 
+def numeric_views(views: ViewsLike) -> list[View]:
+    "The views that have numeric features, with their samples in the user's order."
+    if isinstance(views, Views):
+        restored = [view.take(np.argsort(views.order[view.rows])) for view in views.by_name.values()]
+        every_view = [replace(view, named=view.named or len(view.samples) < len(views.obs_names)) for view in restored]
+    else:
+        every_view = [as_view(name, table) for name, table in collect_views(views).items()]
+    return [view for view in every_view if view.kind == "features" and not view.data.nominal.all()]
+
+
 def feature_views(views: ViewsLike) -> list[View]:
-    "The views that have numeric features."
-    every_view = [as_view(name, table) for name, table in collect_views(views).items()]
-    given = [view for view in every_view if view.kind == "features" and not view.data.nominal.all()]
+    "The same, of which there must be one."
+    given = numeric_views(views)
     if not given:
         raise ValueError("Markers need a view with features that are numbers.")
     return given

@@ -20,7 +20,7 @@ from .subject import Subject
 from ..results.finding import Finding
 from ..results.finished import Result
 
-# %% ../../nbs/api/report/evidence.ipynb #6ce5921f
+# %% ../../nbs/api/report/evidence.ipynb #eb0b6cfe
 def asked_ks(result: Result) -> list[int]:
     "The numbers of clusters that the user named; none if `Subtypes` was left to choose."
     asked = result.about["params"].get("n_clusters")
@@ -94,7 +94,8 @@ def _criteria_blocks(subject: Subject) -> list[Block]:
         ]
         columns = list(dict.fromkeys([criterion, *usual]))[:3]
         captions = {
-            name: "Lower is better." if name in ("pac", "widest_gap") or "p_value" in name else "" for name in columns
+            name: "Lower is better." if name in ("pac", "widest_gap") or name.startswith("p_") else ""
+            for name in columns
         }
         panels: list[Block] = [
             figure(name, f"{name} at each K. {captions[name]}".strip(), partial(pl.criteria, result, name))

@@ -17,7 +17,7 @@ from .blocks import Block, Figure, Group, Text, figure
 from .subject import Subject
 from ..results.finished import Result
 
-# %% ../../nbs/api/report/opening.ipynb #2f6a9557
+# %% ../../nbs/api/report/opening.ipynb #82ed2e01
 @dataclass(frozen=True)
 class Opening:
     verdict: str  # "untested" for a method that gives none
@@ -28,18 +28,27 @@ class Opening:
     picture: Figure
 
 
+def _words_without_verdict(subject: Subject) -> tuple[str, str, str]:
+    about = subject.result.about
+    method = about["method"]
+    k = len(subject.result.numbers)
+    found = f"{k} cluster{'s' * (k > 1)}"
+    headline = f"{method}: {found} of {subject.n_samples:,} samples"
+    if about["criterion"] not in ("null_excess", "p_value", "p_adjusted", "gap", "gap_se"):
+        doubt = "It would divide noise too, and gives no verdict on whether these are distinct groups. Subtypes does."
+        return headline, f"{method} divided the samples into {found}.", doubt
+    doubt = "That does not tell distinct groups from a continuum, on which it gives no verdict. Subtypes does."
+    if about["n_clusters"] == 1:
+        return f"{method}: no clusters", "No K did better than on reference data that have no clusters.", ""
+    return headline, f"{method} chose {found}, by comparison with reference data that have none.", doubt
+
+
 def _words(subject: Subject) -> tuple[str, str, str]:
     "The headline, the verdict's sentence, and the rest."
     result = subject.result
     finding = result.finding
     if finding is None:
-        method = result.about["method"]
-        found = f"{len(result.numbers)} cluster{'s' * (len(result.numbers) > 1)}"
-        return (
-            f"{method}: {found} of {subject.n_samples:,} samples",
-            f"{method} divided the samples into {found}.",
-            "It would divide noise too, and gives no verdict on whether these are distinct groups. Subtypes does.",
-        )
+        return _words_without_verdict(subject)
     headlines = {
         "clusters": f"{finding.n_groups} distinct groups",
         "continuum": "A continuum, not distinct subtypes",

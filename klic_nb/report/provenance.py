@@ -64,7 +64,7 @@ def data_section(subject: Subject, account: str | None) -> Section:
         blocks += [Text("What was read and left out", "heading"), Listing(account, "account")]
     return Section("data", "Data", blocks)
 
-# %% ../../nbs/api/report/provenance.ipynb #ce9b3ecb
+# %% ../../nbs/api/report/provenance.ipynb #b3eb4297
 _WORKS = {
     "Benjamini and Hochberg 1995": (
         "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach "
@@ -115,7 +115,8 @@ _WORKS = {
 
 def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
     steps = [
-        f"{name} ({row['kind'].replace('_', ' ')}, {row['used']:,} of {row['features']:,} features: {row['steps']})"
+        f"{name} (data type: {row['kind'].replace('_', ' ')}; "
+        f"{row['used']:,} of {row['features']:,} features used; {row['steps']})"
         for name, row in finding.preparation.iterrows()
     ]
     sentences = [f"The views were prepared as follows: {listed(steps, len(steps))}."]

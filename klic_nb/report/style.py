@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/style.ipynb #bf6e058a
+# %% ../../nbs/api/report/style.ipynb #9e7c55dc
 _SCREEN = """
 :root { --ink: #1c2430; --soft: #55606d; --line: #d9dee4; --tint: #eef4f9; --accent: #0a5c92 }
 .clusters { --accent: #00684c; --tint: #e9f6f1 }
@@ -64,6 +64,7 @@ figcaption { margin-top: .3rem }
 .card h3 { margin: 0; font-size: 1.2rem }
 .badge { font-size: .75rem; font-weight: 500; padding: .1rem .55rem; border-radius: 1rem; background: var(--tint) }
 .badge { vertical-align: .15em; margin-left: .3rem; white-space: nowrap }
+.badge.doubtful { background: #ffe9b8 }
 dl { display: flex; flex-wrap: wrap; gap: .2rem 1.3rem; margin: .4rem 0 0 }
 dt { font-size: .75rem; color: var(--soft) } dd { margin: 0; font-weight: 600 }
 .table { margin: .3rem 0; width: fit-content; max-width: 100% } .scroll { overflow-x: auto }
@@ -102,11 +103,12 @@ _PAPER = """
   html { font-size: 13px } body { font-size: 1rem; print-color-adjust: exact; -webkit-print-color-adjust: exact }
   nav, button, .controls, #found, #matches, #map-side:not(.changed), .screen { display: none !important }
   main.column { padding: 0 } header { padding: 1rem 0 } .scroll { overflow: visible }
-  .card, figure, tr, .caution, .explorer > *, pre.prose { break-inside: avoid }
+  .card, figure, tr, p, .explorer > *, #command, pre.prose { break-inside: avoid }
   footer { margin: .5rem 0 0; break-before: avoid }
   h2, h3, h4, summary, h2 + p, h2 + p + p, h3 + p { break-after: avoid }
   h2 { margin-top: 1.5rem } figure { zoom: .8 } .group figure { zoom: .66 } figcaption { font-size: 1.15rem }
-  .explorer { display: block } #tree-side { max-width: 11cm }
+  .explorer { display: block } #tree-side { max-width: 9cm }
+  body .column .group.cards { grid-template-columns: repeat(2, minmax(0, 1fr)) }
   .explorer figure, header figure { zoom: 1 } :is(.explorer, header) figcaption { font-size: .85rem }
   .plot .svg-container { width: 100% !important; height: auto !important; aspect-ratio: var(--shape) }
   .plot .main-svg { width: 100%; height: 100% }

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/subject.ipynb #b242461d
+# %% ../../nbs/api/report/subject.ipynb #6e0385c5
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -18,8 +18,9 @@ from anndata import AnnData
 from mudata import MuData
 
 from ..data.picking import Picks, pick_views
-from ..data.view import View, ViewLike, as_view, label_text
-from ..data.views import ViewsLike, collect_views
+from ..data.view import View, ViewLike, label_text
+from ..data.views import Views, ViewsLike, collect_views
+from ..evaluate.marker_features import numeric_views
 from ..evaluate.over_representation import GeneSets
 from ..evaluate.survival import survival_table
 from ..io.sample_data import annotations_for
@@ -71,7 +72,7 @@ class Subject:
         is_number = table.dtypes.map(pd.api.types.is_numeric_dtype).astype(bool)
         return table.loc[:, (n_values > 1) & (is_number | (n_values <= min(30, len(table) / 2)))]
 
-# %% ../../nbs/api/report/subject.ipynb #817481ec
+# %% ../../nbs/api/report/subject.ipynb #fe57d953
 def _container_views(data: MuData | AnnData, result: Result) -> dict[str, ViewLike]:
     tables: dict[str, ViewLike] = {"X": data} if isinstance(data, AnnData) else collect_views(data)
     layer = result.about["params"].get("layer")
@@ -84,18 +85,17 @@ def _container_views(data: MuData | AnnData, result: Result) -> dict[str, ViewLi
 
 def described_views(source: Source, result: Result, given: ViewsLike | None) -> list[View]:
     "The views that markers are looked for in."
-    if given is not None:
-        tables = collect_views(given)
-    elif isinstance(source, MuData | AnnData):
-        tables = _container_views(source, result)
-    else:
+    if given is None and not isinstance(source, MuData | AnnData):
         return []
+    if not isinstance(given, Views):
+        tables = _container_views(source, result) if given is None else collect_views(given)
+        given = {name: table for name, table in tables.items() if not isinstance(table, AnnData) or table.X is not None}
+        if not given:
+            return []
+    views = numeric_views(given)
     fitted = list(result.tables["observed"])
-    if list(tables) == ["view0"] and len(fitted) == 1:
-        tables = {fitted[0]: tables["view0"]}
-    filled = {name: table for name, table in tables.items() if not isinstance(table, AnnData) or table.X is not None}
-    views = [as_view(name, table) for name, table in filled.items()]
-    views = [view for view in views if view.kind == "features" and not view.data.nominal.all()]
+    if [view.name for view in views] == ["view0"] and len(fitted) == 1:
+        return [replace(views[0], name=fitted[0])]
     views = [view if view.name in fitted else replace(view, name=unescape_key(view.name)) for view in views]
     return [view for view in views if view.name in fitted] or views
 

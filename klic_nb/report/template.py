@@ -20,7 +20,7 @@ from .opening import Opening
 from .script import SCRIPT, plotting_library
 from .style import STYLE
 
-# %% ../../nbs/api/report/template.ipynb #a8713352
+# %% ../../nbs/api/report/template.ipynb #53e3b392
 _BLOCKS = """
 {% macro render(block, in_card=False) %}
 {% set kind = block.__class__.__name__ %}
@@ -51,7 +51,8 @@ _BLOCKS = """
   </figure>
 {% elif kind == "Card" %}
   <article class="card" style="border-top-color: {{ block.colour }}">
-  <h3>{{ block.title }}{% if block.badge %} <span class="badge">{{ block.badge }}</span>{% endif %}</h3>
+  <h3>{{ block.title }}{% if block.badge %} <span
+   class="badge {{ 'doubtful' if block.badge != 'distinct' }}">{{ block.badge }}</span>{% endif %}</h3>
   <dl>{% for name, value in block.facts.items() %}<div><dt>{{ name }}</dt><dd>{{ value }}</dd></div>{% endfor %}</dl>
   {% for inner in block.blocks %}{{ render(inner, True) }}{% endfor %}
   </article>
