@@ -199,3 +199,12 @@ def test_tl_stores_what_the_estimator_found(views, found, tmp_path):
     kl.tl.klic(stored, n_clusters=3, key_added="subtypes", random_state=0)
     assert "subtypes_confidence" not in stored.obs
     assert "subtypes_connectivities" not in stored.obsp
+
+
+def test_groups_that_differ_in_their_totals_are_not_taken_for_depth():
+    rng = np.random.default_rng(0)
+    truth = np.arange(45) % 3
+    rates = rng.lognormal(0, 1, 30) * np.where(np.arange(30) % 3 == truth[:, None], 4 + 4 * truth[:, None], 1)
+    model = fit(rng.poisson(rates))
+    assert model.verdict_ == "clusters"
+    assert ari(truth, model.labels_) == 1

@@ -21,7 +21,7 @@ from .partitions import NEARLY_ALL, Partition, largest_share, stays
 from ...support.seeds import random_rows, random_stream
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #44799e5c
+# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #6ba6936e
 STRUCTURE_LEVEL = 0.05
 
 
@@ -38,9 +38,14 @@ def structure_p_value(views: Sequence[Array], even: Sequence[bool], seed: int) -
 
 def cut_merits(partitions: Mapping[int, Partition], n_groups: int) -> dict[int, float]:
     "For each K beyond the groups, its stability less the price of its further clusters."
-    return {k: p.stability - 0.1 * np.log2((k - n_groups + 1) / 2) for k, p in partitions.items() if k > n_groups}
+    merits = {}
+    for k, partition in partitions.items():
+        if k > n_groups:
+            is_plain = partition.hinted and partition.stability > 0.95 and k > 2
+            merits[k] = partition.stability - (-0.02 if is_plain else 0.1 * np.log2((k - n_groups + 1) / 2))
+    return merits
 
-# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #70926615
+# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #b7d1e30a
 def _halved(land: Landscape, labels: Array, rng: np.random.Generator) -> Array:
     "`labels` with the largest cluster cut in two."
     rows = np.flatnonzero(labels == np.bincount(labels, land.counts).argmax())
@@ -70,15 +75,14 @@ def staying_with_own_k(
         return share_staying(labels, repeats, land.counts)
     merits = cut_merits(partitions, n_groups)
     odds = special.softmax(np.array(list(merits.values())) / 0.03)
-    if_cut = sum(
-        chance * share_staying(labels, partitions[other].repeats, land.counts)
-        for other, chance in zip(merits, odds)
-        if chance > 0.01
-    )
-    if_cut /= odds[odds > 0.01].sum()
-    return np.mean(
-        [if_cut if share > NEARLY_ALL else stays(labels, o, land.counts) for o, share in zip(outcomes, shares)], axis=0
-    )
+    likely = {other: chance for other, chance in zip(merits, odds) if chance > 0.01}
+    by_cut = [share_staying(labels, partitions[other].repeats, land.counts) for other in likely]
+    if_cut = np.average(by_cut, axis=0, weights=list(likely.values()))
+    grouped = [outcome for outcome, share in zip(outcomes, shares) if share <= NEARLY_ALL]
+    if not grouped:
+        return if_cut
+    turns = (len(grouped) / len(outcomes)) ** 3  # it takes most of a fit's repeats to turn its verdict
+    return (1 - turns) * if_cut + turns * share_staying(labels, grouped, land.counts)
 
 
 def smoothed_confidence(land: Landscape, labels: Array, staying: Array) -> Array:

@@ -108,7 +108,7 @@ class Embedded(NamedTuple):
     leverage: Array  # how much each fitted sample shaped the axes, from 0 to 1
     explained: Array  # the share of the variance that each design column explains alone
 
-# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #b8854d9b
+# %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #6c309f0b
 def _evened_variances(scores: Array, variances: Array, edge: float, blur: float = 1e-9) -> Array:
     shares = scores**2 / (len(scores) * variances)
     carriers = 1 / np.maximum((shares**2).sum(axis=0), 1e-300)
@@ -164,12 +164,12 @@ def fit_embedding(
         used = np.flatnonzero(evened >= 0.2 * min(evened.max(), 1))
         axes = axes[:, used]
         lengths = np.sqrt(evened[used] / variances[used])
-        noise = np.sqrt(np.minimum(edge, variances[used]))
+        noise = np.sqrt(np.minimum(spreads @ axes**2 * max(1, p / n), min(edge, variances[0])))
         leverage = (scores[:, used] ** 2 / variances[used]).sum(axis=1) / n
     elif len(variances) == p and (kept := _above_white_noise(scores, variances)) < p:
         axes = axes[:, :kept]
         lengths = np.full(kept, spreads.sum() ** -0.5)
-        noise = np.sqrt(np.minimum(edge, variances[:kept]))
+        noise = np.sqrt(spreads @ axes**2)
         leverage = np.zeros(n)
     else:
         axes = np.eye(p)

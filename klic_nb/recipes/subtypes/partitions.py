@@ -8,9 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #772bf477
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #62da9c1f
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ...clusterers.communities import members_of
 from ...clusterers.soft_kmeans import closeness, resampled_centres, soft_kmeans
-from .groups import Grouping, Landscape, find_groups
+from .groups import GAP_LEVEL, Grouping, Landscape, find_groups
 from ...support.seeds import random_rows, random_stream
 from ...support.types import Array
 from ...support.workers import Workers
@@ -48,7 +48,7 @@ def stays(labels: Array, repeat: Array, counts: Array) -> Array:
     partner[ours] = theirs
     return partner[labels] == repeat
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #c679e44c
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #7546167a
 def _search_once(land: Landscape, seed: int, repeat: int) -> Grouping:
     "The groups of nine-tenths of the samples. The others join the piece that they have most links to."
     rng = random_stream(seed, "groups", repeat)
@@ -69,7 +69,9 @@ def search_groups(land: Landscape, seed: int, workers: Workers) -> list[Grouping
     outcomes = [search.labels(search.n_groups) for search in searches]
     agreement = np.array([sum(rand_index(one, other, land.counts) for other in outcomes) for one in outcomes])
     n_groups = np.array([search.n_groups for search in searches])
-    with_majority = (n_groups > 1) == (np.mean(n_groups > 1) >= 0.6)
+    has_groups = n_groups > 1
+    are_alike = agreement[has_groups].max(initial=0) >= 0.6 * len(searches)
+    with_majority = has_groups == (has_groups.mean() >= (0.6 if are_alike else 0.9))
     typical_count = np.abs(np.log(n_groups / np.median(n_groups[with_majority])))
     merit = agreement / len(searches) - 0.2 * typical_count - 10 * ~with_majority
     return [searches[place] for place in np.argsort(-merit, kind="stable")]
@@ -114,7 +116,7 @@ def _cut(points: Array, k: int, seed: int) -> _Cut | None:
     repeats = closeness(points, resampled_centres(fit, _CUT_REPEATS, 0.8, rng)).argmax(axis=1)
     return _Cut(labels.astype(np.int16), repeats.astype(np.int16), centres, fit.within * len(points))
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #2225b404
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #6f417f82
 @dataclass(frozen=True)
 class Partition:
     "The clusters for one K."
@@ -125,6 +127,7 @@ class Partition:
     gap: float  # the p-value of the valley at the last split; 1 for a cut
     families: Array  # clusters that soft k-means cut from one group share a number
     centres: Array  # which tell those apart
+    hinted: bool = False  # whether most repeats saw this many groups, with gaps too faint for the verdict
 
     @cached_property
     def stability(self) -> float:
@@ -177,7 +180,11 @@ def partitions_for(
     if tree_depth == 1:
         beyond = [k for k in ks if k > 1]
         cuts_by_k = dict(zip(beyond, workers.map(_cut, [(land.points, k, seed) for k in beyond], "Cuts")))
-        return partitions | {k: _cut_partition(land, groups, [cut]) for k, cut in cuts_by_k.items() if cut}
+        faint = np.median([1 + (search.gaps < GAP_LEVEL).sum() for search in searches])
+        for k, cut in cuts_by_k.items():
+            if cut:
+                partitions[k] = replace(_cut_partition(land, groups, [cut]), hinted=bool(k == faint))
+        return partitions
     cuts = [cut for points in members if (cut := _cut(points, 1, seed))]
     finer = [_cut(points, 2, seed) for points in members]
     for k in range(tree_depth + 1, max(ks) + 1):

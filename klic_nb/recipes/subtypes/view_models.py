@@ -71,7 +71,7 @@ def _could_be(hint: str, told: Diagnosis) -> bool:
         return told.kind in UNLOGGED
     return hint == "logged" and told.kind in ("components", "skewed", "beta")
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #d8606a04
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #6999cc92
 @dataclass(frozen=True)
 class ViewModel:
     "What one view keeps in order to place any sample."
@@ -139,22 +139,25 @@ class FittedView(NamedTuple):
             measures -= measures.mean(axis=0)
             design = np.column_stack([np.ones(len(measures)), measures, measures**2])
             residuals = points[having] - _fitted(design, points[having])
-            log_lengths = np.log(np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-6)
+            lengths = np.linalg.norm(residuals, axis=1, keepdims=True)
+            log_lengths = np.log(lengths + 0.15 * np.median(lengths) + 1e-6)
             points[having] = residuals / np.exp(_fitted(design, log_lengths))
         return points
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #3ba8f5c2
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #659e330d
 _CALLS = ("binary", "copy_number")
 
 
-def _blur(view: View, kind: str | None, fitted: Embedded, sample: Features) -> Array:
-    "The noise along each axis if the view holds calls or scores, and otherwise 0."
-    if view.kind != "features" or kind == "peaks":
+def _blur(view: View, kind: str | None, fitted: Embedded, sample: Features, kept: Array) -> Array:
+    "The noise along each axis, as far as that axis comes from calls or scores."
+    if view.kind == "features" and kind in _CALLS:
+        return fitted.noise
+    if view.kind != "features" or sparse.issparse(sample.values) or sample.values.shape[1] > 2 * NARROW:
         return np.zeros(len(fitted.noise))
-    if sparse.issparse(sample.values) or sample.values.shape[1] > 2 * NARROW:
-        return fitted.noise * (kind in _CALLS)
-    few_levels = np.array([len(np.unique(column)) <= min(7, len(column) / 5) for column in sample.values[:2000].T])
-    return fitted.noise * bool(few_levels.any() or kind in _CALLS)
+    most = min(3 if kind in UNLOGGED else 7, max(len(sample) / 5, 2))
+    columns = sample.values[:2000, kept].T
+    has_few_levels = np.array([len(np.unique(column[~np.isnan(column)])) <= most for column in columns])
+    return fitted.noise * np.sqrt(has_few_levels @ fitted.embedding.axes**2)
 
 
 def spread_out(values: Array, rows: Array, n: int, fill: float = 0) -> Array:
@@ -191,7 +194,7 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, seed: int) -> Fitt
         spread_out(own_points, view.rows, len(design), np.nan),
         left_out[rows] / np.maximum(1 - fitted.leverage - 1 / len(rows), 0.2) ** 2,
         min(own_points.shape[1], 10) if is_ready else fitted.strength,
-        _blur(view, diagnosis.kind, fitted, sample),
+        _blur(view, diagnosis.kind, fitted, sample, preparation.kept),
         fitted.explained,
         reduce,
         {
