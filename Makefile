@@ -45,7 +45,7 @@ check-studies: .venv/.dev ## Rerun the studies with few repetitions, and save no
 docs: .venv/.dev $(KATEX) ## Build the site in _docs/
 	$(BIN)/python tools/build_docs.py
 
-STUDIES ?= simulations yeast pancancer accuracy speed
+STUDIES ?= simulations yeast pancancer cells new_patients accuracy multiscale speed
 studies: .venv/.dev ## Rerun the studies in full and save their outputs
 	for name in $(STUDIES); do $(BIN)/nbdev-test nbs/studies/$$name.ipynb --save --n-workers 0 || exit 1; done
 	$(BIN)/python tools/shrink_figures.py

@@ -33,6 +33,7 @@ website:
       - section: Guide
         contents:
           - guide/first_analysis.ipynb
+          - guide/are_they_real.ipynb
           - guide/recipes.ipynb
           - guide/own_files.ipynb
           - guide/report.ipynb
@@ -51,6 +52,7 @@ website:
           - how/kernel_kmeans.ipynb
           - how/weights.ipynb
           - how/multiscale.ipynb
+          - how/verdicts.ipynb
           - how/goto.ipynb
       - section: Studies
         contents:
@@ -58,6 +60,7 @@ website:
           - studies/yeast.ipynb
           - studies/pancancer.ipynb
           - studies/accuracy.ipynb
+          - studies/multiscale.ipynb
           - studies/speed.ipynb
       - section: Reference
         contents:

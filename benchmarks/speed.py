@@ -170,6 +170,9 @@ def snf() -> Iterator[Row]:
         ours = timed(tasks.estimator, kl.KLIC(9, recipe=recipe), views, repeats=3)
         agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f}, and {their_ari:.2f} for SNF"
         yield row(f"KLIC, {recipe}, 2,366 tumours", "snfpy", ours, theirs, agreement, goal)
+    ours = timed(tasks.estimator, kl.Subtypes(), complete_views(), repeats=3)
+    agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f} with its own K, and {their_ari:.2f} for SNF"
+    yield row("Subtypes, 2,366 tumours", "snfpy", ours, theirs, agreement, goal=10)
 
 
 def sweep(recipe: str) -> Iterator[Row]:
@@ -199,6 +202,24 @@ def scale(name: str, model: BaseEstimator) -> Iterator[Row]:
         smaller = larger
 
 
+def million() -> Iterator[Row]:
+    ours = timed(tasks.simulated, kl.Subtypes(), 10**6)
+    theirs = timed(tasks.simulated, kl.KLIC(6), 10**6)
+    found, published = (ari(run.answer.truth, run.answer.labels) for run in (ours, theirs))
+    agreement = f"ARI with the truth {found:.3f} with its own K, against {published:.3f} at the true K"
+    yield row("Subtypes, 1,000,000 samples", "published KLIC", ours, theirs, agreement, goal=1.5, slower=True)
+
+
+def streaming() -> Iterator[Row]:
+    measured = json.loads(watched(sys.executable, HERE / "streaming.py")[0])
+    require(measured["same"], "Dask gave other labels than a single process")
+    ours = Cost(measured["seconds"], measured["gb"])
+    theirs = Cost(measured["memory_seconds"], measured["memory_gb"])
+    agreement = f"the same labels for those; ARI with the truth {measured['ari']:.3f}"
+    work = "Labelling 10,000,000 samples from zarr, on two Dask workers"
+    yield row(work, "500,000 of them in memory", ours, theirs, agreement, slower=True)
+
+
 def compiling() -> Iterator[Row]:
     views = dict(kl.datasets.acc().mod)
     with tempfile.TemporaryDirectory() as empty:
@@ -222,6 +243,8 @@ CASES: dict[str, Callable[[], Iterator[Row]]] = {
     "scale/coca": partial(scale, "COCA", kl.COCA(6)),
     "scale/consensus": partial(scale, "Consensus, one view", kl.ConsensusClustering(6)),
     "scale/multiscale": partial(scale, "KLIC, multiscale", kl.KLIC(6, recipe="multiscale")),
+    "million": million,
+    "streaming": streaming,
     "compiling": compiling,
 }
 

@@ -1,6 +1,6 @@
 """Label samples from zarr on a local Dask cluster of two workers, and print what it took as JSON.
 
-    python benchmarks/streaming.py [SAMPLES]
+python benchmarks/streaming.py [SAMPLES]
 """
 
 import json
@@ -17,6 +17,7 @@ import zarr
 from distributed import Client
 from scenarios import rare_groups
 from sklearn.metrics import adjusted_rand_score
+from zarr.types import AnyArray
 
 import klic_nb as kl
 from klic_nb.support.types import Array
@@ -26,7 +27,7 @@ FITTED = 200_000  # the samples that the model learns from
 COMPARED = 500_000  # and those that are also labelled in memory, without Dask
 
 
-def write_cohort(folder: Path, n: int) -> tuple[dict[str, zarr.Array], Array]:
+def write_cohort(folder: Path, n: int) -> tuple[dict[str, AnyArray], Array]:
     """Two views of nine groups, a chunk at a time. Each chunk has the same centres, and its own order and noise."""
     views, groups = rare_groups(CHUNK, np.random.default_rng(0))
     rng = np.random.default_rng(1)
@@ -54,6 +55,7 @@ def main(n: int) -> None:
         start = time.perf_counter()
         in_memory = model.predict({name: array[:COMPARED] for name, array in arrays.items()})
         memory_seconds = time.perf_counter() - start
+        memory_gb = peak_gb()
         with Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as client:
             start = time.perf_counter()
             with joblib.parallel_config(backend="dask"):
@@ -64,6 +66,7 @@ def main(n: int) -> None:
         "seconds": seconds,
         "gb": max(peaks),
         "memory_seconds": memory_seconds,
+        "memory_gb": memory_gb,
         "same": bool(labels.iloc[:COMPARED].equals(in_memory)),
         "ari": adjusted_rand_score(truth, labels),
     }

@@ -20,7 +20,7 @@ from scipy import sparse
 
 from .view import ViewLike
 
-# %% ../../nbs/api/data/blocks.ipynb #ff48b624
+# %% ../../nbs/api/data/blocks.ipynb #bdb05ff4
 _BLOCK_CELLS = 10**7
 
 
@@ -50,10 +50,10 @@ def _cells_in_a_row(array: Any) -> int:
 
 def split_into_blocks(views: Mapping[str, ViewLike]) -> tuple[pd.Index, list[Block]] | None:
     "The samples' names and their blocks; or None if the views fit in one block, or cannot be read so."
-    arrays = {name: view.X if isinstance(view, AnnData) else view for name, view in views.items()}
+    arrays: dict[str, Any] = {name: view.X if isinstance(view, AnnData) else view for name, view in views.items()}
     if not all(hasattr(array, "chunks") and len(array.shape) == 2 for array in arrays.values()):
         return None
-    samples = [view.obs_names if isinstance(view, AnnData) else pd.RangeIndex(view.shape[0]) for view in views.values()]
+    samples = [getattr(views[name], "obs_names", pd.RangeIndex(array.shape[0])) for name, array in arrays.items()]
     size = int(np.clip(_BLOCK_CELLS // max(sum(map(_cells_in_a_row, arrays.values())), 1), 1000, 100_000))
     if len(samples[0]) <= size or not all(names.equals(samples[0]) for names in samples):
         return None

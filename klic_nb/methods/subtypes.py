@@ -14,12 +14,11 @@ from typing import Literal, Self, overload
 
 import numpy as np
 import pandas as pd
-from ..data.blocks import split_into_blocks
-from ..recipes.subtypes.streaming import assess_blocks
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from ..clusterers.neighbours import link_matrix
+from ..data.blocks import split_into_blocks
 from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blanks
 from ..evaluate.partitions import cluster_similarities
 from ..kernels.interface import FactoredKernel, expose_kernel
@@ -32,6 +31,7 @@ from ..recipes.subtypes.covariates import CovariatesLike, covariate_table
 from ..recipes.subtypes.new_samples import assess_samples, assessment_table, sample_cautions
 from ..recipes.subtypes.placing import Placer
 from ..recipes.subtypes.replication import FEWEST, replication_table
+from ..recipes.subtypes.streaming import assess_blocks
 from klic_nb.recipes.subtypes.tables import (
     cluster_table,
     explanation_table,

@@ -12,8 +12,6 @@ __all__ = []
 from collections.abc import Sequence
 
 import numpy as np
-from .placer_records import PLACER, PLACER_RECORDS
-from .table_records import FEATURES, SPARSE, TABLE_RECORDS, Floats
 from scipy import sparse
 
 from ..data.features import Features
@@ -50,6 +48,8 @@ from klic_nb.results.fields import (
     Text,
     require,
 )
+from .placer_records import PLACER, PLACER_RECORDS
+from .table_records import FEATURES, SPARSE, TABLE_RECORDS, Floats
 from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/results/format.ipynb #d80db1be

@@ -12,7 +12,6 @@ __all__ = []
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from .table_records import FEATURES
 
 from ..data.features import Features
 from ..pp.kinds import KINDS
@@ -23,6 +22,7 @@ from ..recipes.subtypes.joining import Atlas
 from ..recipes.subtypes.placing import Electorate, Placer
 from ..recipes.subtypes.view_models import ViewModel
 from .fields import NOTHING, Either, Field, Items, Keyed, Numbers, Plain, Real, Record, Text, require
+from .table_records import FEATURES
 from ..support.types import Array
 
 # %% ../../nbs/api/results/placer_records.ipynb #8b8e72da

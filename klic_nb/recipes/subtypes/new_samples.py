@@ -72,7 +72,7 @@ def _match(view: View, model: ViewModel) -> _Matched:
         raise RowError("The labels of {rows} were not in the fit. Blank them.", unseen)
     return matched
 
-# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #5807d39b
+# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #1228c7ec
 def _other_scale(view: View, model: ViewModel, strangeness: Array) -> str | None:
     "Why this batch cannot be compared with the fit, if it cannot."
     if len(view.samples) < 5 or model.form != "features":
@@ -147,7 +147,7 @@ def assess_samples(placer: Placer, views: Views, covariates: pd.DataFrame, worke
             cautions.append(f"{reason} All of its samples are flagged. Give it on the fit's scale, or leave it out.")
             unfamiliar[view.rows] = True
     features = pd.DataFrame.from_dict(counts, orient="index")
-    estimated = np.isnan(design).any(axis=1)
+    estimated = np.isnan(design.sum(axis=1))
     return Assessment(labels, confidence * ~unfamiliar, novelty, unfamiliar, estimated, features, cautions)
 
 

@@ -12,8 +12,8 @@ __all__ = []
 from collections.abc import Sequence
 
 import pandas as pd
-from ...data.blocks import Block
 
+from ...data.blocks import Block
 from ...data.views import as_views
 from .new_samples import assess_samples, assessment_table
 from .placing import Placer

@@ -24,7 +24,7 @@ from .explanations import with_category, with_number
 from ...support.seeds import random_rows
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/tables.ipynb #136bdade
+# %% ../../../nbs/api/recipes/subtypes/tables.ipynb #fbd32399
 def preparation_table(fit: SubtypesFit, views: Views) -> pd.DataFrame:
     rows = {}
     for (name, view), weight in zip(fit.views.items(), fit.view_weights.values):
@@ -51,7 +51,8 @@ def cluster_table(fit: SubtypesFit) -> pd.DataFrame:
     labels = fit.labels[fit.survey.pool.rows]
     members = members_of(labels)
     centres = members.T @ fit.survey.land.points / members.sum(axis=0)[:, None]
-    offsets = (centres - fit.survey.land.points.mean(axis=0)) ** 2
+    rivals = (cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))).argmin(axis=1)
+    offsets = (centres - centres[rivals]) ** 2
     starts = np.cumsum([0, *(view.points.shape[1] for view in fit.views.values())])[:-1]
     leading = np.add.reduceat(offsets, starts, axis=1) + 1e-9 * fit.view_weights.values
     sizes = np.bincount(fit.labels)
@@ -84,13 +85,14 @@ def tree_table(fit: SubtypesFit) -> pd.DataFrame:
         above = labels
     return pd.concat(levels, names=["K", "cluster"]).reset_index()
 
-# %% ../../../nbs/api/recipes/subtypes/tables.ipynb #eee7c5d0
+# %% ../../../nbs/api/recipes/subtypes/tables.ipynb #43a67464
 def score_tables(fit: SubtypesFit, ks: list[int], seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     "`scores_`, and for each K the distribution of the consensus among its repeats."
     clustering = fit.clustering
     rows = random_rows(len(clustering.groups), seed, 1000)
     distances = cdist(fit.survey.land.points[rows], fit.survey.land.points[rows])
     few = random_rows(len(clustering.groups), seed, 200)
+    n_groups = clustering.groups.max() + 1
     scores = []
     cdfs = []
     for k in ks:
@@ -98,14 +100,14 @@ def score_tables(fit: SubtypesFit, ks: list[int], seed: int) -> tuple[pd.DataFra
         labels = np.unique(partition.labels[rows], return_inverse=True)[1]
         repeats = partition.repeats[:, few]
         distribution, cdf = pair_distribution((repeats[:, :, None] == repeats[:, None, :]).mean(axis=0))
-        is_stable = partition.stability >= 0.8 and clustering.verdict != "none"
+        is_stable = partition.stability >= 0.8 and (k <= n_groups or clustering.k > n_groups)
         scores.append(
             {
                 "stability": partition.stability,
                 "gap_p": partition.gap,
                 "silhouette": mean_criteria((members_of(labels).T @ distances).T, labels)["silhouette"],
                 "pac": distribution["pac"],
-                "defensible": is_stable or (k == clustering.k and clustering.verdict != "none"),
+                "defensible": (is_stable or k == clustering.k) and clustering.verdict != "none",
             }
         )
         cdfs.append(cdf)

@@ -144,7 +144,7 @@ class FittedView(NamedTuple):
             points[having] = residuals / np.exp(_fitted(design, log_lengths))
         return points
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #659e330d
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #10a75e52
 _CALLS = ("binary", "copy_number")
 
 
@@ -186,7 +186,7 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, seed: int) -> Fitt
     own_points, left_out = model(data.values, own_design)
     steps = describe_preparation(preparation, diagnosis.kind)
     if reduce or own_points.shape[1] < prepared.shape[1]:
-        steps += f"; {own_points.shape[1]} components" + ("" if fitted.strength else ", none above the noise")
+        steps += f"; components kept: {own_points.shape[1]}" + ("" if fitted.strength else ", none above the noise")
     return FittedView(
         model,
         diagnosis,
