@@ -21,7 +21,7 @@ website:
       - text: How it works
         href: how/index.ipynb
       - text: Studies
-        href: studies/simulations.ipynb
+        href: studies/cells.ipynb
       - text: Reference
         href: reference/index.ipynb
   sidebar:
@@ -56,6 +56,8 @@ website:
           - how/goto.ipynb
       - section: Studies
         contents:
+          - studies/cells.ipynb
+          - studies/new_patients.ipynb
           - studies/simulations.ipynb
           - studies/yeast.ipynb
           - studies/pancancer.ipynb

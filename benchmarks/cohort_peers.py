@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import snf
 from scipy import stats
-from scipy.spatial.distance import cdist
 from sklearn.cluster import spectral_clustering
 
 from klic_nb.support.types import Array
+
+snf.compute.check_array = lambda array, **_: np.array(array)  # its own passes an argument that no longer exists
 
 
 def prepared(table: pd.DataFrame) -> Array:
@@ -37,19 +39,15 @@ class Network(NamedTuple):
 
 def snf_network(views: Iterable[Array]) -> Network:
     """snfpy with 20 neighbours and mu 0.5, and K from 2 to 10 by its eigengap."""
-    import snf
-
-    snf.compute.check_array = lambda array, **_: np.array(array)  # its own passes an argument that no longer exists
     fused = snf.snf(snf.make_affinity(list(views), K=20, mu=0.5, metric="euclidean", normalize=False), K=20)
     return Network(fused, int(snf.get_n_clusters(fused, range(2, 11))[0]))
 
 
 def _relative_similarity(view: Array, k: int) -> Array:
-    squares = cdist(view, view, "sqeuclidean")
-    nearest = np.argsort(squares + np.diag(np.full(len(view), np.inf)), axis=1)[:, :k]
-    local = np.take_along_axis(squares, nearest, axis=1).mean(axis=1)
-    variances = np.maximum((local[:, None] + local + squares) / 3, 1e-12)
-    similarity = np.exp(-squares / (2 * variances)) / np.sqrt(2 * np.pi * variances)
+    """SNF's affinity to each sample's `k` nearest, as shares of their sum, made symmetric."""
+    similarity = snf.make_affinity(view, K=k, mu=0.5, metric="sqeuclidean", normalize=False)
+    np.fill_diagonal(similarity, 0)
+    nearest = np.argsort(-similarity, axis=1)[:, :k]
     kept = np.zeros_like(similarity)
     np.put_along_axis(kept, nearest, np.take_along_axis(similarity, nearest, axis=1), axis=1)
     kept /= kept.sum(axis=1, keepdims=True)

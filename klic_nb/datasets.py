@@ -6,16 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['acc', 'yeast', 'yeast_go', 'yeast_published', 'pancancer', 'breast', 'cervical', 'download', 'simulate']
+__all__ = ['acc', 'yeast', 'yeast_go', 'yeast_published', 'pancancer', 'breast', 'cervical', 'teaseq', 'download', 'simulate']
 
-# %% ../nbs/api/datasets.ipynb #b6cdd9d0
+# %% ../nbs/api/datasets.ipynb #6e902460
 import warnings
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 from mudata import MuData
+from scipy import sparse
 
 from .data.simulate import as_mudata
 from .io.download import cache_folder, fetch_file, package_file, source_table
@@ -119,7 +121,7 @@ def _primary(table: pd.DataFrame) -> pd.DataFrame:
     table = table[table.index.str[13:15].isin(["01", "03"])]
     return table.set_axis(table.index.str[:12].rename(None))
 
-# %% ../nbs/api/datasets.ipynb #6a3252f4
+# %% ../nbs/api/datasets.ipynb #16b951b7
 def _breast_348() -> tuple[dict[str, pd.DataFrame], pd.Series]:
     data = _read_r("benchmarks/brca348.rda")["Data"]
     views = {}
@@ -158,9 +160,41 @@ def cervical() -> MuData:
     subtype = pd.read_csv(fetch_file("benchmarks/cervical_subtypes.txt"), sep=" ", names=["subtype"], dtype=str)
     return as_mudata(views, subtype)
 
+# %% ../nbs/api/datasets.ipynb #53d19fe0
+def teaseq() -> MuData:
+    "Blood cells: sparse counts of `rna`, and of surface proteins as `adt`."
+    if folder := _teaseq_tables():
+        counts = {name: pd.read_csv(folder / "raw" / f"{name}.csv.gz", index_col=0) for name in ("rna", "adt")}
+        labels = pd.read_csv(folder / "samples.csv")["label"]
+    else:
+        counts = {name: _read_matilda(fetch_file(f"teaseq/train_{name}.h5")) for name in ("rna", "adt")}
+        labels = pd.read_csv(fetch_file("teaseq/train_cty.csv"))["x"]
+    cells = counts["rna"].index.rename(None)
+    mdata = as_mudata(counts, pd.DataFrame({"label": pd.Categorical(labels)}, cells))
+    for view in mdata.mod.values():
+        view.X = sparse.csr_matrix(view.X, dtype=np.float32)
+    return mdata
 
+
+def _teaseq_tables() -> Path | None:
+    folder = cache_folder() / "cells" / "teaseq1k"
+    return folder if (folder / "raw").is_dir() else None
+
+
+def _read_matilda(path: Path) -> pd.DataFrame:
+    with h5py.File(path) as file:
+        matrix = file["matrix"]
+        return pd.DataFrame(matrix["data"][:].T, matrix["barcodes"].asstr()[:], matrix["features"].asstr()[:])
+
+# %% ../nbs/api/datasets.ipynb #ce71d1b5
+def needed_files() -> list[str]:
+    "The files that the loaders would ask for."
+    has_tables = _teaseq_tables() is not None
+    return [file for file in source_table().index if not (has_tables and file.startswith("teaseq/"))]
+
+# %% ../nbs/api/datasets.ipynb #46ea26f9
 def download() -> Path:  # the folder that holds them
     "Fetch every data file that is not yet in the cache."
-    for file in source_table().index:
+    for file in needed_files():
         fetch_file(file)
     return cache_folder()

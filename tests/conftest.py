@@ -8,7 +8,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import klic_nb as kl
-from klic_nb.io.download import cache_folder, source_table
+from klic_nb.datasets import needed_files
+from klic_nb.io.download import cache_folder
 
 matplotlib.use("Agg")
 if "KLIC_DATA_DIR" in os.environ:  # tests change folder, so a relative path would be lost
@@ -52,7 +53,7 @@ def require():
 @pytest.fixture(scope="session")
 def cache(require):
     folder = cache_folder()
-    complete = all((folder / file).is_file() for file in source_table().index)
+    complete = all((folder / file).is_file() for file in needed_files())
     require(complete, "the case-study data are not in the cache: run `make data`")
     return folder
 

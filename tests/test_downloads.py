@@ -4,6 +4,7 @@ import hashlib
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import h5py
 import pandas as pd
 import pytest
 
@@ -74,3 +75,22 @@ def test_a_failure_names_the_url_and_the_way_round(server, tmp_path, fault, requ
         kl.datasets.yeast()
     assert server.requests == requests
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_the_blood_cells_are_the_same_from_their_originals_as_from_tables(cache, monkeypatch, tmp_path):
+    """The originals are rebuilt here in the layout that Matilda documents: R's matrix of cells by features."""
+    expected = kl.datasets.teaseq()
+    for name, view in expected.mod.items():
+        with h5py.File(tmp_path / f"train_{name}.h5", "w") as file:
+            file["matrix/data"] = view.X.toarray().T
+            file["matrix/barcodes"] = view.obs_names.to_numpy("S")
+            file["matrix/features"] = view.var_names.to_numpy("S")
+    pd.DataFrame({"x": expected.obs["label"].to_numpy()}, range(1, 1263)).to_csv(tmp_path / "train_cty.csv")
+    monkeypatch.setenv("KLIC_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(kl.datasets, "fetch_file", lambda file: tmp_path / file.removeprefix("teaseq/"))
+
+    found = kl.datasets.teaseq()
+    assert "teaseq/train_rna.h5" in kl.datasets.needed_files()
+    assert found.obs["label"].equals(expected.obs["label"]) and found.obs["label"].iloc[0] == "Mono.CD14"
+    assert found["adt"]["AAACAGCCAGCAACCT", "CD11c"].X.sum() == 283
+    assert all(found[name].to_df().equals(view.to_df()) for name, view in expected.mod.items())

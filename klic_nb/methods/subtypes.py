@@ -50,7 +50,7 @@ from ..support.types import Array, Candidates, Seed
 from ..support.versions import library_versions
 from ..support.workers import Workers, one_thread
 
-# %% ../../nbs/api/methods/subtypes.ipynb #86767dfd
+# %% ../../nbs/api/methods/subtypes.ipynb #904b0e74
 class Subtypes(Estimator):
     """Prepare the views, find the subtypes if there are any, and say how far they can be trusted.
 
@@ -127,7 +127,8 @@ class Subtypes(Estimator):
 
     def assess(self, views: ViewsLike, *, covariates: CovariatesLike = None) -> pd.DataFrame:
         """As `predict`, and say which samples are unlike any that the model saw. The columns are `cluster`,
-        `confidence`, `novelty` and `unfamiliar`, and `attrs["features"]` counts by view those `used` and `found`."""
+        `confidence`, `novelty` and `unfamiliar`, which is a novelty above 1 and holds for about 5% of samples of the
+        right kind. `attrs["features"]` counts by view those `used` and `found`."""
         check_is_fitted(self, "labels_")
         named = _named_views(views, list(self._predictor.models))
         workers = Workers(self.n_jobs, self.progress)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/placer_records.ipynb #a94e4f06
+# %% ../../nbs/api/results/placer_records.ipynb #4c8be455
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..pp.preparation import Preparation
 from ..recipes.subtypes.covariates import Design
 from ..recipes.subtypes.embedding import Embedding
 from ..recipes.subtypes.joining import Atlas
+from ..recipes.subtypes.novelty import Norms
 from ..recipes.subtypes.placing import Electorate, Placer
 from ..recipes.subtypes.view_models import ViewModel
 from .fields import NOTHING, Either, Field, Items, Keyed, Numbers, Plain, Real, Record, Text, require
@@ -84,7 +85,7 @@ _VIEW = Record(
     _view_rule,
 )
 
-# %% ../../nbs/api/results/placer_records.ipynb #96ee132b
+# %% ../../nbs/api/results/placer_records.ipynb #ea45d56a
 class _Landmarks(Numbers):
     "Points in one view, each view having its own number of axes."
 
@@ -104,14 +105,14 @@ def _atlas_rule(landmarks: Sequence[Array], weights: Array, reach: Array, usual:
 
 
 def _placer_rule(
-    models: Mapping[str, ViewModel], design: Design, atlas: Atlas, electorate: Electorate, usual: Array, spread: Array
+    models: Mapping[str, ViewModel], design: Design, atlas: Atlas, electorate: Electorate, norms: Norms
 ) -> None:
     widths = [len(model.embedding.lengths) for model in models.values()]
     require(widths == [points.shape[1] for points in atlas.landmarks], "its landmarks have other axes than its views")
     require(sum(widths) == electorate.points.shape[1], "its joint space has other axes than its views")
     terms = {len(model.embedding.effects) for model in models.values()}
     require(terms == {1 + len(design.names)}, "its views were adjusted for other covariates")
-    require(usual.shape[1] == 2, "it does not have two measures of novelty")
+    require(norms.usual.shape[1] == 2, "it does not have two measures of novelty")
 
 
 _DESIGN = Record(
@@ -148,6 +149,15 @@ _ELECTORATE = Record(
         "confidence": Numbers(float, "landmarks", least=0),
     },
 )
+_NORMS = Record(
+    "norms",
+    Norms,
+    {
+        "usual": Numbers(float, "views", "measures", finite=False),
+        "spread": Numbers(float, "views", "measures", finite=False),
+        "landmarks": Numbers(float, "landmarks", "views", "measures", finite=False),
+    },
+)
 PLACER = Record(
     "placer",
     Placer,
@@ -156,10 +166,9 @@ PLACER = Record(
         "design": _DESIGN.of(),
         "atlas": _ATLAS.of(views="views", landmarks="landmarks"),
         "electorate": _ELECTORATE.of(landmarks="landmarks", clusters="clusters"),
-        "usual": Numbers(float, "views", "measures", finite=False),
-        "spread": Numbers(float, "views", "measures", finite=False),
+        "norms": _NORMS.of(views="views", landmarks="landmarks"),
     },
     _placer_rule,
 )
 
-PLACER_RECORDS = [_PREPARATION, _EMBEDDING, _VIEW, _DESIGN, _ATLAS, _ELECTORATE, PLACER]
+PLACER_RECORDS = [_PREPARATION, _EMBEDDING, _VIEW, _DESIGN, _ATLAS, _ELECTORATE, _NORMS, PLACER]

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/cohort.ipynb #7ed8d521
+# %% ../../../nbs/api/recipes/subtypes/cohort.ipynb #8ec7c4b8
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -17,7 +17,7 @@ import numpy as np
 from ..run import Run
 from .clustering import Clustering
 from .covariates import Design
-from .joining import robust_normal
+from .novelty import fit_norms
 from .placing import Electorate, Placer
 from .survey import Survey
 from .view_models import FittedView, spread_out
@@ -25,7 +25,7 @@ from .view_weights import ViewWeights
 from ...support.arrays import number_by_size
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/cohort.ipynb #8753c04c
+# %% ../../../nbs/api/recipes/subtypes/cohort.ipynb #e521038c
 @dataclass(frozen=True)
 class SubtypesFit:
     "A finished fit. The arrays have a row for each sample of the cohort."
@@ -49,13 +49,9 @@ class SubtypesFit:
 def _placer(embedded: Mapping[str, FittedView], design: Design, survey: Survey, clustering: Clustering) -> Placer:
     chosen = clustering.partitions[clustering.k]
     electorate = Electorate(survey.land.points, chosen.families, chosen.centres, chosen.labels, clustering.confidence)
-    normals = np.full((len(embedded), 2, 2), np.nan)
-    for place, view in enumerate(embedded.values()):
-        if view.reduced:
-            normals[place, 0] = robust_normal(np.log(view.left_out + 1e-12), 0.1)
-        normals[place, 1] = robust_normal(survey.atlas.reach[:, place], 0.05)
+    left_out = np.column_stack([view.left_out[survey.pool.rows] for view in embedded.values()])
     models = {name: view.model for name, view in embedded.items()}
-    return Placer(models, design, survey.atlas, electorate, normals[..., 0], normals[..., 1])
+    return Placer(models, design, survey.atlas, electorate, fit_norms(left_out, survey.atlas.reach))
 
 
 def _renumbered(placer: Placer, new_numbers: Array) -> Placer:

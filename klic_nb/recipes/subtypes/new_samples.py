@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #09186e24
+# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #466192a1
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from ...data.features import Features, line_up
 from ...data.view import View
 from ...data.views import Views
 from ...pp.kinds import UNLOGGED, tell_kind
-from .placing import UNFAMILIAR, Placer
+from .placing import Placer
 from .view_models import ViewModel
 from ...support.messages import RowError, naming, some_names
 from ...support.types import Array
@@ -72,7 +72,7 @@ def _match(view: View, model: ViewModel) -> _Matched:
         raise RowError("The labels of {rows} were not in the fit. Blank them.", unseen)
     return matched
 
-# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #1228c7ec
+# %% ../../../nbs/api/recipes/subtypes/new_samples.ipynb #54e16596
 def _other_scale(view: View, model: ViewModel, strangeness: Array) -> str | None:
     "Why this batch cannot be compared with the fit, if it cannot."
     if len(view.samples) < 5 or model.form != "features":
@@ -84,7 +84,7 @@ def _other_scale(view: View, model: ViewModel, strangeness: Array) -> str | None
         return f"View {view.name!r} was fitted on unlogged values, and these look logged or scaled."
     if model.kind in ("logged", "skewed") and kind in UNLOGGED:
         return f"View {view.name!r} was fitted on logged or scaled values, and these look like {kind}."
-    if abs(np.nanmedian(unusual)) > 2 * UNFAMILIAR:
+    if abs(np.nanmedian(unusual)) > 6:
         return f"View {view.name!r} is unlike the fitted one: it may be on another scale, or of another tissue."
     return None
 
@@ -131,9 +131,9 @@ def assess_samples(placer: Placer, views: Views, covariates: pd.DataFrame, worke
 
     tasks = [(placer, [own[start : start + 20_000] for own in points.values()]) for start in range(0, n, 20_000)]
     labels, confidence, reach = map(np.concatenate, zip(*workers.map(_place_block, tasks, "Placing samples")))
-    strangeness = placer.strangeness(left_out, reach)
-    novelty = placer.novelty(strangeness)
-    unfamiliar = novelty > UNFAMILIAR
+    strangeness = placer.norms.strangeness(left_out, reach)
+    novelty = placer.norms.novelty(strangeness, labels, placer.electorate.labels)
+    unfamiliar = novelty > 1
 
     cautions = [
         f"View {name!r}: {row['found']:,} of the model's {row['used']:,} features were found."
@@ -167,9 +167,10 @@ def assessment_table(found: Assessment, views: Views) -> pd.DataFrame:
 
 def sample_cautions(table: pd.DataFrame) -> list[str]:
     "What to say of particular samples."
+    how_many = f"That is {table['unfamiliar'].mean():.0%} of these; about 5% of the right kind are flagged by chance."
     sentences = {
         "Samples {} have no data in any view. They get no cluster: their label is -1.": table["cluster"] < 0,
         "The covariates of {} are missing or new, and were estimated from their features.": table["estimated"],
-        "Samples {} are unlike any that the model saw. Their confidence is 0.": table["unfamiliar"],
+        f"Samples {{}} are unlike those that the model saw, so their confidence is 0. {how_many}": table["unfamiliar"],
     }
     return [sentence.format(some_names(table.index[marks])) for sentence, marks in sentences.items() if marks.any()]

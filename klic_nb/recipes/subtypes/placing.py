@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/placing.ipynb #ceb4e9ed
+# %% ../../../nbs/api/recipes/subtypes/placing.ipynb #c99c0a41
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,13 +19,11 @@ from ...clusterers.neighbours import nearest
 from ...clusterers.soft_kmeans import closeness
 from .covariates import Design
 from .joining import Atlas, Joined
+from .novelty import Norms
 from .view_models import ViewModel
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/placing.ipynb #e44aae6a
-UNFAMILIAR = 3.0
-
-
+# %% ../../../nbs/api/recipes/subtypes/placing.ipynb #3f9f9eb8
 class Vote(NamedTuple):
     labels: Array
     confidence: Array
@@ -64,7 +62,7 @@ class Electorate:
         confidence = np.where(share > 0, steadiness, 1) * np.minimum(0.4 + 0.8 * share, 1)
         return Vote(labels, confidence, found.places[rows, backing.argmax(axis=1)], found.places)
 
-# %% ../../../nbs/api/recipes/subtypes/placing.ipynb #2eff401f
+# %% ../../../nbs/api/recipes/subtypes/placing.ipynb #570540b8
 class Placed(NamedTuple):
     joined: Joined
     vote: Vote
@@ -78,23 +76,12 @@ class Placer:
     design: Design
     atlas: Atlas
     electorate: Electorate
-    usual: Array  # views x (left out, reach): the median log among the fitted samples; NaN if it does not apply
-    spread: Array  # and its robust standard deviation
+    norms: Norms
 
     def place(self, views: Sequence[Array]) -> Placed:
         "The samples whose points in each view are `views`."
         joined = self.atlas.join(views)
         return Placed(joined, self.electorate.vote(joined.points))
-
-    def strangeness(self, left_out: Array, reach: Array) -> Array:
-        "Samples x views x (left out, reach), in robust standard deviations of the fitted samples."
-        return (np.stack([np.log(left_out + 1e-12), reach], axis=2) - self.usual) / self.spread
-
-    def novelty(self, strangeness: Array) -> Array:
-        "How unlike the fitted samples each sample is."
-        by_view = np.fmax(strangeness[..., 0], strangeness[..., 1])
-        counted = ~np.isnan(by_view) * (self.atlas.weights + 1e-9)
-        return (np.nan_to_num(by_view) * counted).sum(axis=1) / np.maximum(counted.sum(axis=1), 1e-300)
 
     def no_points(self, n: int) -> Mapping[str, Array]:
         "Points for `n` samples that have no view yet."

@@ -71,7 +71,7 @@ def _could_be(hint: str, told: Diagnosis) -> bool:
         return told.kind in UNLOGGED
     return hint == "logged" and told.kind in ("components", "skewed", "beta")
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #6999cc92
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #8f1b1ff2
 @dataclass(frozen=True)
 class ViewModel:
     "What one view keeps in order to place any sample."
@@ -114,7 +114,7 @@ class FittedView(NamedTuple):
     diagnosis: Diagnosis
     steps: str  # what was done, in words
     points: Array  # all samples x axes, with NaN for those that lack the view
-    left_out: Array  # for the samples that it was learned on, as if each had been new
+    left_out: Array  # of all samples, as if each had been new; NaN unless the view was reduced
     strength: float
     blur: Array  # for the valley test: the spread that independent calls would give each axis
     explained: Array  # the share of its variance that each design column explains
@@ -144,7 +144,7 @@ class FittedView(NamedTuple):
             points[having] = residuals / np.exp(_fitted(design, log_lengths))
         return points
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #10a75e52
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #402af06a
 _CALLS = ("binary", "copy_number")
 
 
@@ -184,6 +184,7 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, seed: int) -> Fitt
     model = ViewModel(view.kind, diagnosis.kind, data.rows(np.arange(0)), preparation, fitted.embedding)
 
     own_points, left_out = model(data.values, own_design)
+    left_out[rows] /= np.maximum(1 - fitted.leverage - 1 / len(rows), 0.2) ** 2
     steps = describe_preparation(preparation, diagnosis.kind)
     if reduce or own_points.shape[1] < prepared.shape[1]:
         steps += f"; components kept: {own_points.shape[1]}" + ("" if fitted.strength else ", none above the noise")
@@ -192,7 +193,7 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, seed: int) -> Fitt
         diagnosis,
         steps,
         spread_out(own_points, view.rows, len(design), np.nan),
-        left_out[rows] / np.maximum(1 - fitted.leverage - 1 / len(rows), 0.2) ** 2,
+        spread_out(left_out if reduce else left_out * np.nan, view.rows, len(design), np.nan),
         min(own_points.shape[1], 10) if is_ready else fitted.strength,
         _blur(view, diagnosis.kind, fitted, sample, preparation.kept),
         fitted.explained,
