@@ -20,9 +20,9 @@ from ...clusterers.communities import communities, members_of
 from ...evaluate.valleys import find_valley
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #98efc395
+# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #dd538fc7
 GAP_LEVEL = 0.01  # a valley with a p-value below this keeps two clusters apart
-_VERDICT_LEVEL = 2e-4  # and the valleys together must reach this for there to be groups at all
+VERDICT_LEVEL = 2e-4  # and the valleys together must reach this for there to be groups at all
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class _Joiner:
             land.points[first].astype(float), land.points[second].astype(float), counts, land.blur, self.rng
         ).p_value
 
-# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #142697a1
+# %% ../../../nbs/api/recipes/subtypes/groups.ipynb #015d0fac
 def _best_pair(scores: Array) -> tuple[int, int]:
     first, second = divmod(int(scores.argmax()), scores.shape[1])
     return first, second
@@ -165,4 +165,4 @@ def find_groups(land: Landscape, rng: np.random.Generator) -> Grouping:
     by_k = np.array([1.0, *gaps[::-1]])
     together = GAP_LEVEL * np.prod(np.minimum(by_k[1:n_apart] / GAP_LEVEL, 1))
     numbered = np.array([np.unique(level, return_inverse=True)[1] for level in levels[::-1]])
-    return Grouping(pieces, numbered, by_k, n_apart if together < _VERDICT_LEVEL else 1)
+    return Grouping(pieces, numbered, by_k, n_apart if together < VERDICT_LEVEL else 1)

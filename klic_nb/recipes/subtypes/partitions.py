@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #62da9c1f
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #c8ab81f3
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ...clusterers.communities import members_of
 from ...clusterers.soft_kmeans import closeness, resampled_centres, soft_kmeans
-from .groups import GAP_LEVEL, Grouping, Landscape, find_groups
+from .groups import GAP_LEVEL, VERDICT_LEVEL, Grouping, Landscape, find_groups
 from ...support.seeds import random_rows, random_stream
 from ...support.types import Array
 from ...support.workers import Workers
@@ -48,7 +48,7 @@ def stays(labels: Array, repeat: Array, counts: Array) -> Array:
     partner[ours] = theirs
     return partner[labels] == repeat
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #7546167a
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #b47d33ea
 def _search_once(land: Landscape, seed: int, repeat: int) -> Grouping:
     "The groups of nine-tenths of the samples. The others join the piece that they have most links to."
     rng = random_stream(seed, "groups", repeat)
@@ -71,7 +71,8 @@ def search_groups(land: Landscape, seed: int, workers: Workers) -> list[Grouping
     n_groups = np.array([search.n_groups for search in searches])
     has_groups = n_groups > 1
     are_alike = agreement[has_groups].max(initial=0) >= 0.6 * len(searches)
-    with_majority = has_groups == (has_groups.mean() >= (0.6 if are_alike else 0.9))
+    has_plain_gap = np.median([search.gaps[: search.n_groups].min() for search in searches]) < VERDICT_LEVEL
+    with_majority = has_groups == (has_plain_gap or has_groups.mean() >= (0.6 if are_alike else 0.9))
     typical_count = np.abs(np.log(n_groups / np.median(n_groups[with_majority])))
     merit = agreement / len(searches) - 0.2 * typical_count - 10 * ~with_majority
     return [searches[place] for place in np.argsort(-merit, kind="stable")]
