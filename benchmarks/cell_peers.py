@@ -28,7 +28,8 @@ def wnn_graph(views: Mapping[str, pd.DataFrame], seed: int) -> sparse.csr_matrix
     for modality in modalities.values():
         scanpy.pp.neighbors(modality, use_rep="X", random_state=seed)
     cells = MuData(modalities)
-    muon.pp.neighbors(cells, random_state=seed)
+    candidates = min(200, cells.n_obs // 2)  # its default is 200, and it crashes with fewer cells than that
+    muon.pp.neighbors(cells, n_multineighbors=candidates, random_state=seed)
     return cells.obsp["connectivities"]
 
 

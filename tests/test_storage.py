@@ -87,6 +87,20 @@ def test_format_1_opens(reference, recipe):
     )
 
 
+def test_format_2_opens(reference):
+    """The models were fitted to the views in result.h5mu. The `obs` of new.h5mu has what they said of its samples."""
+    stored = mudata.read_h5mu(reference / "format-2/result.h5mu")
+    new = mudata.read_h5mu(reference / "format-2/new.h5mu")
+    model = kl.load(reference / "format-2/subtypes.h5")
+    assert model.labels_.tolist() == stored.obs["subtypes"].astype(int).tolist()
+    assert model.summary() == stored.uns["subtypes"]["finding"]["summary"]
+    with pytest.warns(UserWarning, match="unlike those"):
+        said = model.assess(new)
+    assert_allclose(said.astype(float), new.obs[said.columns].astype(float), atol=1e-4)
+    assert kl.pl.tree(stored).has_data() and kl.pl.confidence(stored).has_data()
+    assert kl.load(reference / "format-2/coca.h5").predict(new).tolist() == new.obs["coca"].tolist()
+
+
 def test_other_files_are_refused(reference, tmp_path):
     with pytest.raises(ValueError, match="not a saved klic_nb model"):
         kl.load(reference / "format-1/result.h5mu")

@@ -41,19 +41,27 @@ def found(views):
 
 
 @pytest.mark.parametrize(
-    ("folder", "files", "k"),
+    ("folder", "files"),
     [
-        ("mutation-view-takes-all-weight", ["expression.csv", "mutations.csv"], 3),
-        ("counts-library-size", ["counts.tsv"], None),
-        ("lfq-zero-means-missing", ["lfq.tsv"], None),
+        ("mutation-view-takes-all-weight", ["expression.csv", "mutations.csv"]),
+        ("counts-library-size", ["counts.tsv"]),
+        ("lfq-zero-means-missing", ["lfq.tsv"]),
     ],
 )
-def test_the_dull_thing_does_not_take_over(folder, files, k, reference):
+def test_the_dull_thing_does_not_take_over(folder, files, reference):
     folder = reference.parent / "files" / folder
     with warnings.catch_warnings(action="ignore"):
         views = kl.read_views([folder / name for name in files], verbose=False)
     truth = pd.read_csv(folder / "truth.csv", index_col=0).iloc[:, 0]
-    assert kl.evaluate.agreement(fit(views, k), truth) >= 0.85
+    assert kl.evaluate.agreement(fit(views), truth) >= 0.85
+
+
+def test_faint_groups_are_neither_denied_nor_claimed(reference):
+    table = pd.read_csv(reference.parent / "files/mutation-view-takes-all-weight/expression.csv", index_col=0)
+    fits = [fit(table, random_state=seed) for seed in range(3)]
+    assert {(model.verdict_, model.n_clusters_) for model in fits} == {("continuum", 3)}
+    for model in fits:
+        assert ("too faint" in model.summary()) == (model.evidence_["structure_p"] > 0.05)
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -70,6 +70,17 @@ def test_another_tissue_is_flagged(model):
     assert not table["confidence"][table["unfamiliar"]].any()
 
 
+def test_real_tumours_of_another_tissue_are_flagged(pancancer):
+    tissue = pancancer.obs["tissue"][pancancer["mirna"].obs_names.intersection(pancancer["protein"].obs_names)]
+    tables = {name: pancancer[name].to_df() for name in ("copy_number", "mirna", "protein")}
+    breast = tissue.index[tissue == "BRCA"]
+    model = kl.Subtypes(2, random_state=0).fit({name: table.loc[breast[::2]] for name, table in tables.items()})
+    mixed = breast[1::2].append(tissue.index[tissue == "COAD"])
+    flagged = model.assess({name: table.loc[mixed] for name, table in tables.items()})["unfamiliar"]
+    shares = flagged.groupby(tissue, observed=True).mean()
+    assert shares["COAD"] >= 0.9 and shares["BRCA"] <= 0.1
+
+
 @pytest.mark.parametrize(
     ("name", "change"),
     [("mrna", np.log1p), ("protein", np.exp), ("protein", lambda table: table + 10), ("protein", lambda t: t / 10)],

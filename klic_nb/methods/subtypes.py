@@ -191,7 +191,7 @@ def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
         return {names[0]: given}
     return given
 
-# %% ../../nbs/api/methods/subtypes.ipynb #63e1581d
+# %% ../../nbs/api/methods/subtypes.ipynb #67de2630
 def _set_finding(
     model: Subtypes, fit: SubtypesFit, views: Views, covariates: pd.DataFrame, ks: list[int] | None, run: Run
 ) -> None:
@@ -218,7 +218,12 @@ def _set_finding(
     model.preparation_ = preparation_table(fit, views)
     model.explanations_ = explanation_table(fit, views, covariates)
     model.cautions_ = find_cautions(
-        clustering.verdict, clustering.gap_support, model.clusters_, model.preparation_, model.explanations_
+        clustering.verdict,
+        clustering.gap_support,
+        clustering.is_faint,
+        model.clusters_,
+        model.preparation_,
+        model.explanations_,
     )
 
 

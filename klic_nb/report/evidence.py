@@ -8,19 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/evidence.ipynb #7ff74860
+# %% ../../nbs/api/report/evidence.ipynb #fabdf7bc
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .. import pl
+from ..recipes.subtypes.choice import STRUCTURE_LEVEL
 from .blocks import Block, Group, Section, Text, figure, listed, noting, show_p, table
 from .subject import Subject
 from ..results.finding import Finding
 from ..results.finished import Result
 
-# %% ../../nbs/api/report/evidence.ipynb #eb0b6cfe
+# %% ../../nbs/api/report/evidence.ipynb #1f13ca7f
 def asked_ks(result: Result) -> list[int]:
     "The numbers of clusters that the user named; none if `Subtypes` was left to choose."
     asked = result.about["params"].get("n_clusters")
@@ -52,6 +53,8 @@ def _finding_blocks(subject: Subject, finding: Finding) -> list[Block]:
             " The test for any structure at all, against one smooth cloud in each view with no link between the views, "
             f"gave p = {show_p(finding.evidence['structure_p'])}."
         )
+    if finding.verdict == "continuum" and finding.evidence["structure_p"] > STRUCTURE_LEVEL:
+        tests += " The components are too faint for that test, but have more variance than independent noise would."
     if finding.verdict == "none" or len(result.numbers) < 2:
         return [Text(tests)]
     scores = result.scores.reset_index()

@@ -21,7 +21,7 @@ from .partitions import NEARLY_ALL, Partition, largest_share, stays
 from ...support.seeds import random_rows, random_stream
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #632672dc
+# %% ../../../nbs/api/recipes/subtypes/choice.ipynb #7628674f
 STRUCTURE_LEVEL = 0.05
 
 
@@ -42,7 +42,8 @@ def cut_merits(partitions: Mapping[int, Partition], n_groups: int) -> dict[int, 
     for k, partition in partitions.items():
         if k > n_groups:
             is_plain = partition.hinted and partition.stability > 0.95 and k > 2
-            merits[k] = partition.stability - (-0.02 if is_plain else 0.15 * np.log2((k - n_groups + 1) / 2))
+            price = 0 if partition.spanned else 0.15 * np.log2((k - n_groups + 1) / 2)
+            merits[k] = partition.stability - (-0.02 if is_plain else price)
     return merits
 
 # %% ../../../nbs/api/recipes/subtypes/choice.ipynb #b7d1e30a

@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/clustering.ipynb #1d319a42
-from dataclasses import dataclass
+# %% ../../../nbs/api/recipes/subtypes/clustering.ipynb #26d19392
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,7 +35,7 @@ from .survey import Survey
 from ...support.seeds import random_stream
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/subtypes/clustering.ipynb #3e547c20
+# %% ../../../nbs/api/recipes/subtypes/clustering.ipynb #3223d405
 @dataclass(frozen=True)
 class Clustering:
     "What was found in the pool."
@@ -44,6 +44,7 @@ class Clustering:
     groups: Array  # of each sample; all 0 unless the verdict is "clusters"
     gap_support: float  # the share of the repeats that found any gap
     structure: float  # the p-value of the null of no structure; NaN if the gaps made the test needless
+    is_faint: bool  # whether a verdict of "continuum" rests on faint components, and not on that test
     partitions: dict[int, Partition]  # always with K = 1
     k: int
     confidence: Array
@@ -81,11 +82,15 @@ def cluster_pool(survey: Survey, ks: list[int] | None, run: Run) -> Clustering:
         structure = _structure_among(
             survey, np.flatnonzero(groups == np.bincount(groups, land.counts).argmax()), run.seed
         )
-    wants_cut = bool(structure <= STRUCTURE_LEVEL)
+    leading_view = list(survey.views.values())[survey.atlas.weights.argmax()]
+    n_faint = leading_view.n_faint if n_groups == 1 else 0
+    is_faint = n_faint > 0 and structure > STRUCTURE_LEVEL
+    wants_cut = bool(structure <= STRUCTURE_LEVEL) or is_faint
     without_gaps = "continuum" if wants_cut else "none"
     verdict = "clusters" if n_groups > 1 else without_gaps
 
     partitions = partitions_for(land, searches, [1, *(ks or _default_ks(survey, searches[0]))], run.seed, run.workers)
+    partitions = {k: replace(partition, spanned=k <= n_faint + 1) for k, partition in partitions.items()}
     offered = [k for k in ks or partitions if k in partitions]
     if not offered:
         raise ValueError(
@@ -98,4 +103,4 @@ def cluster_pool(survey: Survey, ks: list[int] | None, run: Run) -> Clustering:
         staying = staying_with_own_k(land, searches, {k: partitions[k] for k in offered}, k, run.seed)
     confidence = smoothed_confidence(land, partitions[k].labels, staying)
     gap_support = float(np.mean([search.n_groups > 1 for search in searches]))
-    return Clustering(verdict, groups, gap_support, float(structure), partitions, k, confidence)
+    return Clustering(verdict, groups, gap_support, float(structure), is_faint, partitions, k, confidence)

@@ -117,7 +117,7 @@ def _cut(points: Array, k: int, seed: int) -> _Cut | None:
     repeats = closeness(points, resampled_centres(fit, _CUT_REPEATS, 0.8, rng)).argmax(axis=1)
     return _Cut(labels.astype(np.int16), repeats.astype(np.int16), centres, fit.within * len(points))
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #6f417f82
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #322a41ef
 @dataclass(frozen=True)
 class Partition:
     "The clusters for one K."
@@ -129,6 +129,7 @@ class Partition:
     families: Array  # clusters that soft k-means cut from one group share a number
     centres: Array  # which tell those apart
     hinted: bool = False  # whether most repeats saw this many groups, with gaps too faint for the verdict
+    spanned: bool = False  # whether the leading view has faint components, with room for this many groups
 
     @cached_property
     def stability(self) -> float:

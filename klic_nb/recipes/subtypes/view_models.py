@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #2c4c52d8
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #4e6a0bf5
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
@@ -19,6 +19,7 @@ from scipy import sparse
 from ...data.features import Features
 from ...data.view import View
 from ...data.views import Views
+from ...evaluate.faintness import MOST_SAMPLES, faint_components
 from ...pp.kinds import KINDS, NARROW, UNLOGGED, Diagnosis, as_told, tell_kind
 from ...pp.preparation import Preparation, describe_preparation, fit_preparation
 from .embedding import Embedded, Embedding, fit_embedding
@@ -71,7 +72,7 @@ def _could_be(hint: str, told: Diagnosis) -> bool:
         return told.kind in UNLOGGED
     return hint == "logged" and told.kind in ("components", "skewed", "beta")
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #8f1b1ff2
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #79a0d299
 @dataclass(frozen=True)
 class ViewModel:
     "What one view keeps in order to place any sample."
@@ -116,6 +117,7 @@ class FittedView(NamedTuple):
     points: Array  # all samples x axes, with NaN for those that lack the view
     left_out: Array  # of all samples, as if each had been new; NaN unless the view was reduced
     strength: float
+    n_faint: int  # its components, if they are real but too faint to show gaps
     blur: Array  # for the valley test: the spread that independent calls would give each axis
     explained: Array  # the share of its variance that each design column explains
     reduced: bool
@@ -144,8 +146,9 @@ class FittedView(NamedTuple):
             points[having] = residuals / np.exp(_fitted(design, log_lengths))
         return points
 
-# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #402af06a
+# %% ../../../nbs/api/recipes/subtypes/view_models.ipynb #932f564d
 _CALLS = ("binary", "copy_number")
+_COUNTED = (*_CALLS, "counts", "peaks", "composition")  # depth and burden give these faint components by themselves
 
 
 def _blur(view: View, kind: str | None, fitted: Embedded, sample: Features, kept: Array) -> Array:
@@ -158,6 +161,15 @@ def _blur(view: View, kind: str | None, fitted: Embedded, sample: Features, kept
     columns = sample.values[:2000, kept].T
     has_few_levels = np.array([len(np.unique(column[~np.isnan(column)])) <= most for column in columns])
     return fitted.noise * np.sqrt(has_few_levels @ fitted.embedding.axes**2)
+
+
+def _n_faint(prepared: Matrix, design: Array, measures: Mapping[str, Array], seed: int) -> int:
+    "The faint components that neither the covariates nor depth and the like explain."
+    if len(design) > MOST_SAMPLES or not isinstance(prepared, np.ndarray):
+        return 0
+    design = np.column_stack([design, *(values**power for values in measures.values() for power in (1, 2))])
+    design = np.where(np.isnan(design), np.nanmean(design, axis=0), design)
+    return faint_components(prepared - _fitted(design, prepared), random_stream(seed, "faint"))
 
 
 def spread_out(values: Array, rows: Array, n: int, fill: float = 0) -> Array:
@@ -185,6 +197,7 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, seed: int) -> Fitt
 
     own_points, left_out = model(data.values, own_design)
     left_out[rows] /= np.maximum(1 - fitted.leverage - 1 / len(rows), 0.2) ** 2
+    measures = technical_measures(view, diagnosis)
     steps = describe_preparation(preparation, diagnosis.kind)
     if reduce or own_points.shape[1] < prepared.shape[1]:
         steps += f"; components kept: {own_points.shape[1]}" + ("" if fitted.strength else ", none above the noise")
@@ -195,13 +208,11 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, seed: int) -> Fitt
         spread_out(own_points, view.rows, len(design), np.nan),
         spread_out(left_out if reduce else left_out * np.nan, view.rows, len(design), np.nan),
         min(own_points.shape[1], 10) if is_ready else fitted.strength,
+        _n_faint(prepared, own_design, measures, seed) if reduce and diagnosis.kind not in _COUNTED else 0,
         _blur(view, diagnosis.kind, fitted, sample, preparation.kept),
         fitted.explained,
         reduce,
-        {
-            name: spread_out(values, view.rows, len(design), np.nan)
-            for name, values in technical_measures(view, diagnosis).items()
-        },
+        {name: spread_out(values, view.rows, len(design), np.nan) for name, values in measures.items()},
     )
 
 

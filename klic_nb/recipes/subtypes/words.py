@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/recipes/subtypes/words.ipynb #aa58a09d
+# %% ../../../nbs/api/recipes/subtypes/words.ipynb #b2a26b7f
 _FOLLOWING = {
     "depth": "the total signal (depth) of view {view!r}, which may be technical",
     "overall level": "the overall level of view {view!r}, which may be loading or normalisation",
@@ -44,7 +44,12 @@ def _dull_explanations(explanations: pd.DataFrame, preparation: pd.DataFrame) ->
 
 
 def find_cautions(
-    verdict: str, gap_support: float, clusters: pd.DataFrame, preparation: pd.DataFrame, explanations: pd.DataFrame
+    verdict: str,
+    gap_support: float,
+    is_faint: bool,
+    clusters: pd.DataFrame,
+    preparation: pd.DataFrame,
+    explanations: pd.DataFrame,
 ) -> list[str]:
     "What a reader of this result should be warned of."
     n = clusters["size"].sum()
@@ -60,6 +65,11 @@ def find_cautions(
         cautions.append(
             f"The clusters are unsteady: only {stability:.0%} of the samples would stay in theirs "
             "on a slightly different cohort."
+        )
+    if is_faint:
+        cautions.append(
+            "The structure is beyond independent noise, but too faint to tell groups from correlated features. "
+            "Confirm the clusters in more samples."
         )
     if 0.35 < gap_support < 0.75:
         cautions.append(f"The verdict is borderline: {gap_support:.0%} of the repeats found a gap.")
