@@ -8,15 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/finding_slots.ipynb #a068dd0a
+# %% ../../nbs/api/results/finding_slots.ipynb #682b329c
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from .finding import Finding
 from mudata import MuData
 from scipy import sparse
 
 from ..data.lazy import in_memory
+from .finding import Finding
 from ..support.types import Array
 
 # %% ../../nbs/api/results/finding_slots.ipynb #0f9f9464

@@ -63,7 +63,7 @@ def check_format(version: int, what: str) -> None:
             f"{what} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade klic_nb."
         )
 
-# %% ../../nbs/api/results/format.ipynb #796c0c44
+# %% ../../nbs/api/results/format.ipynb #1f4c2c7b
 def _factored_rule(factor: Matrix) -> None:
     is_wide = sparse.issparse(factor) and factor.shape[1] > factor.shape[0]
     require(
@@ -106,9 +106,9 @@ _LAZY = Record(
     "lazy",
     LazyKernel,
     {
-        "_kernel": Either(_DENSE.of(rows="rows"), _FACTORED.of(rows="rows"), _COMBINED.of(rows="rows")),
+        "kernel": Either(_DENSE.of(rows="rows"), _FACTORED.of(rows="rows"), _COMBINED.of(rows="rows")),
         "order": Numbers(int, "rows", least=0),
-        "_n": Count("samples"),
+        "n": Count("samples"),
     },
     _lazy_rule,
 )

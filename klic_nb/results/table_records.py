@@ -8,10 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/table_records.ipynb #5ed29ca1
+# %% ../../nbs/api/results/table_records.ipynb #44eccfb8
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
