@@ -48,7 +48,7 @@ def stays(labels: Array, repeat: Array, counts: Array) -> Array:
     partner[ours] = theirs
     return partner[labels] == repeat
 
-# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #b47d33ea
+# %% ../../../nbs/api/recipes/subtypes/partitions.ipynb #46ab964e
 def _search_once(land: Landscape, seed: int, repeat: int) -> Grouping:
     "The groups of nine-tenths of the samples. The others join the piece that they have most links to."
     rng = random_stream(seed, "groups", repeat)
@@ -67,12 +67,14 @@ def search_groups(land: Landscape, seed: int, workers: Workers) -> list[Grouping
     tasks = [(land, seed, repeat) for repeat in range(15 if len(land.points) <= 3000 else 8)]
     searches = list(workers.map(_search_once, tasks, "Groups"))
     outcomes = [search.labels(search.n_groups) for search in searches]
-    agreement = np.array([sum(rand_index(one, other, land.counts) for other in outcomes) for one in outcomes])
+    pairs = np.array([[rand_index(one, other, land.counts) for other in outcomes] for one in outcomes])
+    agreement = pairs.sum(axis=1)
     n_groups = np.array([search.n_groups for search in searches])
     has_groups = n_groups > 1
     are_alike = agreement[has_groups].max(initial=0) >= 0.6 * len(searches)
     has_plain_gap = np.median([search.gaps[: search.n_groups].min() for search in searches]) < VERDICT_LEVEL
-    with_majority = has_groups == (has_plain_gap or has_groups.mean() >= (0.6 if are_alike else 0.9))
+    is_one_finding = has_plain_gap and pairs[np.ix_(has_groups, has_groups)].mean(axis=1).max() >= 0.75
+    with_majority = has_groups == (is_one_finding or has_groups.mean() >= (0.6 if are_alike else 0.9))
     typical_count = np.abs(np.log(n_groups / np.median(n_groups[with_majority])))
     merit = agreement / len(searches) - 0.2 * typical_count - 10 * ~with_majority
     return [searches[place] for place in np.argsort(-merit, kind="stable")]
