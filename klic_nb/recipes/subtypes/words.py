@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/recipes/subtypes/words.ipynb #b2a26b7f
+# %% ../../../nbs/api/recipes/subtypes/words.ipynb #bd1f3f9c
 _FOLLOWING = {
     "depth": "the total signal (depth) of view {view!r}, which may be technical",
     "overall level": "the overall level of view {view!r}, which may be loading or normalisation",
@@ -71,8 +71,11 @@ def find_cautions(
             "The structure is beyond independent noise, but too faint to tell groups from correlated features. "
             "Confirm the clusters in more samples."
         )
-    if 0.35 < gap_support < 0.75:
-        cautions.append(f"The verdict is borderline: {gap_support:.0%} of the repeats found a gap.")
+    borderline = f"The verdict is borderline: {gap_support:.0%} of the repeats found a gap"
+    if verdict == "clusters" and gap_support < 0.75:
+        cautions.append(f"{borderline}.")
+    elif verdict != "clusters" and gap_support > 0.35:
+        cautions.append(f"{borderline}, but too few found the same one.")
     ready = preparation.query("kind in ['partition', 'kernel'] and weight >= 0.1").index
     if len(ready) and verdict != "none":
         cautions.append(
