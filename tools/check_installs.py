@@ -120,7 +120,8 @@ def check_newest(python: Path, wheel: Path, folder: Path) -> None:
     install(commands, wheel)
     check_demo(commands, "the wheel")
     install(commands, f"{wheel}[test]")  # only now, or these could stand in for a forgotten requirement
-    shutil.copytree(ROOT / "tests", folder / "tests", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in "tests", "benchmarks":  # the tests draw on the benchmarks' simulations
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", folder)
     tests = sorted(path for pattern in NEWEST_TESTS for path in folder.glob(f"tests/{pattern}"))
     print(run(commands / "pytest", "--quiet", "--disable-warnings", *tests, folder=folder), flush=True)
