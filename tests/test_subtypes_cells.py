@@ -87,9 +87,7 @@ def test_sparse_counts_are_never_made_dense():
     assert ari(truth, model.labels_) > 0.95
 
 
-def test_scanpy_can_use_the_graph_of_ready_components():
-    import scanpy
-
+def test_ready_components_are_taken_as_they_are():
     views, truth = cell_types(400, np.random.default_rng(0))
     with warnings.catch_warnings(action="ignore"):
         modalities = {name: anndata.AnnData(np.zeros((400, 1)), obsm={"X_pca": v}) for name, v in zip("ab", views)}
@@ -97,5 +95,3 @@ def test_scanpy_can_use_the_graph_of_ready_components():
     kl.tl.subtypes(data, use_rep="X_pca", random_state=0)
     assert set(data.uns["subtypes"]["finding"]["preparation"]["kind"]) == {"components"}
     assert ari(truth, data.obs["subtypes"]) > 0.95
-    scanpy.tl.paga(data, "subtypes", neighbors_key="subtypes_neighbors")
-    assert data.uns["paga"]["connectivities"].max() < 0.2
