@@ -65,6 +65,7 @@ def fitted_attributes():
     kernel = kl.rbf_kernel(table)
     few = {"n_resamples": 20, "random_state": 0}
     fits = {
+        "Subtypes": kl.Subtypes(random_state=0).fit(views),
         "KLIC": kl.KLIC([2, 3], **few).fit(views),
         "KLIC, multiscale": kl.KLIC([2, 3], recipe="multiscale", **few).fit(views),
         "COCA": kl.COCA([2, 3], **few).fit(views),

@@ -1,6 +1,7 @@
 """What is stored comes back whole, from this release and from every earlier format."""
 
 import shutil
+import warnings
 
 import anndata
 import h5py
@@ -99,6 +100,18 @@ def test_format_2_opens(reference):
     assert_allclose(said.astype(float), new.obs[said.columns].astype(float), atol=1e-4)
     assert kl.pl.tree(stored).has_data() and kl.pl.confidence(stored).has_data()
     assert kl.load(reference / "format-2/coca.h5").predict(new).tolist() == new.obs["coca"].tolist()
+
+
+@pytest.mark.parametrize("name", ["counts", "gradient", "cells", "one_view"])
+def test_subtypes_of_format_2_predict_as_they_did(name, reference):
+    """The `obs` of each .h5mu has what the model beside it said of those samples, and their covariates."""
+    new = mudata.read_h5mu(reference / f"format-2/subtypes-{name}.h5mu")
+    model = kl.load(reference / f"format-2/subtypes-{name}.h5")
+    with warnings.catch_warnings(action="ignore"):
+        said = model.assess(new)
+    assert said["cluster"].tolist() == new.obs["cluster"].tolist()
+    assert_allclose(said.astype(float), new.obs[said.columns].astype(float), atol=1e-4)
+    assert model.summary() == new.uns["summary"]
 
 
 def test_other_files_are_refused(reference, tmp_path):
