@@ -148,6 +148,20 @@ def test_a_batch_is_adjusted_for_and_reported():
     assert_array_equal(adjusted.predict(table), adjusted.labels_)
 
 
+@pytest.mark.parametrize("n", [500, 1000, 2000])
+@pytest.mark.parametrize("names", [["batch"], ["batch", "site"], ["batch", "again", "date", "same"]])
+def test_nested_and_redundant_covariates_remove_only_their_own_effect(n, names):
+    rng = np.random.default_rng(n)
+    truth = np.arange(n) % 3
+    batch = rng.integers(8, size=n)
+    table = rng.normal(0, 2, (3, 20))[truth] + rng.normal(0, 3, (8, 20))[batch] + rng.normal(size=(n, 20))
+    clinic = pd.DataFrame({"batch": batch, "site": batch // 2, "again": batch, "date": 1.7e9 + 86400.5 * batch})
+    model = fit(pd.DataFrame(table), covariates=clinic.assign(same=0.1)[names])
+    assert ari(truth, model.labels_) > 0.99
+    means = pd.DataFrame(model.embedding_).groupby(batch).mean()
+    assert np.abs(means).max(axis=None) < 0.02 * model.embedding_.std(axis=0).max()
+
+
 @pytest.mark.parametrize(("prepare", "words"), [("logged", "overall level"), ("amounts", "depth")])
 def test_clusters_that_follow_the_amount_of_signal_earn_a_caution(prepare, words):
     amounts = np.exp(logs(0)) * 10.0 ** TRUTH[:, None]

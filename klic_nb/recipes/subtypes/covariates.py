@@ -18,7 +18,7 @@ import pandas as pd
 
 from ...data.view import label_text
 from ...support.messages import some_names, warn
-from ...support.types import Array
+from ...support.types import Array, Matrix
 
 # %% ../../../nbs/api/recipes/subtypes/covariates.ipynb #95d3bbbd
 CovariatesLike: TypeAlias = "pd.DataFrame | pd.Series | Array | str | Sequence[str] | None"
@@ -82,6 +82,9 @@ def is_categorical(column: pd.Series) -> bool:
     )
 
 
+_RANK_TOLERANCE = 1e-6  # a direction this much weaker than the strongest is rounding, even of single precision
+
+
 @dataclass(frozen=True)
 class Design:
     "How covariates become columns. The first column is all ones, and is not listed."
@@ -103,6 +106,14 @@ class Design:
                 design[:, place] = np.where(seen, labels == category, np.nan)
         design[:, 1:] = (design[:, 1:] - self.means) / self.spreads
         return design
+
+
+def least_squares(design: Array, values: Matrix) -> Array:
+    "The coefficients of `values` on `design`, whose columns may be redundant, nested or in any units."
+    lengths = np.linalg.norm(design, axis=0)
+    lengths[lengths == 0] = 1
+    inverse = np.linalg.pinv(design / lengths, rtol=_RANK_TOLERANCE) / lengths[:, None]
+    return (values.T @ inverse.T).T
 
 
 def fit_design(table: pd.DataFrame) -> Design:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse, stats
 
+from .covariates import least_squares
 from ...support.types import Array, Matrix
 
 # %% ../../../nbs/api/recipes/subtypes/embedding.ipynb #fe3dabda
@@ -143,7 +144,7 @@ def fit_embedding(
     "The embedding of a prepared table. Components that merely follow `nuisance` are dropped."
     n, p = values.shape
     design = np.where(np.isnan(design), np.nanmean(design, axis=0), design)
-    table = _Residuals(values, design, (values.T @ np.linalg.pinv(design).T).T)
+    table = _Residuals(values, design, least_squares(design, values))
     spreads = table.squares(axis=0) / n
     if spreads.sum() <= 1e-20 * (table.effects**2).sum():
         flat = Embedding(
@@ -181,6 +182,6 @@ def fit_embedding(
     radius = 2 * max(np.median(distances), 0.1 * distances.mean())
     embedding = Embedding(table.effects, axes, lengths, float(radius), 1.0, np.empty((0, 0)))
     scale = 1 / np.sqrt(embedding(values, design)[0].var(axis=0, dtype=float).sum())
-    guess = np.linalg.lstsq(embedding.clues(values), design, rcond=1e-10)[0]
+    guess = least_squares(embedding.clues(values), design)
     embedding = replace(embedding, scale=float(scale), guess=guess)
     return Embedded(embedding, float(strength), noise * lengths * scale, leverage, _explained(table))

@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ...clusterers.communities import communities, members_of
+from ...clusterers.neighbours import nearest
 from ...evaluate.valleys import find_valley
 from ...support.types import Array
 
@@ -133,10 +134,23 @@ def _best_pair(scores: Array) -> tuple[int, int]:
     return first, second
 
 
+_MOST_PIECES = 200  # joining them takes time that is cubic in their number
+
+
+def _at_most(pieces: Array, points: Array) -> Array:
+    "`pieces`, with all but the largest shared out among those."
+    largest = np.argsort(-np.bincount(pieces), kind="stable")[:_MOST_PIECES]
+    kept = np.isin(pieces, largest)
+    if kept.all():
+        return pieces
+    pieces[~kept] = pieces[kept][nearest(points[~kept], points[kept], 1).places[:, 0]]
+    return np.unique(pieces, return_inverse=True)[1]
+
+
 def find_groups(land: Landscape, rng: np.random.Generator) -> Grouping:
     "The tree of the samples in `land`, and how many of its clusters have gaps between them."
     resolution = float(np.clip(np.log10(len(land.points)), 1.5, 4))
-    pieces = communities(land.graph, resolution, rng)
+    pieces = _at_most(communities(land.graph, resolution, rng), land.points)
     joiner = _Joiner(land, pieces, rng)
     levels = [joiner.cluster.copy()]
     gaps = []

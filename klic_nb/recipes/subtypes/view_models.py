@@ -22,6 +22,7 @@ from ...data.views import Views
 from ...evaluate.faintness import MOST_SAMPLES, faint_components
 from ...pp.kinds import KINDS, NARROW, UNLOGGED, Diagnosis, as_told, tell_kind
 from ...pp.preparation import Preparation, describe_preparation, fit_preparation
+from .covariates import least_squares
 from .embedding import Embedded, Embedding, fit_embedding
 from .explanations import technical_measures
 from ...support.checks import check_choice
@@ -105,7 +106,7 @@ class ViewModel:
 
 
 def _fitted(design: Array, values: Array) -> Array:
-    return design @ np.linalg.lstsq(design, values, rcond=None)[0]
+    return design @ least_squares(design, values)
 
 
 class FittedView(NamedTuple):
