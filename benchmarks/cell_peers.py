@@ -1,4 +1,7 @@
-"""Leiden on scanpy's graph of the joined views, and on muon's weighted nearest neighbours (WNN)."""
+"""Leiden on scanpy's graph of the joined views, and on muon's weighted nearest neighbours (WNN).
+
+Raw counts are prepared as in scanpy's and muon's tutorials.
+"""
 
 from collections.abc import Mapping
 
@@ -13,6 +16,11 @@ from scipy import sparse
 from klic_nb.support.types import Array
 
 RESOLUTIONS = [0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0]
+VARIABLE_GENES = 2000  # as in scanpy's tutorial
+MAX_Z_SCORE = 10  # as in scanpy's tutorial
+COMPONENTS = 30  # the usual number for one sample of cells
+MAX_ANTIBODIES = 300  # the largest panels have under 300, and a table of genes has more
+LEIDEN_ITERATIONS = 2  # what scanpy advises with igraph's Leiden
 
 
 def joined_graph(views: Mapping[str, pd.DataFrame], seed: int) -> sparse.csr_matrix:
@@ -33,11 +41,58 @@ def wnn_graph(views: Mapping[str, pd.DataFrame], seed: int) -> sparse.csr_matrix
     return cells.obsp["connectivities"]
 
 
+def _components(cells: AnnData, seed: int) -> Array:
+    if cells.n_vars <= COMPONENTS:
+        return cells.X
+    return scanpy.pp.pca(cells.X, min(COMPONENTS, cells.n_obs - 1), random_state=seed)
+
+
+def _gene_components(counts: sparse.csr_matrix, seed: int) -> Array:
+    cells = AnnData(counts.astype(np.float32))  # a copy, which scanpy may overwrite
+    scanpy.pp.normalize_total(cells)
+    scanpy.pp.log1p(cells)
+    if cells.n_vars > VARIABLE_GENES:
+        scanpy.pp.highly_variable_genes(cells, n_top_genes=VARIABLE_GENES, subset=True)
+    scanpy.pp.scale(cells, max_value=MAX_Z_SCORE)
+    return _components(cells, seed)
+
+
+def _antibody_components(counts: Array, seed: int) -> Array:
+    cells = AnnData(counts.astype(np.float32))
+    muon.prot.pp.clr(cells, axis=1)  # centred log-ratios within each cell
+    return _components(cells, seed)
+
+
+def _view_components(table: pd.DataFrame, seed: int) -> pd.DataFrame:
+    values = table.to_numpy()
+    if values.min() < 0:
+        return table
+    if table.shape[1] <= MAX_ANTIBODIES:
+        return pd.DataFrame(_antibody_components(values, seed), table.index)
+    return pd.DataFrame(_gene_components(sparse.csr_matrix(values), seed), table.index)
+
+
+def counts_graph(views: Mapping[str, pd.DataFrame], seed: int) -> sparse.csr_matrix:
+    """The joined graph of each view's components. A narrow table of counts is taken as antibodies, a wide one as
+    genes, and a table with negative values as ready components."""
+    return joined_graph({name: _view_components(table, seed) for name, table in views.items()}, seed)
+
+
+def scanpy_labels(counts: sparse.csr_matrix, seed: int) -> Array:
+    """scanpy's usual steps from raw counts of genes to one run of Leiden, at resolution 1."""
+    cells = AnnData(_gene_components(counts, seed))
+    scanpy.pp.neighbors(cells, use_rep="X", random_state=seed)
+    return _leiden_labels(cells.obsp["connectivities"], 1.0, seed)
+
+
+def _leiden_labels(graph: sparse.csr_matrix, resolution: float, seed: int) -> Array:
+    cells = AnnData(shape=(graph.shape[0], 0))
+    scanpy.tl.leiden(
+        cells, resolution, adjacency=graph, flavor="igraph", n_iterations=LEIDEN_ITERATIONS, random_state=seed
+    )
+    return cells.obs["leiden"].astype(int).to_numpy()
+
+
 def leiden(graph: sparse.csr_matrix, seed: int) -> dict[float, Array]:
     """The clusters at each resolution."""
-    cells = AnnData(shape=(graph.shape[0], 0))
-    found = {}
-    for resolution in RESOLUTIONS:
-        scanpy.tl.leiden(cells, resolution, adjacency=graph, flavor="igraph", n_iterations=2, random_state=seed)
-        found[resolution] = cells.obs["leiden"].astype(int).to_numpy()
-    return found
+    return {resolution: _leiden_labels(graph, resolution, seed) for resolution in RESOLUTIONS}
