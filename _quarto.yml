@@ -53,6 +53,7 @@ website:
           - how/weights.ipynb
           - how/multiscale.ipynb
           - how/verdicts.ipynb
+          - how/method.ipynb
           - how/goto.ipynb
       - section: Studies
         contents:

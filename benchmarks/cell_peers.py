@@ -82,10 +82,10 @@ def scanpy_labels(counts: sparse.csr_matrix, seed: int) -> Array:
     """scanpy's usual steps from raw counts of genes to one run of Leiden, at resolution 1."""
     cells = AnnData(_gene_components(counts, seed))
     scanpy.pp.neighbors(cells, use_rep="X", random_state=seed)
-    return _leiden_labels(cells.obsp["connectivities"], 1.0, seed)
+    return leiden_labels(cells.obsp["connectivities"], 1.0, seed)
 
 
-def _leiden_labels(graph: sparse.csr_matrix, resolution: float, seed: int) -> Array:
+def leiden_labels(graph: sparse.csr_matrix, resolution: float, seed: int) -> Array:
     cells = AnnData(shape=(graph.shape[0], 0))
     scanpy.tl.leiden(
         cells, resolution, adjacency=graph, flavor="igraph", n_iterations=LEIDEN_ITERATIONS, random_state=seed
@@ -95,4 +95,4 @@ def _leiden_labels(graph: sparse.csr_matrix, resolution: float, seed: int) -> Ar
 
 def leiden(graph: sparse.csr_matrix, seed: int) -> dict[float, Array]:
     """The clusters at each resolution."""
-    return {resolution: _leiden_labels(graph, resolution, seed) for resolution in RESOLUTIONS}
+    return {resolution: leiden_labels(graph, resolution, seed) for resolution in RESOLUTIONS}

@@ -1,4 +1,4 @@
-"""Score Subtypes, on unprepared views, beside SNF and NEMO on prepared ones.
+"""Score Subtypes, on unprepared views, beside SNF, NEMO, MOFA and PCA on prepared ones.
 
     python benchmarks/cohorts.py FOLDER... [--seeds N] [--out FILE]
 
@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from cohort_peers import nemo_network, prepared, snf_network
+from cohort_peers import PEERS, prepared
 from labelled import LabelledSet, Row, by_sample, fit_subtypes, run_command, scored
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
@@ -42,12 +42,11 @@ def stayed(first: Array, second: Array) -> Array:
 def steadiness(data: LabelledSet, model: kl.Subtypes, seed: int) -> Row:
     """How the fit compares with refits on nine-tenths of the samples, each with another seed and its own K."""
     rng = np.random.default_rng(seed)
-    n = len(data.samples)
     agreements = []
     confidences = []
     stays = []
     for _ in range(REFITS):
-        part = data.among(data.samples.index[np.sort(rng.permutation(n)[: n - n // 10])])
+        part = data.nine_tenths(rng)
         first = by_sample(model, part)
         second = by_sample(fit_subtypes(part, None, int(rng.integers(1000, 10**6))), part)
         agreements.append(adjusted_rand_score(first, second))
@@ -70,16 +69,16 @@ def subtypes_row(data: LabelledSet, seed: int) -> Row:
 def measure(whole: LabelledSet, seeds: Sequence[int]) -> Iterator[Row]:
     data = whole.complete()
     views = [prepared(table) for table in data.views.values()]
-    networks = {"SNF": snf_network(views), "NEMO": nemo_network(views)}
     for seed in seeds:
         shared: Row = {"seed": seed, "samples": len(data.samples), "true_k": data.true_k}
         yield {"method": "Subtypes"} | shared | subtypes_row(data, seed)
-        for method, network in networks.items():
-            own = network.labels(network.k, seed)
-            row = scored(data, own, network.labels(data.true_k, seed))
+        for method, peer in PEERS.items():
+            fitted = peer(views, seed)
+            own = fitted.labels(fitted.k)
+            row = scored(data, own, fitted.labels(data.true_k))
             yield {"method": method} | shared | row | {"survival_p": survival_p(data, own)}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_command(__doc__, measure, seeds=5)
+    run_command(__doc__, measure, seeds=2)

@@ -33,6 +33,10 @@ class LabelledSet:
         views = {name: table.loc[names[names.isin(table.index)]] for name, table in self.views.items()}
         return replace(self, views=views, samples=self.samples.reindex(names))
 
+    def nine_tenths(self, rng: np.random.Generator) -> "LabelledSet":
+        n = len(self.samples)
+        return self.among(self.samples.index[np.sort(rng.permutation(n)[: n - n // 10])])
+
     def complete(self) -> "LabelledSet":
         """The samples that have every view, as SNF needs. A view with under a quarter of the samples is left out."""
         views = {name: table for name, table in self.views.items() if len(table) >= len(self.samples) / 4}
@@ -57,7 +61,8 @@ def read_set(folder: Path) -> LabelledSet:
     files = {path.name.split(".csv")[0]: path for path in sorted([*folder.glob("*.csv"), *folder.glob("*.csv.gz")])}
     tables = {name: pd.read_csv(path, index_col=0, converters={0: str}) for name, path in files.items()}
     samples = tables.pop("samples")
-    return LabelledSet(folder.name, tables, samples)
+    is_half = folder.name in ("first", "second")  # of a pair of cohorts
+    return LabelledSet(f"{folder.parent.name}/{folder.name}" if is_half else folder.name, tables, samples)
 
 
 def set_folders(paths: Iterable[Path]) -> list[Path]:
@@ -95,8 +100,9 @@ def run_command(about: str | None, measure: Callable[[LabelledSet, Sequence[int]
     arguments = parser.parse_args()
     tables = []
     for folder in set_folders(arguments.folders):
-        table = pd.DataFrame(measure(read_set(folder), range(arguments.seeds)))
-        table.insert(0, "set", folder.name)
+        data = read_set(folder)
+        table = pd.DataFrame(measure(data, range(arguments.seeds)))
+        table.insert(0, "set", data.name)
         means = table.groupby(["set", "method"], sort=False).mean(numeric_only=True)
         print(means.drop(columns="seed").round(3).to_string(), end="\n\n", flush=True)
         tables.append(table)

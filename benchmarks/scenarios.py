@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy import sparse
 
 from klic_nb.support.types import Array
 
@@ -120,6 +121,21 @@ def rare_groups(n: int, rng: Generator) -> tuple[Tables, Array]:
     shares = np.array([0.4, 0.3, 0.2, 0.06, 0.02, 0.012, 0.005, 0.002, 0.001])
     truth = rng.permutation(np.repeat(np.arange(len(shares)), np.round(shares * n).astype(int)))
     return [measured(np.eye(len(shares))[truth], width, 1.5, rng) for width in (20, 15)], truth
+
+
+def cell_counts(n: int, genes: int, rng: Generator) -> tuple[sparse.csr_matrix, Array]:
+    """Raw counts of twelve types of cell, at about 2,000 reads each, and each cell's type."""
+    truth = rng.choice(12, n, p=rng.dirichlet(np.full(12, 2)))
+    is_marker = rng.random((12, genes)) < 0.05
+    rates = rng.lognormal(0, 2, genes) * rng.lognormal(0, 1, (12, genes)) ** is_marker
+    steps = np.cumsum(rates, axis=1) / rates.sum(axis=1, keepdims=True)
+    rows = []
+    for kind in truth:
+        reads = np.searchsorted(steps[kind, :-1], np.sort(rng.random(int(rng.lognormal(7.5, 0.4)))))
+        seen, counts = np.unique(reads, return_counts=True)
+        rows.append((counts.astype(np.float32), seen.astype(np.int32)))
+    data, indices = map(np.concatenate, zip(*rows))
+    return sparse.csr_matrix((data, indices, np.cumsum([0, *(len(row[0]) for row in rows)])), (n, genes)), truth
 
 
 def spoilt(view: Array, rng: Generator) -> tuple[Array, Array]:

@@ -172,7 +172,7 @@ def snf() -> Iterator[Row]:
         yield row(f"KLIC, {recipe}, 2,366 tumours", "snfpy", ours, theirs, agreement, goal)
     ours = timed(tasks.estimator, kl.Subtypes(), complete_views(), repeats=3)
     agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f} with its own K, and {their_ari:.2f} for SNF"
-    yield row("Subtypes, 2,366 tumours", "snfpy", ours, theirs, agreement, goal=10)
+    yield row("Subtypes, 2,366 tumours", "snfpy", ours, theirs, agreement, goal=30)
 
 
 def sweep(recipe: str) -> Iterator[Row]:
@@ -210,6 +210,13 @@ def million() -> Iterator[Row]:
     yield row("Subtypes, 1,000,000 samples", "published KLIC", ours, theirs, agreement, goal=1.5, slower=True)
 
 
+def raw_cells(n: int, goal: float) -> Iterator[Row]:
+    ours, theirs = (timed(tasks.raw_cells, method, n) for method in ("Subtypes", "scanpy"))
+    found, leiden = (ari(run.answer.truth, run.answer.labels) for run in (ours, theirs))
+    agreement = f"ARI with the truth {found:.2f}, and {leiden:.2f} for Leiden"
+    yield row(f"Subtypes, raw counts of {n:,} cells", "scanpy", ours, theirs, agreement, goal)
+
+
 def streaming() -> Iterator[Row]:
     measured = json.loads(watched(sys.executable, HERE / "streaming.py")[0])
     require(measured["same"], "Dask gave other labels than a single process")
@@ -243,6 +250,8 @@ CASES: dict[str, Callable[[], Iterator[Row]]] = {
     "scale/coca": partial(scale, "COCA", kl.COCA(6)),
     "scale/consensus": partial(scale, "Consensus, one view", kl.ConsensusClustering(6)),
     "scale/multiscale": partial(scale, "KLIC, multiscale", kl.KLIC(6, recipe="multiscale")),
+    "counts/20000": partial(raw_cells, 20_000, goal=1),
+    "counts/200000": partial(raw_cells, 200_000, goal=3),
     "million": million,
     "streaming": streaming,
     "compiling": compiling,

@@ -58,6 +58,22 @@ def simulated(model: BaseEstimator, n: int) -> Work:
     return estimator(model, views, data.obs["truth"].to_numpy())
 
 
+def raw_cells(method: str, n: int) -> Work:
+    """From sparse counts of 14,000 genes to clusters. Compiling is in nobody's time."""
+    from cell_peers import scanpy_labels
+    from scenarios import cell_counts
+
+    counts, truth = cell_counts(n, 14_000, np.random.default_rng(0))
+
+    def cluster(rows: slice) -> Array:
+        if method == "scanpy":
+            return scanpy_labels(counts[rows], 0)
+        return kl.Subtypes(random_state=0, progress=False).fit(counts[rows]).labels_
+
+    cluster(slice(9000))  # scanpy changes to an approximate search above 8,192 cells
+    return lambda: Answer(cluster(slice(None)), truth=truth)
+
+
 def snfpy(views: dict[str, pd.DataFrame], k: int) -> Work:
     import snf
     from sklearn.cluster import spectral_clustering

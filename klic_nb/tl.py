@@ -24,9 +24,9 @@ from .methods.coca import COCA
 from .methods.consensus_clustering import ConsensusClustering
 from .methods.klic import KLIC
 from .methods.subtypes import Subtypes
-from .recipes.subtypes.covariates import named_covariates
 from .results.finished import plain_value, result_of
 from .results.slots import write_result
+from .subtypes.covariates import named_covariates
 from .support.messages import some_names
 
 # %% ../nbs/api/tl.ipynb #a62a9019

@@ -14,7 +14,8 @@ from reference_pages import public_definitions, read_groups
 import klic_nb as kl
 
 ROOMS = """
-    support data pp io datasets clusterers kernels solver evaluate recipes results methods baselines tl pl report cli
+    support data pp io datasets clusterers kernels solver evaluate recipes subtypes results methods baselines
+    tl pl report cli
 """.split()
 ORDER = ["former_paths", *ROOMS]
 PACKAGE = Path(kl.__file__).parent
@@ -122,7 +123,11 @@ def test_all_lists_only_public_names():
         imported = importlib.import_module(module.name.removesuffix(".__init__"))
         for name in getattr(imported, "__all__", []):
             item = getattr(imported, name)
-            is_public = inspect.ismodule(item) if name in ORDER else any(item is known for known in public)
+            is_public = (
+                inspect.ismodule(item)
+                if module.room == "__init__" and name in ORDER
+                else any(item is known for known in public)
+            )
             if name.startswith("_") or not is_public:
                 strays.append(f"{module.name}.{name}")
     assert strays == [], "Mark their cells `#| exporti`."

@@ -88,9 +88,3 @@ def link_matrix(places: Array, n_points: int, tapered: bool = True) -> sparse.cs
     weights = (1 - np.arange(k) / k) ** 2 if tapered else np.ones(k)
     entries = np.tile((weights / weights.sum()).astype(np.float32), n)
     return sparse.csr_array((entries, places.flatten(), np.arange(n + 1) * k), (n, n_points))
-
-
-def neighbour_graph(neighbours: Neighbours) -> sparse.csr_array:
-    "The symmetric graph of points that were their own queries."
-    links = link_matrix(neighbours.places[:, 1:], len(neighbours.places))
-    return sparse.csr_array(links + links.T, dtype=float)

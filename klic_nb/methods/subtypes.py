@@ -20,27 +20,28 @@ from sklearn.utils.validation import check_is_fitted
 from ..clusterers.neighbours import link_matrix
 from ..data.blocks import split_into_blocks
 from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blanks
-from ..evaluate.partitions import cluster_similarities
 from ..kernels.interface import FactoredKernel, expose_kernel
 from .estimator import Estimator, fitting
 from ..recipes.candidates import distinct_candidates
 from ..recipes.run import Run
-from ..recipes.subtypes import fit_subtypes
-from ..recipes.subtypes.cohort import SubtypesFit
-from ..recipes.subtypes.covariates import CovariatesLike, covariate_table
-from ..recipes.subtypes.new_samples import assess_samples, assessment_table, sample_cautions
-from ..recipes.subtypes.placing import Placer
-from ..recipes.subtypes.replication import FEWEST, replication_table
-from ..recipes.subtypes.streaming import assess_blocks
-from klic_nb.recipes.subtypes.tables import (
+from ..subtypes import fit_subtypes
+from ..subtypes.cohort import SubtypesFit
+from ..subtypes.covariates import CovariatesLike, covariate_table
+from ..subtypes.new_samples import assess_samples, assessment_table, sample_cautions
+from ..subtypes.placing import Placer
+from ..subtypes.replication import FEWEST, replication_table
+from ..subtypes.settings import Settings
+from ..subtypes.streaming import assess_blocks
+from klic_nb.subtypes.tables import (
     cluster_table,
     explanation_table,
     preparation_table,
+    sample_consensus,
     score_tables,
     tree_table,
 )
-from ..recipes.subtypes.view_models import Prepare
-from ..recipes.subtypes.words import find_cautions, summarise
+from ..subtypes.view_models import Prepare
+from ..subtypes.words import far_off_samples, find_cautions, summarise
 from ..support.arrays import unit_rows
 from ..support.checks import candidate_ks
 from ..support.limits import DENSE_LIMIT
@@ -91,7 +92,7 @@ class Subtypes(Estimator):
             ks = None if self.n_clusters is None else distinct_candidates(joined, candidate_ks(self.n_clusters))
             covariates = covariate_table(self.covariates, views, joined.obs_names).iloc[joined.order]
             run = Run(root_seed(self.random_state), n <= DENSE_LIMIT, Workers(self.n_jobs, self.progress))
-            fit = fit_subtypes(joined, ks, self.prepare, covariates, run)
+            fit = fit_subtypes(joined, ks, self.prepare, covariates, Settings(), run)
             _set_finding(self, fit, joined, covariates, ks, run)
             _set_space(self, fit, joined, run)
             self._predictor = fit.placer
@@ -102,7 +103,8 @@ class Subtypes(Estimator):
     def summary(self) -> str:
         "The finding in a few plain sentences."
         check_is_fitted(self, "labels_")
-        return summarise(self.verdict_, self.n_groups_, self.clusters_, self.preparation_, self.scores_, self.cautions_)
+        tables = self.clusters_, self.preparation_, self.scores_
+        return summarise(self.verdict_, self.evidence_, self.n_groups_, *tables, self.cautions_)
 
     @overload
     def predict(
@@ -196,15 +198,19 @@ def _set_finding(
     model: Subtypes, fit: SubtypesFit, views: Views, covariates: pd.DataFrame, ks: list[int] | None, run: Run
 ) -> None:
     clustering = fit.clustering
-    offered = [k for k in sorted(clustering.partitions) if (k in ks if ks else k > 1)] or [1]
+    offered = [k for k in clustering.labels if (k in ks if ks else k > 1)] or [1]
     model.obs_names_ = views.obs_names
     model.observed_ = views.observed
     model.route_ = "dense" if run.dense else "factored"
     model.seed_ = run.seed
     model.versions_ = dict(library_versions())
-    model.criterion_ = "stability" if clustering.k > clustering.groups.max() + 1 else "gap_p"
+    model.criterion_ = clustering.merit_name if clustering.k > clustering.groups.max() + 1 else "gap_p"
     model.verdict_ = clustering.verdict
-    model.evidence_ = {"gap_support": clustering.gap_support, "structure_p": clustering.structure}
+    model.evidence_ = {
+        "gap_p": float(clustering.cuts.tree.gaps.min()),
+        "gap_support": clustering.search.support,
+        "structure_p": clustering.structure,
+    }
     model.n_groups_ = int(clustering.groups.max()) + 1
     model.n_clusters_ = clustering.k
     model.labels_ = views.restore(fit.labels.astype(int), fill=-1)
@@ -219,8 +225,9 @@ def _set_finding(
     model.explanations_ = explanation_table(fit, views, covariates)
     model.cautions_ = find_cautions(
         clustering.verdict,
-        clustering.gap_support,
+        clustering.search.support,
         clustering.is_faint,
+        list(views.obs_names[views.order[far_off_samples(fit)]]),
         model.clusters_,
         model.preparation_,
         model.explanations_,
@@ -230,12 +237,12 @@ def _set_finding(
 def _set_space(model: Subtypes, fit: SubtypesFit, views: Views, run: Run) -> None:
     names = list(views.by_name)
     model.weights_ = views.frame(fit.weights.astype(float), names, fill=0)
-    model.view_weights_ = pd.Series(fit.view_weights.values, names)
-    model.view_agreement_ = pd.DataFrame(fit.view_weights.agreements, names, names)
+    model.view_weights_ = pd.Series(fit.integration.weights.values, names)
+    model.view_agreement_ = pd.DataFrame(fit.integration.weights.agreements, names, names)
 
-    pool = fit.survey.land.points
-    axes = np.linalg.eigh(np.atleast_2d(np.cov(pool.T)))[1][:, ::-1].astype(np.float32)
-    points = (fit.points - pool.mean(axis=0)) @ np.pad(axes, ((0, 0), (0, max(0, 2 - len(axes)))))
+    clustered = fit.integration.joined.points
+    axes = np.linalg.eigh(np.atleast_2d(np.cov(clustered.T)))[1][:, ::-1].astype(np.float32)
+    points = (fit.points - clustered.mean(axis=0)) @ np.pad(axes, ((0, 0), (0, max(0, 2 - len(axes)))))
     model.embedding_ = views.restore(points, fill=0)
     kernel = FactoredKernel(
         np.column_stack([unit_rows(points), np.ones(len(points), np.float32)]) / np.float32(np.sqrt(2))
@@ -243,8 +250,7 @@ def _set_space(model: Subtypes, fit: SubtypesFit, views: Views, run: Run) -> Non
     model.kernel_ = expose_kernel(kernel, views.order, len(views.obs_names), run.dense)
     model.graph_ = _graph(fit.neighbours, views)
 
-    similarities, others = cluster_similarities(kernel, fit.labels)
-    means = similarities / np.where(others > 0, others, np.nan)
+    means = sample_consensus(fit)
     clusters = model.clusters_.index
     model.sample_consensus_ = views.frame(means, clusters, fill=np.nan)
     with_own = means[np.arange(len(means)), fit.labels]

@@ -104,7 +104,8 @@ def _are_components(glance: _Glance) -> bool:
 
 def _has_long_tails(glance: _Glance) -> bool:
     "Whether most features reach much further up than down. A marker that is on in a few samples does not count."
-    low, middle, high = np.nanquantile(glance.block, [0.05, 0.5, 0.95], axis=0)
+    quantile = np.nanquantile if np.isnan(glance.block).any() else np.quantile  # the first loops over the columns
+    low, middle, high = quantile(glance.block, [0.05, 0.5, 0.95], axis=0)
     reach = (high - middle)[middle > low] / (middle - low)[middle > low]
     return bool(len(reach) > glance.block.shape[1] / 2 and np.median(reach) > (1.8 if glance.width > NARROW else 8))
 

@@ -45,7 +45,8 @@ class Preparation:
             return chosen
         if not isinstance(chosen, np.ndarray):
             chosen.data = np.minimum(chosen.data, (self.means + self.reach)[chosen.indices])
-            return sparse.csr_array(chosen @ sparse.diags_array(self.scale * ~absent))
+            chosen.data *= (self.scale * ~absent)[chosen.indices]
+            return chosen
         deviations = chosen - self.means
         deviations[:, absent] = np.nan
         if self.centre_rows:
@@ -55,7 +56,8 @@ class Preparation:
 
     def transformed(self, values: Matrix, found: Array | None = None) -> Matrix:
         "The kept features, at one depth and after any log."
-        chosen = values[:, self.kept].astype(float)
+        is_whole = np.array_equal(self.kept, np.arange(values.shape[1]))
+        chosen = (values if is_whole else values[:, self.kept]).astype(float)
         if self.dense or not sparse.issparse(chosen):
             chosen = as_dense(chosen)
         if self.category is not None:
@@ -65,11 +67,10 @@ class Preparation:
             chosen[chosen == 0] = np.nan
         if self.usual is not None:
             factors = 1 / np.maximum(relative_depth(values, self.usual, found), 1e-9)
-            chosen = (
-                sparse.csr_array(sparse.diags_array(factors) @ chosen)
-                if sparse.issparse(chosen)
-                else chosen * factors[:, None]
-            )
+            if isinstance(chosen, np.ndarray):
+                chosen *= factors[:, None]
+            else:
+                chosen.data *= np.repeat(factors, np.diff(chosen.indptr))
         if self.knee is None:
             return chosen
         if not isinstance(chosen, np.ndarray):
@@ -84,6 +85,8 @@ def relative_depth(values: Matrix, usual: Array, found: Array | None = None) -> 
     usual = usual if found is None else usual * found
     if sparse.issparse(values):
         return values.sum(axis=1) / max(usual.sum(), 1e-300)
+    if not np.isnan(totals := values.sum(axis=1)).any():
+        return totals / max(usual.sum(), 1e-300)
     return np.nansum(values, axis=1) / np.maximum(~np.isnan(values) @ usual, 1e-300)
 
 # %% ../../nbs/api/pp/preparation.ipynb #e38b0f73
@@ -105,11 +108,12 @@ def _moments(values: Matrix, steps: Preparation) -> _Moments:
     parts = []
     for start in range(0, len(steps.kept), width):
         block = _restricted(steps, np.arange(start, min(start + width, len(steps.kept)))).transformed(values)
-        if sparse.issparse(block):
-            means = block.sum(axis=0) / n
-            variances = np.maximum((block * block).sum(axis=0) / n - means**2, 0)
+        if not isinstance(block, np.ndarray):
+            columns = block.indices.astype(np.intp)
+            means = np.bincount(columns, block.data, block.shape[1]) / n
+            variances = np.maximum(np.bincount(columns, block.data**2, len(means)) / n - means**2, 0)
             known = np.full(len(means), n)
-            nonzero = (block != 0).sum(axis=0)
+            nonzero = np.bincount(columns[block.data != 0], minlength=len(means))
         else:
             centred, means = centre_columns(block)
             known = (~np.isnan(block)).sum(axis=0)

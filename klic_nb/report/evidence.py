@@ -15,17 +15,24 @@ import numpy as np
 import pandas as pd
 
 from .. import pl
-from ..recipes.subtypes.choice import STRUCTURE_LEVEL
 from .blocks import Block, Group, Section, Text, figure, listed, noting, show_p, table
 from .subject import Subject
 from ..results.finding import Finding
 from ..results.finished import Result
+from ..subtypes.verdict import STRUCTURE_LEVEL
 
 # %% ../../nbs/api/report/evidence.ipynb #1f13ca7f
 def asked_ks(result: Result) -> list[int]:
     "The numbers of clusters that the user named; none if `Subtypes` was left to choose."
     asked = result.about["params"].get("n_clusters")
     return [] if asked is None else np.atleast_1d(asked).tolist()
+
+
+_BEST_CUT = {
+    "eigengap": "the cut with the largest eigengap",
+    "modularity": "the cut with the highest modularity",
+    "stability": "the most stable cut, allowing for its number of parts",
+}
 
 
 def _choice_text(result: Result) -> str:
@@ -40,7 +47,7 @@ def _choice_text(result: Result) -> str:
         return f"K = {k} is the number of groups that have gaps between them."
     if k < result.finding.n_groups:
         return f"K = {k} is the best of the numbers that were offered."
-    return f"K = {k} is the most stable cut, allowing for its number of parts."
+    return f"K = {k} is {_BEST_CUT[result.about['criterion']]}."
 
 
 def _finding_blocks(subject: Subject, finding: Finding) -> list[Block]:
@@ -60,7 +67,7 @@ def _finding_blocks(subject: Subject, finding: Finding) -> list[Block]:
     scores = result.scores.reset_index()
     legend = (
         "stability is the adjusted Rand index with the repeats. gap_p is small if the last split follows a gap. "
-        "A higher silhouette and a lower pac are better."
+        "A lower pac is better, and so is a higher value of any other score."
     )
     caption = "The chance that each sample stays with its cluster on a slightly different cohort."
     figures: list[Block] = [

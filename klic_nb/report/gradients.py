@@ -95,8 +95,9 @@ def _axis_card(subject: Subject, position: pd.Series, notes: list[Block]) -> Car
 
 def continuum_section(subject: Subject) -> Section:
     advice = (
-        "No gap divides these samples, so this page gives no markers or survival curves for the parts of the cut: they "
-        "would look like those of subtypes. Report a position along the continuum. The table of samples has it."
+        "No gap could be shown among these samples, so this page gives no markers or survival curves for the parts of "
+        "the cut: they would look like those of subtypes. Report a position along the continuum, from the table of "
+        "samples."
     )
     legend = (
         "rho is the rank correlation with the position: positive for what rises to the right of the map, or for axis 2 "

@@ -51,7 +51,7 @@ def _words(subject: Subject) -> tuple[str, str, str]:
         return _words_without_verdict(subject)
     headlines = {
         "clusters": f"{finding.n_groups} distinct groups",
-        "continuum": "A continuum, not distinct subtypes",
+        "continuum": "A continuum: no distinct subtypes shown",
         "none": "No subtypes",
     }
     lead, stop, details = finding.summary.removesuffix(" ".join(finding.cautions)).strip().partition(". ")

@@ -86,6 +86,10 @@ _WORKS = {
     "Cox 1972": (
         "Cox DR (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34:187-220."
     ),
+    "Dhillon et al. 2004": (
+        "Dhillon IS, Guan Y, Kulis B (2004). Kernel k-means, spectral clustering and normalized cuts. Proceedings of "
+        "the Tenth ACM SIGKDD International Conference on Knowledge Discovery and Data Mining, 551-556."
+    ),
     "Dobriban and Owen 2019": (
         "Dobriban E, Owen AB (2019). Deterministic parallel analysis: an improved method for selecting factors and "
         "principal components. Journal of the Royal Statistical Society B 81:163-183."
@@ -102,6 +106,9 @@ _WORKS = {
         "Liu Y, Hayes DN, Nobel A, Marron JS (2008). Statistical significance of clustering for high-dimension, "
         "low-sample size data. Journal of the American Statistical Association 103:1281-1293."
     ),
+    "Mardia 1970": (
+        "Mardia KV (1970). Measures of multivariate skewness and kurtosis with applications. Biometrika 57:519-530."
+    ),
     "Monti et al. 2003": (
         "Monti S, Tamayo P, Mesirov J, Golub T (2003). Consensus clustering: a resampling-based method for class "
         "discovery and visualization of gene expression microarray data. Machine Learning 52:91-118."
@@ -111,6 +118,31 @@ _WORKS = {
         "9:2579-2605."
     ),
 }
+
+
+def _clustering_sentences(result: Result, finding: Finding, n_views: int) -> list[str]:
+    is_current = "gap_p" in finding.evidence  # a stored result that lacks this was weighted and tested otherwise
+    sentences = []
+    if n_views > 1:
+        by = " by their signal above noise and their agreement with each other (RV coefficient)" * is_current
+        sentences.append(f"The views were weighted{by}, and joined in one space.")
+    sentences.append(
+        "Communities of the nearest-neighbour graph (Blondel et al. 2008) were merged unless a valley in the density "
+        "lay between them, and the search was repeated on resamples to measure stability."
+    )
+    if finding.verdict != "clusters":
+        shape = "departure from an elliptical shape (Mardia 1970)" if is_current else "clumping (after Liu et al. 2008)"
+        agreement = "agreement between views and for " * (n_views > 1)
+        sentences.append(f"As no gap could be shown, the data were tested for {agreement}{shape}.")
+    if result.about["criterion"] == "eigengap":
+        kernel = "the weighted sum of a neighbour kernel for each view" if n_views > 1 else "a neighbour kernel"
+        chosen = ", with the number of clusters chosen by the eigengap" * (len(asked_ks(result)) != 1)
+        sentences.append(
+            f"Where there was no gap, the samples were cut by kernel k-means (Dhillon et al. 2004) on {kernel}{chosen}."
+        )
+    elif result.about["criterion"] == "modularity" and len(asked_ks(result)) != 1:
+        sentences.append("The groups were divided further, at the level of the merging with the highest modularity.")
+    return sentences
 
 
 def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
@@ -124,24 +156,14 @@ def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
         sentences.append(f"Each was adjusted for {listed(covariates)} by linear regression.")
     if finding.preparation["steps"].str.contains("components").any():
         sentences.append("The number of principal components was set by the noise edge (Dobriban and Owen 2019).")
-    if len(steps) > 1:
-        sentences.append(
-            "The views were weighted and joined in one space, by a method of the package's own that builds on KLIC "
-            "(Cabassi and Kirk 2020)."
-        )
-    sentences.append(
-        "Communities of the nearest-neighbour graph (Blondel et al. 2008) were merged unless a valley in the density "
-        "lay between them, and the search was repeated on resamples to measure stability."
-    )
-    if finding.verdict != "clusters":
-        tests = "agreement between views and for clumping" if len(steps) > 1 else "clumping"
-        sentences.append(f"As no gap was found, the data were tested for {tests} (after Liu et al. 2008).")
+    sentences += _clustering_sentences(result, finding, len(steps))
     k = result.about["n_clusters"]
     asked = ", as requested" if len(asked_ks(result)) == 1 else ""
     outcomes = {
         "clusters": f"This gave {finding.n_groups} distinct groups"
         + f", reported as {k} clusters{asked}" * (k != finding.n_groups),
-        "continuum": "This showed a continuum" + f", which was cut into {k} parts{asked}" * (k > 1),
+        "continuum": "This showed structure with no gap, a continuum"
+        + f", which was cut into {k} parts{asked}" * (k > 1),
         "none": "This showed no structure beyond chance" + f", and the {k} clusters are an arbitrary cut" * (k > 1),
     }
     return [*sentences, outcomes[finding.verdict] + "."]

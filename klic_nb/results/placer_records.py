@@ -16,14 +16,14 @@ import numpy as np
 from ..data.features import Features
 from ..pp.kinds import KINDS
 from ..pp.preparation import Preparation
-from ..recipes.subtypes.covariates import Design
-from ..recipes.subtypes.embedding import Embedding
-from ..recipes.subtypes.joining import Atlas
-from ..recipes.subtypes.novelty import Norms
-from ..recipes.subtypes.placing import Electorate, Placer
-from ..recipes.subtypes.view_models import ViewModel
 from .fields import NOTHING, Either, Field, Items, Keyed, Numbers, Plain, Real, Record, Text, require
 from .table_records import FEATURES
+from ..subtypes.components import Embedding
+from ..subtypes.covariates import Design
+from ..subtypes.joining import JointSpace
+from ..subtypes.novelty import Norms
+from ..subtypes.placing import Landmarks, Placer
+from ..subtypes.view_models import ViewModel
 from ..support.types import Array
 
 # %% ../../nbs/api/results/placer_records.ipynb #8b8e72da
@@ -86,7 +86,7 @@ _VIEW = Record(
 )
 
 # %% ../../nbs/api/results/placer_records.ipynb #ea45d56a
-class _Landmarks(Numbers):
+class _ViewPoints(Numbers):
     "Points in one view, each view having its own number of axes."
 
     def __init__(self) -> None:
@@ -97,7 +97,7 @@ class _Landmarks(Numbers):
         del sizes["axes"]
 
 
-def _atlas_rule(landmarks: Sequence[Array], weights: Array, reach: Array, usual: Array, *others: Array) -> None:
+def _space_rule(landmarks: Sequence[Array], weights: Array, reach: Array, usual: Array, *others: Array) -> None:
     require(len(usual) == 3, "it does not have three signs")
     for points in landmarks:
         is_whole = np.isfinite(points).all(axis=1)
@@ -105,11 +105,11 @@ def _atlas_rule(landmarks: Sequence[Array], weights: Array, reach: Array, usual:
 
 
 def _placer_rule(
-    models: Mapping[str, ViewModel], design: Design, atlas: Atlas, electorate: Electorate, norms: Norms
+    models: Mapping[str, ViewModel], design: Design, space: JointSpace, landmarks: Landmarks, norms: Norms
 ) -> None:
     widths = [len(model.embedding.lengths) for model in models.values()]
-    require(widths == [points.shape[1] for points in atlas.landmarks], "its landmarks have other axes than its views")
-    require(sum(widths) == electorate.points.shape[1], "its joint space has other axes than its views")
+    require(widths == [points.shape[1] for points in space.landmarks], "its landmarks have other axes than its views")
+    require(sum(widths) == landmarks.points.shape[1], "its joint space has other axes than its views")
     terms = {len(model.embedding.effects) for model in models.values()}
     require(terms == {1 + len(design.names)}, "its views were adjusted for other covariates")
     require(norms.usual.shape[1] == 2, "it does not have two measures of novelty")
@@ -125,22 +125,22 @@ _DESIGN = Record(
         "spreads": Numbers(float, "columns", may_be_empty=True),
     },
 )
-_ATLAS = Record(
+_SPACE = Record(
     "atlas",
-    Atlas,
+    JointSpace,
     {
-        "landmarks": Items(_Landmarks(), "views"),
+        "landmarks": Items(_ViewPoints(), "views"),
         "weights": Numbers(float, "views", least=0),
         "reach": Numbers(float, "landmarks", "views", finite=False),
         "usual": Numbers(float, "signs", "views", "views"),
         "spread": Numbers(float, "signs", "views", "views"),
         "mismatch": Numbers(float, "views", "views"),
     },
-    _atlas_rule,
+    _space_rule,
 )
-_ELECTORATE = Record(
+_LANDMARKS = Record(
     "electorate",
-    Electorate,
+    Landmarks,
     {
         "points": Numbers(float, "landmarks", "axes"),
         "families": Numbers(int, "clusters"),
@@ -164,11 +164,11 @@ PLACER = Record(
     {
         "models": Keyed(Text(), _VIEW.of(), "views"),
         "design": _DESIGN.of(),
-        "atlas": _ATLAS.of(views="views", landmarks="landmarks"),
-        "electorate": _ELECTORATE.of(landmarks="landmarks", clusters="clusters"),
+        "space": _SPACE.of(views="views", landmarks="landmarks"),
+        "landmarks": _LANDMARKS.of(landmarks="landmarks", clusters="clusters"),
         "norms": _NORMS.of(views="views", landmarks="landmarks"),
     },
     _placer_rule,
 )
 
-PLACER_RECORDS = [_PREPARATION, _EMBEDDING, _VIEW, _DESIGN, _ATLAS, _ELECTORATE, _NORMS, PLACER]
+PLACER_RECORDS = [_PREPARATION, _EMBEDDING, _VIEW, _DESIGN, _SPACE, _LANDMARKS, _NORMS, PLACER]
