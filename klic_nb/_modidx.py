@@ -2864,6 +2864,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'klic_nb/subtypes/words.py'),
                                         'klic_nb.subtypes.words.far_off_samples': ( 'api/subtypes/words.html#far_off_samples',
                                                                                     'klic_nb/subtypes/words.py'),
+                                        'klic_nb.subtypes.words.few_set_apart': ( 'api/subtypes/words.html#few_set_apart',
+                                                                                  'klic_nb/subtypes/words.py'),
                                         'klic_nb.subtypes.words.find_cautions': ( 'api/subtypes/words.html#find_cautions',
                                                                                   'klic_nb/subtypes/words.py'),
                                         'klic_nb.subtypes.words.summarise': ( 'api/subtypes/words.html#summarise',

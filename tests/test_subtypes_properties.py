@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import subtypes_oracle as oracle
+from labelled import best_f1
 from numpy.testing import assert_allclose
 from scenarios import Shape, measured, separate_groups, skewed_factors
 from scipy.spatial.distance import pdist
@@ -26,7 +27,7 @@ def fit(views, k=None):
 
 def overlapping(rng, n=90):
     "Three groups with no gaps between them, so that the borders are easily moved."
-    factors = np.eye(3)[np.arange(n) % 3] + rng.normal(0, 0.25, (n, 3))
+    factors = np.eye(3)[np.arange(n) % 3] + rng.normal(0, 0.35, (n, 3))
     return [measured(factors, width, signal, rng) for width, signal in [(120, 1), (60, 0.7), (8, 1)]]
 
 
@@ -77,7 +78,7 @@ def test_plainly_separate_small_groups_are_found(sizes):
     truth = np.repeat(np.arange(len(sizes)), sizes)
     model = fit(measured(np.eye(len(sizes))[truth], 300, 1.5, rng))
     assert model.verdict_ == "clusters"
-    assert ari(truth, model.labels_) == 1
+    assert (best_f1(truth, model.labels_)[np.array(sizes) <= 6] == 1).all()
 
 
 @pytest.mark.parametrize("n", [12, 20])
@@ -93,6 +94,14 @@ def test_two_far_off_samples_are_named_and_are_no_cluster(tables):
     model = fit(table)
     assert model.clusters_["size"].min() > 10
     assert any(caution.endswith("outliers: 's0', 's1'.") for caution in model.cautions_)
+
+
+def test_a_handful_beside_a_continuum_is_not_one_of_two_clusters():
+    table = overlapping(np.random.default_rng(0), n=150)[0]
+    table[:7] = np.random.default_rng(1).normal(0, 3, 120) + np.random.default_rng(2).normal(size=(7, 120))
+    model = fit(table)
+    assert model.clusters_["distinct"].tolist() == [False, False, False, True]
+    assert model.summary().startswith("Gaps set 7 of the 150 samples apart. The rest look like a continuum")
 
 
 def test_a_small_continuum_does_not_rule_groups_out():

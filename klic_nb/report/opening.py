@@ -16,6 +16,7 @@ from ..pl.maps import SampleMap, draw_map
 from .blocks import Block, Figure, Group, Text, figure
 from .subject import Subject
 from ..results.finished import Result
+from ..subtypes.words import few_set_apart
 
 # %% ../../nbs/api/report/opening.ipynb #82ed2e01
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ def _words(subject: Subject) -> tuple[str, str, str]:
         "continuum": "A continuum: no distinct subtypes shown",
         "none": "No subtypes",
     }
+    if apart := few_set_apart(finding.evidence, finding.n_groups, finding.clusters):
+        headlines["clusters"] = f"A continuum, and {apart:,} samples apart from it"
     lead, stop, details = finding.summary.removesuffix(" ".join(finding.cautions)).strip().partition(". ")
     return headlines[finding.verdict], lead + stop.strip(), details
 

@@ -201,7 +201,8 @@ def fit_view(view: View, diagnosis: Diagnosis, design: Array, settings: Settings
     model = ViewModel(view.kind, diagnosis.kind, data.rows(np.arange(0)), preparation, fitted.embedding)
 
     points, left_out = model(data.values, own_design)
-    left_out[rows] /= np.maximum(1 - fitted.leverage - 1 / len(rows), _LEAST_FREE) ** 2
+    own_share = 1 / len(rows)  # a fitted sample's, in each feature's mean and in its scale
+    left_out[rows] *= (1 + own_share) / np.maximum(1 - fitted.leverage - own_share, _LEAST_FREE) ** 2
     steps = describe_preparation(preparation, diagnosis.kind)
     if reduce or points.shape[1] < prepared.shape[1]:
         steps += f"; components kept: {points.shape[1]}" + ", none above the noise" * (reduce and not fitted.strength)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .cohort import SubtypesFit
+from .verdict import STRUCTURE_LEVEL
 from ..support.messages import some_names
 from ..support.types import Array
 
@@ -124,7 +125,21 @@ def _continuum_sentence(evidence: Mapping[str, float], n: int, k: int) -> str:
     return f"The {n:,} samples look like a continuum: they have structure, but no gap could be shown in it{cut}."
 
 
-def _verdict_sentence(verdict: str, evidence: Mapping[str, float], n_groups: int, n: int, k: int) -> str:
+def few_set_apart(evidence: Mapping[str, float], n_groups: int, clusters: pd.DataFrame) -> int:
+    "The samples in small groups, if the rest are one group with structure but no gap; else 0."
+    is_such = "gap_p" in evidence and n_groups > 1 and evidence["structure_p"] <= STRUCTURE_LEVEL
+    sizes = clusters["size"][clusters["distinct"]]
+    return int(sizes.sum()) if is_such and len(sizes) == n_groups - 1 and len(clusters) > n_groups else 0
+
+
+def _verdict_sentence(verdict: str, evidence: Mapping[str, float], n_groups: int, clusters: pd.DataFrame) -> str:
+    n = int(clusters["size"].sum())
+    k = len(clusters)
+    if apart := few_set_apart(evidence, n_groups, clusters):
+        return (
+            f"Gaps set {apart:,} of the {n:,} samples apart. The rest look like a continuum, in which no gap could be "
+            f"shown, and are cut into {k - n_groups + 1} of the {k} clusters."
+        )
     if verdict == "none":
         return f"The {n:,} samples show no subtypes: nothing in them goes beyond what correlated noise would give."
     if verdict == "continuum":
@@ -147,7 +162,7 @@ def summarise(
 ) -> str:
     "The finding in a few plain sentences; the first gives the verdict."
     n = int(clusters["size"].sum())
-    sentences = [_verdict_sentence(verdict, evidence, n_groups, n, len(clusters))]
+    sentences = [_verdict_sentence(verdict, evidence, n_groups, clusters)]
     if len(clusters) > 1:
         sizes = [f"{size:,}" for size in clusters["size"]]
         sized = f"have {_listed(sizes)}" if len(sizes) <= 6 else f"have from {sizes[0]} down to {sizes[-1]}"
