@@ -81,4 +81,4 @@ def measure(whole: LabelledSet, seeds: Sequence[int]) -> Iterator[Row]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_command(__doc__, measure, seeds=2)
+    run_command(__doc__, measure, seeds=1)

@@ -49,6 +49,9 @@ class Repeats:
         return labels
 
 # %% ../../nbs/api/subtypes/confidence.ipynb #1c4e8ffe
+_OWN_SAY = 0.75  # the neighbours rank the samples that always stayed; more of them makes every border too doubtful
+
+
 def _shared(labels: Array, repeat: Array) -> Array:
     "Clusters x the repeat's clusters: the samples in both."
     drawn = repeat >= 0
@@ -82,11 +85,11 @@ def share_staying(labels: Array, repeats: Array) -> Array:
 
 
 def smoothed_confidence(labels: Array, staying: Array, links: sparse.csr_array) -> Array:
-    "The mean of a sample's own `staying` and its neighbours', which counts as 0 in another cluster."
+    "A weighted mean of a sample's own `staying` and its neighbours', which counts as 0 in another cluster."
     pairs = links.tocoo()
     backing = pairs.data * staying[pairs.col] * (labels[pairs.row] == labels[pairs.col])
     total = np.bincount(pairs.row, pairs.data, len(labels))
-    return (staying + np.bincount(pairs.row, backing, len(labels)) / total) / 2
+    return _OWN_SAY * staying + (1 - _OWN_SAY) * np.bincount(pairs.row, backing, len(labels)) / total
 
 
 def consensus_with_clusters(labels: Array, repeats: Array) -> Array:
