@@ -118,6 +118,8 @@ _BEYOND_NOISE = 2  # Tracy-Widom scales above the edge, which noise reaches less
 def _is_faint(views: Sequence[FittedView], weights: Array, settings: Settings) -> bool:
     "Whether the leading view is more than noise, but too weak for its shape to be tested."
     leading = views[int(weights.argmax())]
+    if leading.measures.keys() & {"depth", "burden"}:  # these make faint components by themselves
+        return False
     return leading.strength < settings.least_strength and leading.excess >= _BEYOND_NOISE
 
 
