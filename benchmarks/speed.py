@@ -161,18 +161,18 @@ def consensus(name: str, clusterer: BaseEstimator, r_algorithm: str, r_distance:
     yield row(f"Consensus, {name}, K = 2 to 10", "R's ccRun", ours, Cost(float(seconds), gb), agreement, goal)
 
 
-def snf() -> Iterator[Row]:
+def snf(models: Mapping[str, tuple[BaseEstimator, float | None]]) -> Iterator[Row]:
+    """`models` have a goal each. `Subtypes` gets the views as they came, and no K."""
     views = {name: kl.pp.scale(table) for name, table in complete_views().items()}
     tissue = cohort().obs["tissue"][views["mirna"].index]
     theirs = timed(tasks.snfpy, views, 9)
     their_ari = ari(tissue, theirs.answer.labels)
-    for recipe, goal in {"published": 20, "multiscale": None}.items():
-        ours = timed(tasks.estimator, kl.KLIC(9, recipe=recipe), views, repeats=3)
-        agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f}, and {their_ari:.2f} for SNF"
-        yield row(f"KLIC, {recipe}, 2,366 tumours", "snfpy", ours, theirs, agreement, goal)
-    ours = timed(tasks.estimator, kl.Subtypes(), complete_views(), repeats=3)
-    agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f} with its own K, and {their_ari:.2f} for SNF"
-    yield row("Subtypes, 2,366 tumours", "snfpy", ours, theirs, agreement, goal=30)
+    for name, (model, goal) in models.items():
+        is_subtypes = isinstance(model, kl.Subtypes)
+        ours = timed(tasks.estimator, model, complete_views() if is_subtypes else views, repeats=3)
+        own_k = " with its own K" * is_subtypes
+        agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f}{own_k}, and {their_ari:.2f} for SNF"
+        yield row(f"{name}, 2,366 tumours", "snfpy", ours, theirs, agreement, goal)
 
 
 def sweep(recipe: str) -> Iterator[Row]:
@@ -242,7 +242,10 @@ CASES: dict[str, Callable[[], Iterator[Row]]] = {
     "consensus/hierarchical": partial(consensus, "hierarchical", Hierarchical(metric="pearson"), "hc", "pearson", 40),
     "consensus/kmeans": partial(consensus, "k-means", KMeans(n_init=1), "km", "euclidean", 30),
     "consensus/pam": partial(consensus, "PAM", PAM(metric="pearson"), "pam", "pearson", 50),
-    "snf": snf,
+    "snf/klic": partial(
+        snf, {"KLIC, published": (kl.KLIC(9), 20), "KLIC, multiscale": (kl.KLIC(9, recipe="multiscale"), None)}
+    ),
+    "snf/subtypes": partial(snf, {"Subtypes": (kl.Subtypes(), 30)}),
     "sweep/published": partial(sweep, "published"),
     "sweep/multiscale": partial(sweep, "multiscale"),
     "partitions": partitions,
