@@ -1,15 +1,13 @@
-"""Score and time Subtypes beside Leiden and WNN, on sets of cells whose views are ready for a neighbour graph.
+"""Score Subtypes beside Leiden and WNN, on sets of cells whose views are ready for a neighbour graph.
 
     python benchmarks/cells.py FOLDER... [--seeds N] [--out FILE]
 
 labelled.py describes the layout of a folder. A peer's own K is that of resolution 1, and its "true" K that of the
-resolution which comes nearest. Its time is for the graph and all ten resolutions. Compiling is in nobody's time.
+resolution which comes nearest.
 """
 
-import time
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -21,17 +19,6 @@ from sklearn.metrics import roc_auc_score
 import klic_nb as kl
 
 GRAPHS = {"Leiden": joined_graph, "WNN": wnn_graph}
-
-
-@cache
-def compile_everything() -> None:
-    """scanpy changes to an approximate search above 8,192 cells, and muon always uses one."""
-    rng = np.random.default_rng(0)
-    views = {name: pd.DataFrame(rng.normal(size=(9000, 5))).rename(str).rename(columns=str) for name in "ab"}
-    joined_graph(views, 0)
-    few = {name: table[:500] for name, table in views.items()}
-    leiden(wnn_graph(few, 0), 0)
-    kl.Subtypes(random_state=0).fit(few)
 
 
 def weight_checks(data: LabelledSet, model: kl.Subtypes, seed: int) -> Row:
@@ -56,22 +43,18 @@ def weight_checks(data: LabelledSet, model: kl.Subtypes, seed: int) -> Row:
 
 
 def measure(whole: LabelledSet, seeds: Sequence[int]) -> Iterator[Row]:
-    compile_everything()
     data = whole.complete()
     for seed in seeds:
         shared: Row = {"seed": seed, "samples": len(data.samples), "true_k": data.true_k}
-        start = time.perf_counter()
         model = fit_subtypes(data, None, seed)
-        row = shared | {"seconds": time.perf_counter() - start, "verdict": model.verdict_}
+        row = shared | {"verdict": model.verdict_}
         row |= scored(data, by_sample(model, data), by_sample(fit_subtypes(data, data.true_k, seed), data))
         yield {"method": "Subtypes"} | row | weight_checks(data, model, seed)
 
         for method, graph in GRAPHS.items():
-            start = time.perf_counter()
             found = leiden(graph(data.views, seed), seed)
-            row = shared | {"seconds": time.perf_counter() - start}
             nearest = min(found.values(), key=lambda labels: abs(labels.max() + 1 - data.true_k))
-            yield {"method": method} | row | scored(data, found[1.0], nearest)
+            yield {"method": method} | shared | scored(data, found[1.0], nearest)
 
 
 if __name__ == "__main__":

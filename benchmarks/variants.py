@@ -20,6 +20,7 @@ from labelled import LabelledSet, Row, run_command
 
 import klic_nb as kl
 from klic_nb import subtypes
+from klic_nb.checks import Checked, run_checks
 from klic_nb.recipes.run import Run
 from klic_nb.subtypes.clusters import Cuts
 from klic_nb.subtypes.covariates import fit_design
@@ -68,13 +69,12 @@ ABLATIONS = {
     "view weights": Variant(equal_weights=True),
     "agreement in the weights": Variant(Settings(least_support=1e6)),
     "gap statistic in the weights": Variant(Settings(clumping_share=0, clumping_samples=np.inf)),
-    "lower weight of calls": Variant(Settings(calls_weight=1)),
     "trust by sample": Variant(patched=partial(patch.object, JointSpace, "doubt", no_doubt)),
     "gaps": Variant(Settings(gap_level=0)),
     "support of the repeats": Variant(Settings(gap_support=0)),
     "kernels": Variant(patched=partial(patch.object, Cuts, "_cut_group", plain_kmeans)),
     "choice of K": Variant(ks=[PLAIN_K]),
-    "cuts of large groups": Variant(Settings(stable=np.inf, clear_eigengap=np.inf)),
+    "cuts by the tree": Variant(Settings(stable=np.inf)),
 }
 OTHER_VALUES = {
     "head_start=1.1": Variant(Settings(head_start=1.1), own_embedding=True),
@@ -84,8 +84,6 @@ OTHER_VALUES = {
     "radius=3": Variant(Settings(radius=3), own_embedding=True),
     "clumping_share=0.02": Variant(Settings(clumping_share=0.02)),
     "clumping_share=0.1": Variant(Settings(clumping_share=0.1)),
-    "calls_weight=0.1": Variant(Settings(calls_weight=0.1)),
-    "calls_weight=0.6": Variant(Settings(calls_weight=0.6)),
     "widths=0.5,1,1.5": Variant(Settings(widths=(0.5, 1, 1.5))),
     "widths=2,3,4": Variant(Settings(widths=(2, 3, 4))),
     "gap_power=2": Variant(Settings(gap_power=2)),
@@ -95,27 +93,25 @@ OTHER_VALUES = {
 }
 
 
-def embedded(data: LabelledSet, variant: Variant, run: Run) -> tuple[dict[str, FittedView], pd.Index]:
-    """Each view's components, and the samples in their order."""
+def embedded(data: LabelledSet, variant: Variant, run: Run) -> tuple[dict[str, FittedView], Checked]:
+    """Each view's components, and what the checks made of the samples."""
     tables = data.views
     if variant.peers_preparation:
         tables = {name: pd.DataFrame(prepared(table), table.index) for name, table in tables.items()}
-    views = kl.Views(tables)
-    prepare = None if variant.peers_preparation else "auto"
-    design = np.ones((len(views.order), 1))
-    return subtypes.embed_views(views, prepare, design, variant.settings, run), views.obs_names[views.order]
+    checked = run_checks(kl.Views(tables), None if variant.peers_preparation else "auto")
+    return subtypes.embed_views(checked, np.ones((len(checked.subjects), 1)), variant.settings, run), checked
 
 
-def clustered(views: dict[str, FittedView], variant: Variant, run: Run) -> tuple[Array, Array]:
+def clustered(views: dict[str, FittedView], checked: Checked, variant: Variant, run: Run) -> tuple[Array, Array]:
     """The labels, and the rows that have them. These are the stages of `fit_subtypes` up to the choice of K."""
     settings = variant.settings
-    order = subtypes.sample_order(views)
+    order = subtypes.sample_order(views, checked.is_original)
     weights = weigh_views(list(views.values()), order, settings, run.seed)
     if variant.equal_weights:
         weights = weights._replace(values=np.full(len(views), 1 / len(views)))
     integration = subtypes.integrate(fit_design(pd.DataFrame(index=order)), views, weights, order, settings, run)
     rows = integration.subsample.rows
-    cohort = subtypes.build_cohort(integration, settings, run.seed)
+    cohort = subtypes.build_cohort(integration, checked.subjects, settings, run.seed)
     clustering = find_clusters(cohort, list(views.values()), weights.values, rows, variant.ks, settings, run)
     return clustering.labels[clustering.k], rows
 
@@ -130,9 +126,9 @@ def measure(whole: LabelledSet, seeds: Sequence[int]) -> Iterator[Row]:
         usual = embedded(data, Variant(), run)
         for name, variant in (variants if is_large else variants | OTHER_VALUES).items():
             with variant.patched():
-                views, samples = embedded(data, variant, run) if variant.own_embedding else usual
-                labels, rows = clustered(views, variant, run)
-            ari, f1 = data.among(samples[rows]).score(labels)
+                views, checked = embedded(data, variant, run) if variant.own_embedding else usual
+                labels, rows = clustered(views, checked, variant, run)
+            ari, f1 = data.among(checked.covariates.index[rows]).score(labels)
             yield {"method": name, "seed": seed, "k": labels.max() + 1, "own": ari, "own_f1": f1}
 
 

@@ -17,6 +17,7 @@ from anndata import AnnData
 from mudata import MuData
 from sklearn.base import BaseEstimator
 
+from .checks.annotations import joined_annotations, own_annotations
 from .data.containers import quiet_mudata
 from .data.lazy import copy_in_memory, refuse_store, require_annotations_in_memory
 from .data.picking import MaskByView, NameByView, Picks, pick_views
@@ -78,7 +79,11 @@ def _apply(
     params = plain_value(model.get_params(deep=False) | picks.described())
     if isinstance(model, Subtypes):
         model.set_params(covariates=named_covariates(model.covariates, data))
-    result = result_of(model.fit(views))
+        known = joined_annotations(own_annotations(data), data.obs_names)
+        model.fit(views, annotations=known if known.shape[1] else None)
+    else:
+        model.fit(views)
+    result = result_of(model)
     write_result(replace(result, about=result.about | {"params": params}), data, key)
     return data if copy else None
 

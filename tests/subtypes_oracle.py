@@ -37,7 +37,6 @@ SETTINGS = {
     "gap_support": 0.6,
     "least_strength": 0.6,
     "dominant_share": 0.8,
-    "clear_eigengap": 0.15,
 }
 
 
@@ -307,12 +306,11 @@ def spectrum(block):
 
 
 def choose_k(eigenvalues, n_groups, dominant, structure):
-    if dominant and not structure:
+    if not structure:
         return n_groups
     most = n_groups - 1 + np.clip(len(eigenvalues) // 5, 2, SETTINGS["most_clusters"])
     eigengaps = {k: eigenvalues[k - 1] - eigenvalues[k] for k in range(n_groups + dominant, most + 1)}
-    k = max(eigengaps, key=eigengaps.get)
-    return k if dominant or eigengaps[k] >= SETTINGS["clear_eigengap"] else n_groups
+    return max(eigengaps, key=eigengaps.get)
 
 
 def kernel_k_means(kernel, groups, dominant, structure, rng):
@@ -337,8 +335,14 @@ def subtypes(list_of_arrays, seed=0):
         groups[:] = 0
     largest = groups == np.bincount(groups).argmax()
     dominant = bool(largest.mean() >= SETTINGS["dominant_share"])
-    strong = [x[largest] for x, strength in map(components, list_of_arrays) if strength >= SETTINGS["least_strength"]]
-    structure = dominant and structure_p(strong, rng) <= 0.05
-    verdict = "clusters" if groups.max() > 0 else "continuum" if structure else "none"
     kernel = sum(w * view_kernel(x) for w, x in zip(weights, points, strict=True))
+    seconds = [spectrum(kernel[np.ix_(groups == g, groups == g)])[0][1] for g in range(groups.max() + 1)]
+    tested = largest if dominant else groups == np.argmax(seconds)
+    strong = [
+        x[tested]
+        for table, (x, strength) in zip(list_of_arrays, map(components, list_of_arrays), strict=True)
+        if strength >= SETTINGS["least_strength"] or table.shape[1] < 10
+    ]
+    structure = structure_p(strong, rng) <= 0.05
+    verdict = "clusters" if groups.max() > 0 else "continuum" if structure else "none"
     return Result(verdict, int(groups.max()) + 1, kernel_k_means(kernel, groups, dominant, structure, rng), weights)

@@ -13,10 +13,11 @@ from scipy.spatial.distance import pdist
 from sklearn.metrics import adjusted_rand_score as ari
 
 import klic_nb as kl
+from klic_nb.pp.diagnosis import diagnose
 from klic_nb.subtypes.kernels import neighbour_kernel
 from klic_nb.subtypes.settings import Settings
 from klic_nb.subtypes.valleys import positions, valley_p_value
-from klic_nb.subtypes.view_models import diagnose, fit_view
+from klic_nb.subtypes.view_models import fit_view
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -126,7 +127,7 @@ def test_the_oracle_has_our_settings():
 def test_each_stage_gives_the_oracles_numbers(tables):
     views = kl.Views(tables)
     for table, (name, kind) in zip(tables, diagnose(views, "auto").items()):
-        ours = fit_view(views.by_name[name], kind, np.ones((90, 1)), Settings(), seed=0)
+        ours = fit_view(views.by_name[name], kind, np.ones((90, 1)), np.ones(90, bool), Settings(), seed=0)
         points, strength = oracle.embed(table)
         assert_allclose(pdist(ours.points), pdist(points), atol=0.002)
         assert_allclose(ours.strength, strength, rtol=0.002)

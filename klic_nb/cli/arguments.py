@@ -90,6 +90,14 @@ def add_annotation_arguments(parser: argparse.ArgumentParser, extras: bool = Fal
         add("--gene-sets", metavar="FILE", help="a GMT file, to describe each cluster's markers")
 
 
+def add_checking_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("preparation and checks").add_argument
+    add("--prepare", **by_view(), help="what a view holds, such as counts or logged; none leaves it as it is")
+    add("--covariates", metavar="COLUMNS", help="annotations to adjust for, such as batch,sex; or a file of them")
+    add("--no-checks", action="store_true", help="keep every sample, and take covariates as they are typed")
+    add("--skip-checks", type=_comma_list, default=[], metavar="NAMES", help="turn these off, such as controls,swaps")
+
+
 def add_preprocessing_arguments(parser: argparse.ArgumentParser) -> None:
     title = "preprocessing, in this order (VIEWS is a comma-separated list; none means all)"
     add = parser.add_argument_group(title).add_argument

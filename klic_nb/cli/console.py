@@ -27,6 +27,7 @@ def with_flags(text: str) -> str:
     text = re.sub(
         r"[gG]ive (it|each|them) (a|one) name(?!,)|to use one( as a view)?, name it", r"\g<0>, as NAME=FILE", text
     )
+    text = re.sub(r"turn off the check '(\w+)'", r"give --skip-checks \1", text)
     text = text.replace("leave this view out", "leave this view out with --leave-out")
     return re.sub(r"the option .*", lambda advice: _OPTIONS.sub(flag, advice[0]), text)
 

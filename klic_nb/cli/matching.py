@@ -17,11 +17,11 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.base import BaseEstimator
 
-from ..data.features import as_features
-from ..data.view import Kernel, ViewLike
+from ..data.view import Kernel, ViewLike, as_view
 from ..io.account import ReadingAccount
 from ..methods.subtypes import Subtypes
-from ..pp.kinds import UNLOGGED, tell_kind
+from ..pp.diagnosis import diagnose_view
+from ..pp.kinds import UNLOGGED
 from ..support.messages import some_names, warn
 
 # %% ../../nbs/api/cli/matching.ipynb #52455f61
@@ -87,11 +87,11 @@ def _has_features(view: ViewLike, expected: Expected, is_list: bool) -> bool:
 
 
 def _kind_of(view: ViewLike, is_list: bool) -> str | None:
-    if isinstance(view, AnnData):
-        return tell_kind(as_features(view.X)).kind
-    if not isinstance(view, pd.DataFrame):
+    if not isinstance(view, pd.DataFrame | AnnData):
         return None
-    return "binary" if is_list and view.isin([0, 1]).all(axis=None) else tell_kind(as_features(view)).kind
+    if is_list and isinstance(view, pd.DataFrame) and view.isin([0, 1]).all(axis=None):
+        return "binary"
+    return diagnose_view(as_view("new", view)).kind
 
 
 class _Claim(NamedTuple):

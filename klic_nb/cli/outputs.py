@@ -22,6 +22,7 @@ from mudata import MuData
 from scipy import sparse
 
 import klic_nb as kl
+from ..checks.findings import reasons_left_out
 from .clinical import SampleData, columns_named
 from .console import Console, with_flags
 from ..data.features import as_features
@@ -73,6 +74,8 @@ def write_tables(folder: Path, result: Result, confidence: Array | None = None) 
     labels = as_labels(result.labels).to_frame("cluster")
     if confidence is not None:
         labels["confidence"] = pd.Series(confidence, result.labels.index, float).round(4)
+    if result.finding is not None and (reasons := reasons_left_out(result.finding.checks, result.labels)).count():
+        labels["reason"] = reasons
     write_csv(labels, folder / "labels.csv")
     write_csv(result.tables.get("weights", equal), folder / "weights.csv")
 

@@ -10,12 +10,14 @@ __all__ = []
 
 # %% ../../nbs/api/cli/preprocessing.ipynb #d12a1cd2
 import argparse
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from .. import pp
+from ..checks import Checks
 from .inputs import feature_views
 from ..data.view import Table, ViewLike
+from ..pp.diagnosis import Prepare
 from ..support.messages import naming, some_names
 
 # %% ../../nbs/api/cli/preprocessing.ipynb #f3efdcec
@@ -32,6 +34,17 @@ def for_views(pairs: Iterable[tuple[str | None, _Value]], flag: str, names: Sequ
             f"but the views with features are {some_names(names, 20)}."
         )
     return {name: given[name if name in given else None] for name in names if name in given or None in given}
+
+
+def asked_kinds(options: argparse.Namespace, views: Mapping[str, ViewLike]) -> Prepare:
+    kinds = for_views(options.prepare, "prepare", feature_views(views))
+    return {view: None if kind == "none" else kind for view, kind in kinds.items()} or "auto"
+
+
+def asked_checks(options: argparse.Namespace) -> Checks:
+    if options.no_checks or not options.skip_checks:
+        return not options.no_checks
+    return dict.fromkeys(options.skip_checks, False)
 
 
 _STEPS: dict[str, Callable[..., Table]] = {

@@ -16,9 +16,9 @@ from pathlib import Path
 import klic_nb as kl
 from klic_nb.cli.arguments import (
     add_annotation_arguments,
+    add_checking_arguments,
     add_input_arguments,
     add_output_arguments,
-    by_view,
     cluster_numbers,
 )
 from .console import Console
@@ -30,14 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(parser)
     add = parser.add_argument_group("method (chosen from the data unless set)").add_argument
     add("--clusters", type=cluster_numbers, metavar="K", help="a number is obeyed; of 2-6 or 3,5 the best is taken")
-    add(
-        "--prepare",
-        **by_view(),
-        help="what a view holds, such as counts, intensities or logged; none leaves it as it is",
-    )
-    add("--covariates", metavar="COLUMNS", help="annotations to adjust for, such as batch,sex; or a file of them")
     add("--jobs", dest="n_jobs", type=int, default=-1, metavar="N", help="threads (all cores)")
     add("--seed", dest="random_state", type=int, default=0, metavar="N", help="the same seed gives the same result (0)")
+    add_checking_arguments(parser)
     add_input_arguments(parser, sorts_files=True)
     add_annotation_arguments(parser, extras=True)
 
@@ -56,16 +51,16 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     if covariates is not None:
         data = replace(data, table=covariates if data.table is None else data.table.assign(**covariates))
     extras = outputs.report_extras(options, data, default=[] if covariates is None else list(covariates))
-    kinds = preprocessing.for_views(options.prepare, "prepare", inputs.feature_views(views))
     model = kl.Subtypes(
         options.clusters,
-        prepare={view: None if kind == "none" else kind for view, kind in kinds.items()} or "auto",
+        prepare=preprocessing.asked_kinds(options, views),
         covariates=covariates,
+        checks=preprocessing.asked_checks(options),
         n_jobs=options.n_jobs,
         progress=console.shows_progress,
         random_state=options.random_state,
     )
-    result = as_result(model.fit(views))
+    result = as_result(model.fit(views, annotations=data.table))
     with staged_files(out, names, options.overwrite) as folder:
         model.save(folder / "model.h5")
         outputs.write_tables(folder, result, model.confidence_)

@@ -12,7 +12,7 @@ __all__ = []
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -54,28 +54,39 @@ def loose_name(name: object) -> str:
     return text.casefold().replace("-", ".").replace(" ", ".")
 
 
+def unpadded_name(name: object) -> str:
+    "`loose_name`, without the zeros that lead a number, which a spreadsheet drops."
+    return re.sub(r"(?<!\d)0+(?=\d)", "", loose_name(name))
+
+
 def patient_key(name: str) -> str:
     "The same for all spellings of a name, and for all barcodes of one TCGA patient."
     return loose_name(name[:12] if BARCODE.fullmatch(name) else name)
 
-# %% ../../nbs/api/data/names.ipynb #bd845956
-def respell(names: Mapping[str, pd.Index]) -> tuple[dict[str, pd.Index], list[str]]:
-    "Each view's names in one spelling, and a note for every view that changed."
-    keys = {view: index.map(loose_name) for view, index in names.items()}
-    clashing = {key for index in keys.values() for key in index[index.duplicated()]}
+# %% ../../nbs/api/data/names.ipynb #ede81e7c
+def _joined(names: Mapping[str, pd.Index], key: Callable[[object], str], by_length: int) -> dict[str, pd.Index]:
+    "The names with one spelling for each `key`: the shortest if `by_length` is 1, and the longest if it is -1."
+    keys = {view: index.map(key) for view, index in names.items()}
+    clashing = {own for index in keys.values() for own in index[index.duplicated()]}
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for view, index in names.items():
-        for key, name in zip(keys[view], index):
-            spellings[key][name] += 1
+        for own, name in zip(keys[view], index):
+            spellings[own][name] += 1
     best = {
-        key: min(seen, key=lambda name: (len(name), name.count("."), -seen[name], name))
-        for key, seen in spellings.items()
-        if len(seen) > 1 and key not in clashing
+        own: min(seen, key=lambda name: (by_length * len(name), name.count("."), -seen[name], name))
+        for own, seen in spellings.items()
+        if len(seen) > 1 and own not in clashing
     }
-    renamed = {}
+    return {view: pd.Index([best.get(*pair) for pair in zip(keys[view], index)]) for view, index in names.items()}
+
+
+def respell(names: Mapping[str, pd.Index]) -> tuple[dict[str, pd.Index], list[str]]:
+    "Each view's names in one spelling, and a note for every view that changed."
+    renamed = _joined(names, loose_name, by_length=1)
+    if len(set().union(*renamed.values())) > max(map(len, renamed.values()), default=0):  # some are still unmatched
+        renamed = _joined(renamed, unpadded_name, by_length=-1)
     notes = []
     for view, index in names.items():
-        renamed[view] = pd.Index([best.get(key, name) for key, name in zip(keys[view], index)])
         changed = np.flatnonzero(renamed[view] != index)
         if len(changed):
             example = f"{index[changed[0]]!r} as {renamed[view][changed[0]]!r}"

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from .names import loose_name, tidy_barcode
+from .names import loose_name, tidy_barcode, unpadded_name
 from .view import View
 from ..support.messages import some_names
 from ..support.types import Array
@@ -63,6 +63,8 @@ def _one_side_transposed(apart: Sequence[View], rest: Sequence[View]) -> str | N
 def _respelled(apart: Sequence[View], rest: Sequence[View]) -> str | None:
     if _rows(apart).map(loose_name).isin(_rows(rest).map(loose_name)).any():
         return "Its names differ only in case, separators or R's leading X: respell them."
+    if _rows(apart).map(unpadded_name).isin(_rows(rest).map(unpadded_name)).any():
+        return "Its names differ only in leading zeros: read them as text, or pad them."
     return None
 
 

@@ -200,3 +200,17 @@ def as_views(views: ViewsLike, fitting: bool = True, pairwise: Iterable[str] = (
     joined = Views.__new__(Views)
     joined._join(views, fitting, set(pairwise))
     return joined
+
+# %% ../../nbs/api/data/views.ipynb #d571ff25
+def with_views(views: Views, parts: Mapping[str, View]) -> Views:
+    "`views` with these parts of its own in their place. A sample that is left in none keeps only its name."
+    present = np.zeros_like(views.present)
+    for has_view, part in zip(present.T, parts.values()):
+        has_view[part.rows] = True
+    usable = np.flatnonzero(present.any(axis=1))
+    changed = Views.__new__(Views)
+    changed.obs_names = views.obs_names
+    changed.order = views.order[usable]
+    changed.present = present[usable]
+    changed.by_name = {name: replace(part, rows=np.searchsorted(usable, part.rows)) for name, part in parts.items()}
+    return changed

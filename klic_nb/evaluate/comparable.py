@@ -18,9 +18,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..data.view import View
-from ..pp.kinds import KINDS, UNLOGGED, Diagnosis, as_told, tell_kind
+from ..pp.diagnosis import diagnose_view
+from ..pp.kinds import UNLOGGED, Diagnosis, as_told
 from ..support.arrays import as_dense, is_sparse
-from ..support.checks import check_choice
 from ..support.messages import naming, some_names
 from ..support.types import Array, Matrix
 
@@ -48,7 +48,7 @@ def _depths(values: Matrix, kind: str) -> Array:
 def _logged(values: Array) -> Array:
     some = values.ravel()[:: 1 + values.size // 10**6]
     floor = np.quantile(some[some > 0], 0.1) if (some > 0).any() else 1
-    return np.log2(1 + values / floor)
+    return np.log2(1 + np.maximum(values, 0) / floor)
 
 
 def comparable(view: View, diagnosis: Diagnosis) -> View:
@@ -70,7 +70,7 @@ Kinds: TypeAlias = "str | Mapping[str, str | None] | None"
 
 
 def _as_fitted(view: View, preparation: pd.DataFrame) -> Diagnosis:
-    told = tell_kind(view.data)
+    told = diagnose_view(view)
     if view.name not in preparation.index:
         return told
     fitted = preparation.loc[view.name]
@@ -97,8 +97,6 @@ def diagnose_views(views: Sequence[View], prepare: Kinds, preparation: pd.DataFr
                 diagnoses.append(_as_fitted(view, preparation))
             elif kind is None:
                 diagnoses.append(Diagnosis(None, "as it is"))
-            elif check_choice(kind, "prepare", ("auto", *KINDS)) == "auto":
-                diagnoses.append(tell_kind(view.data))
             else:
-                diagnoses.append(as_told(view.data, kind, "as you asked"))
+                diagnoses.append(diagnose_view(view, kind))
     return diagnoses

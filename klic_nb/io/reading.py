@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..data.names import patient_key, respell
+from ..data.names import patient_key, respell, unpadded_name
 from ..data.view import Kernel, ViewLike, hint_of
 from ..data.views import as_views
 from .account import ReadingAccount, Remarks
@@ -42,8 +42,11 @@ def _respell_in_place(tables: dict[str, pd.DataFrame | AnnData], remarks: Remark
 
 def _as_kernel(frame: pd.DataFrame) -> Kernel:
     "Its columns are samples too, and follow any renaming of the rows."
-    spelled = {patient_key(sample): sample for sample in frame.index}
-    columns = [name if name in frame.index else spelled.get(patient_key(name), name) for name in frame.columns]
+    spelled = {key(sample): sample for key in (unpadded_name, patient_key) for sample in frame.index}
+    columns = [
+        name if name in frame.index else spelled.get(patient_key(name), spelled.get(unpadded_name(name), name))
+        for name in frame.columns
+    ]
     return Kernel(frame.set_axis(columns, axis=1))
 
 
@@ -125,7 +128,7 @@ def _account(
         if isinstance(view, pd.DataFrame) and 0 < 5 * len(words) < view.shape[1]:
             remarks.notes.append(
                 f"{name}: the columns {some_names(words)} hold text among many of numbers. If they only describe the "
-                "samples, drop them before clustering."
+                "samples, Subtypes sets them aside; drop them for any other method."
             )
         origin = next(gathered[key] for key in sorted(gathered, reverse=True) if f"{name}:".startswith(f"{key}:"))
         sources[name] = origin.files

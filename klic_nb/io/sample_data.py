@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..data.names import loose_name, patient_key, tidy_barcode, tissue_code
+from ..data.names import loose_name, patient_key, tidy_barcode, tissue_code, unpadded_name
 from .account import FileAccount, Remarks, about_file
 from .containers import is_hdf5
 from .formats.clinical import clinical_table, geo_characteristics
@@ -55,6 +55,9 @@ def _places(names: list[str], samples: list[str]) -> Array:
     places = np.full(len(samples), -1)
     for have, wanted in attempts:
         places = np.where(places < 0, _look_up(have, wanted), places)
+    if (places < 0).any():
+        unpadded = _look_up(list(map(unpadded_name, names)), list(map(unpadded_name, samples)))
+        places = np.where((places < 0) & ~np.isin(unpadded, places), unpadded, places)
     return places
 
 

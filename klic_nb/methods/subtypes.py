@@ -17,11 +17,16 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
+from ..checks import Checked, Checks, run_checks, wanted_checks
+from ..checks.annotations import own_annotations
+from ..checks.findings import check_table
 from ..clusterers.neighbours import link_matrix
 from ..data.blocks import split_into_blocks
 from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blanks
+from ..io.sample_data import annotations_for
 from ..kernels.interface import FactoredKernel, expose_kernel
 from .estimator import Estimator, fitting
+from ..pp.diagnosis import Prepare
 from ..recipes.candidates import distinct_candidates
 from ..recipes.run import Run
 from ..subtypes import fit_subtypes
@@ -40,7 +45,6 @@ from klic_nb.subtypes.tables import (
     score_tables,
     tree_table,
 )
-from ..subtypes.view_models import Prepare
 from ..subtypes.words import far_off_samples, find_cautions, summarise
 from ..support.arrays import unit_rows
 from ..support.checks import candidate_ks
@@ -56,8 +60,8 @@ class Subtypes(Estimator):
     """Prepare the views, find the subtypes if there are any, and say how far they can be trusted.
 
     Sets `verdict_` ("clusters", "continuum" or "none"), `labels_`, `confidence_`, `n_clusters_` and `cautions_`; the
-    tables `clusters_`, `preparation_`, `scores_`, `tree_`, `explanations_` and `labels_by_k_`; `weights_` by sample and
-    `view_weights_`; and the joint space as `embedding_`, `kernel_` and the neighbour graph `graph_`.
+    tables `checks_`, `clusters_`, `preparation_`, `scores_`, `tree_`, `explanations_` and `labels_by_k_`; `weights_` by
+    sample and `view_weights_`; and the joint space as `embedding_`, `kernel_` and the graph `graph_`.
     """
 
     _predictor: Placer
@@ -68,6 +72,7 @@ class Subtypes(Estimator):
         *,
         prepare: Prepare = "auto",  # None takes the views as they are; or a kind such as "counts"; or a dict by view
         covariates: CovariatesLike = None,  # to adjust for: a table by sample, or names of columns in `obs`
+        checks: Checks = True,  # False keeps every sample, and covariates as typed; a dict turns off checks by name
         n_jobs: int | None = -1,
         progress: bool = True,
         random_state: Seed = None,
@@ -75,11 +80,18 @@ class Subtypes(Estimator):
         self.n_clusters = n_clusters
         self.prepare = prepare
         self.covariates = covariates
+        self.checks = checks
         self.n_jobs = n_jobs
         self.progress = progress
         self.random_state = random_state
 
-    def fit(self, views: ViewsLike, y: object = None) -> Self:
+    def fit(
+        self,
+        views: ViewsLike,
+        y: object = None,
+        *,
+        annotations: pd.DataFrame | None = None,  # by sample, beside `obs`: batch, site, sex, subject and sample type
+    ) -> Self:
         "Cluster a MuData, a dict or list of views, or one table."
         with fitting(self):
             joined = as_views(views)
@@ -89,12 +101,16 @@ class Subtypes(Estimator):
                     f"Finding subtypes needs at least 5 samples, not n_samples={n}. Are the samples in rows?"
                 )
             warn_of_blanks(joined)
-            ks = None if self.n_clusters is None else distinct_candidates(joined, candidate_ks(self.n_clusters))
-            covariates = covariate_table(self.covariates, views, joined.obs_names).iloc[joined.order]
+            covariates = covariate_table(self.covariates, views, joined.obs_names)
+            known = [] if annotations is None else [annotations_for(pd.DataFrame(annotations), joined.obs_names)]
+            checked = run_checks(joined, self.prepare, covariates, known + own_annotations(views), self.checks)
+            ks = None if self.n_clusters is None else distinct_candidates(checked.views, candidate_ks(self.n_clusters))
             run = Run(root_seed(self.random_state), n <= DENSE_LIMIT, Workers(self.n_jobs, self.progress))
-            fit = fit_subtypes(joined, ks, self.prepare, covariates, Settings(), run)
-            _set_finding(self, fit, joined, covariates, ks, run)
-            _set_space(self, fit, joined, run)
+            fit = fit_subtypes(checked, ks, Settings(), run)
+            self.observed_ = joined.observed
+            _set_finding(self, fit, checked, ks, run)
+            _set_cautions(self, fit, checked)
+            _set_space(self, fit, checked.views, run)
             self._predictor = fit.placer
         for caution in self.cautions_:
             warn(caution)
@@ -169,10 +185,11 @@ class Subtypes(Estimator):
         cohort = joined.subset(familiar)
         k = max(int((np.bincount(labels) >= FEWEST).sum()), 2)
         kinds = {name: self._predictor.models[name].kind for name in cohort.by_name}
-        own = Subtypes(k, prepare=kinds, covariates=known, n_jobs=self.n_jobs, progress=False, random_state=self.seed_)
+        own = Subtypes(k, prepare=kinds, covariates=known, checks=self.checks, n_jobs=self.n_jobs, progress=False)
         with warnings.catch_warnings(action="ignore"):  # its cautions are about clusters that the user never sees
-            own.fit(cohort)
-        return replication_table(labels, own.labels_, sizes, own.verdict_)
+            own.set_params(random_state=self.seed_).fit(cohort)
+        is_kept = own.labels_ >= 0
+        return replication_table(labels[is_kept], own.labels_[is_kept], sizes, own.verdict_)
 
     def _new_covariates(self, covariates: CovariatesLike, container: object, samples: pd.Index) -> pd.DataFrame:
         "Those that were given; else the fit's own table; else the columns of `obs` that the fit used."
@@ -182,7 +199,8 @@ class Subtypes(Estimator):
             covariates = [name for name in fitted if any(name in holder.obs for holder in holders)] or None
         if covariates is None and isinstance(self.covariates, pd.DataFrame | pd.Series):
             covariates = self.covariates
-        return covariate_table(covariates, container, samples)
+        table = covariate_table(covariates, container, samples)
+        return self._predictor.design.as_fitted(table) if self.checks else table
 
 # %% ../../nbs/api/methods/subtypes.ipynb #4f6ba362
 def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
@@ -194,13 +212,11 @@ def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
     return given
 
 # %% ../../nbs/api/methods/subtypes.ipynb #67de2630
-def _set_finding(
-    model: Subtypes, fit: SubtypesFit, views: Views, covariates: pd.DataFrame, ks: list[int] | None, run: Run
-) -> None:
+def _set_finding(model: Subtypes, fit: SubtypesFit, checked: Checked, ks: list[int] | None, run: Run) -> None:
+    views = checked.views
     clustering = fit.clustering
     offered = [k for k in clustering.labels if (k in ks if ks else k > 1)] or [1]
     model.obs_names_ = views.obs_names
-    model.observed_ = views.observed
     model.route_ = "dense" if run.dense else "factored"
     model.seed_ = run.seed
     model.versions_ = dict(library_versions())
@@ -222,15 +238,24 @@ def _set_finding(
     model.clusters_ = cluster_table(fit)
     model.tree_ = tree_table(fit)
     model.preparation_ = preparation_table(fit, views)
-    model.explanations_ = explanation_table(fit, views, covariates)
-    model.cautions_ = find_cautions(
+    model.explanations_ = explanation_table(fit, views, checked.covariates)
+
+
+def _set_cautions(model: Subtypes, fit: SubtypesFit, checked: Checked) -> None:
+    "What the clusters follow comes first, then the other checks, and then the method's own doubts."
+    views = checked.views
+    clustering = fit.clustering
+    followed = checked.followed(fit.labels) if "followed" in wanted_checks(model.checks) else []
+    model.checks_ = check_table(followed + checked.findings)
+    is_said = model.explanations_["explanation"].map(lambda name: any(repr(name) in found.what for found in followed))
+    model.cautions_ = list(model.checks_["message"]) + find_cautions(
         clustering.verdict,
         clustering.search.support,
         clustering.is_faint,
         list(views.obs_names[views.order[far_off_samples(fit)]]),
         model.clusters_,
         model.preparation_,
-        model.explanations_,
+        model.explanations_[~is_said.astype(bool)],
     )
 
 

@@ -14,14 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.features import Features, centre_columns
+from .cytometry import are_channels
 from ..support.arrays import as_dense
 from ..support.types import Array
 
 # %% ../../nbs/api/pp/kinds.ipynb #fd1b5599
 KINDS = (
     "counts", "peaks", "amounts", "intensities", "composition", "beta", "binary", "copy_number", "logged", "skewed",
-    "components", "mixed",
+    "components", "mixed", "cytometry",
 )  # fmt: skip
+CALLS = ("binary", "copy_number")
 UNLOGGED = ("counts", "peaks", "amounts", "intensities", "composition")
 NARROW = 50  # a table with no more features than this has no bulk of noise to measure or trim
 
@@ -38,14 +40,36 @@ def _spaced(n: int, most: int) -> Array:
     return np.linspace(0, n - 1, min(n, most)).astype(int)
 
 
+_FEW = 0.05  # of the samples, or one
+_FEWEST_JUDGED = 5  # among fewer samples none is the odd one
+_FAR_LARGER = 20  # times the largest value of a usual sample
+
+
+def _ordinary_rows(block: Array) -> Array:
+    "Which samples speak for the table."
+    lowest = np.fmin.reduce(block, axis=1)
+    highest = np.fmax.reduce(block, axis=1)
+    ordinary = highest > lowest
+    if ordinary.sum() < _FEWEST_JUDGED:
+        return np.ones(len(block), bool)
+    is_larger = highest > _FAR_LARGER * np.median(np.abs(highest[ordinary]))
+    for is_odd in lowest < 0, (np.floor(block) < block).any(axis=1), is_larger:
+        if is_odd.sum() <= max(1, _FEW * len(block)):
+            ordinary &= ~is_odd
+    return ordinary
+
+
 class _Glance:
     "A block of a table, and the figures that the rules read."
 
     def __init__(self, data: Features):
         self.width = data.values.shape[1]
         rows = data.values[_spaced(len(data), min(1000, 20 + 10**7 // self.width))]
-        self.totals = np.nansum(rows, axis=1) if isinstance(rows, np.ndarray) else rows.sum(axis=1)
+        totals = np.nansum(rows, axis=1) if isinstance(rows, np.ndarray) else rows.sum(axis=1)
         block = as_dense(rows[:, _spaced(self.width, 2000)]).astype(float)
+        ordinary = _ordinary_rows(block) if self.width >= _FEWEST_JUDGED else np.ones(len(block), bool)
+        block = block[ordinary]
+        self.totals = totals[ordinary]
         self.block = block[:, ~np.isnan(block).all(axis=0)]
         self.known = block[~np.isnan(block)]
         self.positive = self.known[self.known > 0]
@@ -110,6 +134,15 @@ def _has_long_tails(glance: _Glance) -> bool:
     return bool(len(reach) > glance.block.shape[1] / 2 and np.median(reach) > (1.8 if glance.width > NARROW else 8))
 
 
+_BEYOND_LOGS = 1000  # no log is this large
+
+
+def _is_shifted_amount(glance: _Glance) -> bool:
+    "Whether these are amounts less a background: far too large for logs, and only a little below 0."
+    low, high = np.quantile(glance.known, [0.001, 0.99])
+    return bool(high > max(_BEYOND_LOGS, -_FAR_LARGER * low) and _spans_magnitudes(glance))
+
+
 def _are_peaks(data: Features, glance: _Glance) -> bool:
     if not glance.whole or glance.zeros < 0.7 or glance.width <= NARROW:
         return False
@@ -118,6 +151,20 @@ def _are_peaks(data: Features, glance: _Glance) -> bool:
     return bool(glance.width > 30_000 and np.quantile(glance.positive, 0.999) <= 8)
 
 # %% ../../nbs/api/pp/kinds.ipynb #4fa41cfc
+_SAME_TOTAL = 0.005  # the share by which rounding may move a total
+
+
+def _is_composition(glance: _Glance) -> bool:
+    "Normalisation makes the totals of logs equal too, but not to a whole such as 1 or 100."
+    total = np.median(glance.totals)
+    is_off = np.abs(glance.totals - total) > 2 * _SAME_TOTAL * total
+    if glance.width < 3 or len(is_off) < _FEWEST_JUDGED or is_off.sum() > max(1, _FEW * len(is_off)):
+        return False
+    if glance.totals[~is_off].std() >= _SAME_TOTAL * total:
+        return False
+    return bool(np.isclose(total, [1, 100], rtol=2 * _SAME_TOTAL).any() or _spans_magnitudes(glance))
+
+
 def _not_negative(data: Features, glance: _Glance) -> Diagnosis | None:
     "The kinds whose values are never below 0."
     if _are_peaks(data, glance):
@@ -126,8 +173,8 @@ def _not_negative(data: Features, glance: _Glance) -> Diagnosis | None:
         return Diagnosis("binary", "every value is 0 or 1")
     if glance.whole and glance.levels[-1] <= 2:
         return Diagnosis("copy_number", "every value is 0, 1 or 2")
-    if glance.width >= 3 and len(data) >= 5 and glance.totals.std() < 0.005 * glance.totals.mean():
-        return Diagnosis("composition", f"every sample sums to {glance.totals.mean():,.0f}")
+    if _is_composition(glance):
+        return Diagnosis("composition", f"every sample sums to {np.median(glance.totals):,.0f}")
     if glance.levels[-1] <= 1 and np.quantile(glance.known, 0.99) > 0.6:
         return Diagnosis("beta", "the values fill the range from 0 to 1")
     spans = _spans_magnitudes(glance)
@@ -152,6 +199,8 @@ def tell_kind(data: Features) -> Diagnosis:
     glance = _Glance(data)
     if len(glance.levels) < 2:
         return Diagnosis("binary" if np.isin(glance.levels, [0, 1]).all() else "logged", "hardly any value differs")
+    if reason := are_channels(data.names, glance.block):
+        return Diagnosis("cytometry", reason)
     if _has_mixed_units(glance):
         return Diagnosis("mixed", "the columns are in unlike units")
     if glance.levels[0] >= 0:
@@ -161,21 +210,17 @@ def tell_kind(data: Features) -> Diagnosis:
         return Diagnosis("copy_number", "whole numbers from -2 to 2")
     elif _are_components(glance):
         return Diagnosis("components", "centred, uncorrelated columns of falling spread")
-    elif _has_long_tails(glance):
+    elif _has_long_tails(glance) or _is_shifted_amount(glance):
         return Diagnosis("skewed", "most features have a long upper tail, as if scaled without a log")
     return Diagnosis("logged", "the values are already on a log or a standard scale")
 
 # %% ../../nbs/api/pp/kinds.ipynb #c2f19538
 def as_told(data: Features, kind: str | None, reason: str) -> Diagnosis:
     "The diagnosis of a table whose kind is known."
-    if kind in UNLOGGED and np.nanmin(_stored(data), initial=0) < 0:
+    if kind in UNLOGGED and _Glance(data).levels.min(initial=0) < 0:
         raise ValueError(
             f'It has negative values, so it does not hold {kind}. If it is logged, prepare it as "logged".'
         )
     if kind != "mixed":
         data.require_numbers(f"prepare={kind!r}")
     return Diagnosis(kind, reason, zero_is_missing=kind == "intensities")
-
-
-def _stored(data: Features) -> Array:
-    return data.values if isinstance(data.values, np.ndarray) else data.values.data

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..data.features import Features, centre_columns
+from .cytometry import cofactors, is_bookkeeping, is_scatter
 from .kinds import NARROW, UNLOGGED, Diagnosis
 from ..support.arrays import as_dense
 from ..support.types import Array, Matrix
@@ -161,6 +162,17 @@ def _with_categories(data: Features, steps: Preparation) -> Preparation:
     return replace(steps, kept=kept, category=category)
 
 
+def _with_channels(data: Features, steps: Preparation) -> Preparation:
+    "`steps` with an arcsinh of each channel, and without the instrument's bookkeeping."
+    width = data.values.shape[1]
+    kept = np.flatnonzero(~is_bookkeeping(data.names, width))
+    scatter = is_scatter(data.names, width)[kept]
+    knee = np.empty(len(kept))
+    for channels in scatter, ~scatter:  # the markers alone may have been transformed
+        knee[channels] = cofactors(as_dense(data.values[:, kept[channels]]))
+    return replace(steps, kept=kept, knee=knee) if len(kept) else steps
+
+
 def _with_log(values: Matrix, steps: Preparation, kind: str) -> Preparation:
     "`steps` with the depth divided out where it applies, and a log."
     width = values.shape[1]
@@ -215,7 +227,7 @@ def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
     "The preparation that suits `data`."
     kind = diagnosis.kind
     values = data.values
-    wide = values.shape[1] > NARROW
+    wide = values.shape[1] > NARROW and kind != "cytometry"
     needs_cells = kind in ("skewed", "mixed") or diagnosis.zero_is_missing
     mostly_zeros = wide and not needs_cells and _zero_share(values) > 0.5
     steps = Preparation(np.arange(values.shape[1]), zero_is_missing=diagnosis.zero_is_missing, dense=not mostly_zeros)
@@ -225,6 +237,8 @@ def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
             raise ValueError("Its columns only name the samples, so there is nothing to cluster on. Leave it out.")
     if kind in ("mixed", "skewed"):
         steps = _with_own_floors(values, steps, only_if_skewed=kind == "mixed")
+    elif kind == "cytometry":
+        steps = _with_channels(data, steps)
     elif kind in UNLOGGED:
         steps = _with_log(values, steps, kind)
 
@@ -248,13 +262,15 @@ def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
 # %% ../../nbs/api/pp/preparation.ipynb #ce15f2cf
 def describe_preparation(steps: Preparation, kind: str | None) -> str:
     "What was done, in words."
+    has_log = steps.knee is not None and bool(np.isfinite(steps.knee).any())
     done = {
         "zeros taken as missing": steps.zero_is_missing,
         "categories as 0/1 columns": steps.category is not None and bool((steps.category >= 0).any()),
         "divided by each sample's total": steps.usual is not None,
         "log of TF-IDF": kind == "peaks",
-        "logged": kind not in ("peaks", "mixed") and steps.knee is not None,
-        "skewed columns logged": kind == "mixed" and steps.knee is not None and bool(np.isfinite(steps.knee).any()),
+        "logged": kind not in ("peaks", "mixed", "cytometry") and has_log,
+        "skewed columns logged": kind == "mixed" and has_log,
+        "arcsinh of each linear channel": kind == "cytometry" and has_log,
         "samples centred": steps.centre_rows,
         "outliers clipped": steps.reach is not None and bool(np.isfinite(steps.reach).any()),
         "standardised": kind in ("mixed", "skewed"),

@@ -9,12 +9,14 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/report/opening.ipynb #81941170
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from ..checks.followed import find_followed
 from ..pl.maps import SampleMap, draw_map
-from .blocks import Block, Figure, Group, Text, figure
-from .subject import Subject
+from .blocks import Block, Figure, Group, Text, figure, table
+from .subject import Subject, fitted_covariates
+from ..results.finding import Finding
 from ..results.finished import Result
 from ..subtypes.words import few_set_apart
 
@@ -67,10 +69,30 @@ def is_as_fitted(result: Result) -> bool:
     return result.finding is None or sizes.tolist() == result.finding.clusters["size"].tolist()
 
 
+def _followed(subject: Subject, finding: Finding) -> list[str]:
+    "Whether the clusters follow an annotation that the fit was not given."
+    result = subject.result
+    asked = result.about["params"].get("checks", True)
+    if not (asked.get("followed", True) if isinstance(asked, Mapping) else asked):
+        return []
+    said = " ".join(finding.checks["message"][finding.checks["check"] == "followed"])
+    unsaid = subject.annotations[[name for name in subject.annotations if repr(name) not in said]]
+    return [found.message for found in find_followed(result.labels.to_numpy(), unsaid, fitted_covariates(result))]
+
+
+def _checks(finding: Finding | None) -> list[Block]:
+    "Every sample that a check names, since a caution has room for only a few."
+    if finding is None or not finding.checks["samples"].map(len).any():
+        return []
+    whole = finding.checks.explode("samples").rename(columns={"samples": "sample"})
+    shown = finding.checks[["check", "view", "action"]].assign(samples=finding.checks["samples"].map(len))
+    return [Group([table("checks", shown, whole)], "What the checks found; the download names every sample")]
+
+
 def _cautions(subject: Subject, given: Sequence[str]) -> list[Block]:
     "The result's own, and the first few others. The rest are folded away."
     result = subject.result
-    own = [] if result.finding is None else list(result.finding.cautions)
+    own = [] if result.finding is None else _followed(subject, result.finding) + result.finding.cautions
     if not is_as_fitted(result):
         own.append(
             f"Samples were removed or clusters were merged after the fit. The verdict, its figures and the stabilities "
@@ -107,4 +129,5 @@ def opening(subject: Subject, drawn: SampleMap, cautions: Sequence[str]) -> Open
     if subject.verdict == "continuum":
         caption += " The shade follows axis 1, and the numbers mark the parts of the cut."
     picture = figure("map", caption, lambda: draw_map(subject.result, drawn))
-    return Opening(subject.verdict or "untested", *_words(subject), _cautions(subject, cautions), picture)
+    blocks = _cautions(subject, cautions) + _checks(subject.result.finding)
+    return Opening(subject.verdict or "untested", *_words(subject), blocks, picture)

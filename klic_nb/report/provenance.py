@@ -23,6 +23,7 @@ from .repeating import changed_arguments
 from .subject import Subject, fitted_covariates
 from ..results.finding import Finding
 from ..results.finished import Result
+from ..subtypes.words import is_current
 
 # %% ../../nbs/api/report/provenance.ipynb #9d6da2b7
 def _view_table(result: Result) -> Block:
@@ -49,6 +50,8 @@ def data_section(subject: Subject, account: str | None) -> Section:
     read = f"Of {len(observed):,} samples, {n_complete:,} have every view."
     if n_empty:
         read += f" {n_empty:,} have none, and were left out."
+    if n_checked := (observed.any(axis=1) & (result.labels < 0)).sum() * (result.finding is not None):
+        read += f" {n_checked:,} have no cluster, as the checks left them out."
     if subject.annotations.shape[1]:
         read += f" {subject.annotations.notna().any(axis=1).sum():,} have annotations."
     blocks: list[Block] = [Text(read), _view_table(result)]
@@ -121,17 +124,17 @@ _WORKS = {
 
 
 def _clustering_sentences(result: Result, finding: Finding, n_views: int) -> list[str]:
-    is_current = "gap_p" in finding.evidence  # a stored result that lacks this was weighted and tested otherwise
+    current = is_current(finding.evidence)
     sentences = []
     if n_views > 1:
-        by = " by their signal above noise and their agreement with each other (RV coefficient)" * is_current
+        by = " by their signal above noise and their agreement with each other (RV coefficient)" * current
         sentences.append(f"The views were weighted{by}, and joined in one space.")
     sentences.append(
         "Communities of the nearest-neighbour graph (Blondel et al. 2008) were merged unless a valley in the density "
         "lay between them, and the search was repeated on resamples to measure stability."
     )
     if finding.verdict != "clusters":
-        shape = "departure from an elliptical shape (Mardia 1970)" if is_current else "clumping (after Liu et al. 2008)"
+        shape = "departure from an elliptical shape (Mardia 1970)" if current else "clumping (after Liu et al. 2008)"
         agreement = "agreement between views and for " * (n_views > 1)
         sentences.append(f"As no gap could be shown, the data were tested for {agreement}{shape}.")
     if result.about["criterion"] == "eigengap":
@@ -145,13 +148,33 @@ def _clustering_sentences(result: Result, finding: Finding, n_views: int) -> lis
     return sentences
 
 
+_DONE = {  # by check and action
+    ("controls", "left out"): "Blanks and pooled controls were left out (n = {n:,}).",
+    ("empty", "left out"): "Empty samples were left out of their view (n = {n:,}).",
+    ("failed", "left out"): "Failed samples were left out of their view (n = {n:,}).",
+    ("replicates", "counted once"): "Of technical replicates (n = {n:,}), one of each set was fitted.",
+    ("subjects", "counted once"): "Tests and resamples counted each repeated subject once.",
+    (
+        "stand_ins",
+        "recoded",
+    ): "In the covariates, codes for unknown values were taken as missing, and bounds as values.",
+    ("single_levels", "recoded"): "A covariate's level with one sample was taken as missing.",
+}
+
+
+def _check_sentences(checks: pd.DataFrame) -> list[str]:
+    by_kind = checks.groupby(["check", "action"], sort=False)["samples"]
+    return [_DONE[kind].format(n=samples.explode().nunique()) for kind, samples in by_kind if kind in _DONE]
+
+
 def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
     steps = [
         f"{name} (data type: {row['kind'].replace('_', ' ')}; "
         f"{row['used']:,} of {row['features']:,} features used; {row['steps']})"
         for name, row in finding.preparation.iterrows()
     ]
-    sentences = [f"The views were prepared as follows: {listed(steps, len(steps))}."]
+    sentences = _check_sentences(finding.checks)
+    sentences += [f"The views were prepared as follows: {listed(steps, len(steps))}."]
     if covariates := fitted_covariates(result):
         sentences.append(f"Each was adjusted for {listed(covariates)} by linear regression.")
     if finding.preparation["steps"].str.contains("components").any():

@@ -80,7 +80,8 @@ def python_call(subject: Subject, key: str | None) -> str:
         lines.insert(1, "# Import each clusterer named below, from klic_nb.clusterers or wherever it came from.")
     if key is None or about["method"] not in _TOOLS:
         lines.append(f"# views holds {', '.join(map(repr, names))}, as they were given.")
-        lines.append(_call(f"found = kl.{about['method']}", arguments) + ".fit(views)")
+        given = ", annotations=annotations" * (about["method"] == "Subtypes" and bool(subject.annotations.shape[1]))
+        lines.append(_call(f"found = kl.{about['method']}", arguments) + f".fit(views{given})")
         report = ["found", '"report.html"', *["views=views"] * bool(subject.views)]
         report += ["annotations=annotations"] * bool(subject.annotations.shape[1])
     else:

@@ -124,7 +124,7 @@ def sample_annotations(source: Source, result: Result, given: pd.DataFrame | Non
     "The annotations, in the order of the result's samples."
     samples = result.labels.index
     if given is None and isinstance(source, MuData | AnnData):
-        own = [name for key in result_keys(source) for name in (key, f"{key}_confidence")]
+        own = [name for key in result_keys(source) for name in (key, f"{key}_confidence", f"{key}_reason")]
         given = source.obs.drop(columns=own, errors="ignore")
     columns = {} if given is None else dict(_for_samples(given, samples).items())
     covariates = getattr(source, "covariates", None)

@@ -25,6 +25,7 @@ class Finding:
     summary: str  # its first sentence gives the verdict, and its last are the cautions
     cautions: list[str]
     evidence: dict[str, float]
+    checks: pd.DataFrame
     clusters: pd.DataFrame
     tree: pd.DataFrame
     preparation: pd.DataFrame
@@ -42,6 +43,7 @@ def finding_of(model: BaseEstimator) -> Finding | None:
         summary=model.summary(),
         cautions=model.cautions_,
         evidence=model.evidence_,
+        checks=model.checks_,
         clusters=model.clusters_,
         tree=model.tree_,
         preparation=model.preparation_,

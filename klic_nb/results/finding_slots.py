@@ -9,12 +9,16 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/results/finding_slots.ipynb #682b329c
+import json
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 from scipy import sparse
 
+from ..checks.findings import COLUMNS, reasons_left_out
 from ..data.lazy import in_memory
 from .finding import Finding
 from ..support.types import Array
@@ -42,11 +46,22 @@ def _link_lengths(graph: sparse.csr_matrix, points: Array) -> sparse.csr_matrix:
     return lengths
 
 
+def _stored_checks(checks: pd.DataFrame) -> dict[str, Array]:
+    "By column, with each finding's samples as a list in JSON."
+    as_text = checks.assign(samples=[json.dumps(list(map(str, samples))) for samples in checks["samples"]])
+    return {name: column.to_numpy(object) for name, column in as_text.items()}
+
+
+def _read_checks(stored: Mapping[str, Array] | None) -> pd.DataFrame:
+    checks = pd.DataFrame(None if stored is None else dict(stored), columns=COLUMNS, dtype=object)
+    return checks.assign(samples=checks["samples"].map(json.loads))
+
+
 def clear_finding(data: MuData | AnnData, key: str) -> None:
     "Remove what an earlier finding under `key` left."
     if "finding" not in data.uns.get(key, {}):
         return
-    data.obs.drop(columns=f"{key}_confidence", errors="ignore", inplace=True)
+    data.obs.drop(columns=[f"{key}_confidence", f"{key}_reason"], errors="ignore", inplace=True)
     data.uns.pop(f"{key}_neighbors", None)
     for name in "connectivities", "distances":
         data.obsp.pop(f"{key}_{name}", None)
@@ -55,12 +70,16 @@ def clear_finding(data: MuData | AnnData, key: str) -> None:
 def write_finding(finding: Finding, data: MuData | AnnData, key: str, places: Array) -> None:
     "Add `finding` to the result under `key`. `places` has the fit's row for each of the container's samples, or -1."
     data.obs[f"{key}_confidence"] = np.where(places >= 0, finding.confidence.to_numpy()[places], 0)
+    reasons = reasons_left_out(finding.checks, data.obs[key].cat.codes)
+    if reasons.notna().any():
+        data.obs[f"{key}_reason"] = reasons.astype("category")
     data.uns[key]["finding"] = {
         "verdict": finding.verdict,
         "n_groups": finding.n_groups,
         "summary": finding.summary,
         "cautions": np.array(finding.cautions, object),
         "evidence": finding.evidence,
+        "checks": _stored_checks(finding.checks),
         **{name: getattr(finding, name) for name in _TABLES},
     }
     graph = _in_order(finding.graph, places)
@@ -87,6 +106,7 @@ def read_finding(data: MuData | AnnData, key: str) -> Finding | None:
         summary=entry["summary"],
         cautions=list(entry["cautions"]),
         evidence={name: float(value) for name, value in entry["evidence"].items()},
+        checks=_read_checks(entry.get("checks")),
         confidence=pd.Series(data.obs[f"{key}_confidence"], name="confidence"),
         graph=None if graph is None else sparse.csr_array(in_memory(graph)),
         **{name: entry[name] for name in _TABLES},

@@ -53,7 +53,7 @@ from .table_records import FEATURES, SPARSE, TABLE_RECORDS, Floats
 from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/results/format.ipynb #d80db1be
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def check_format(version: int, what: str) -> None:
@@ -283,6 +283,7 @@ ESTIMATORS = {
             "view_agreement_": Frame(_floats("views"), "views"),
             "graph_": SPARSE.of(rows="samples", columns="samples"),
             "_predictor": PLACER.of(**_PREDICTS),
-        }
+        },
+        optional={"checks_": Frame(Column("findings"))},
     ),
 }

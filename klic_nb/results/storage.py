@@ -21,6 +21,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from ..checks.findings import check_table
 from .arguments import build_estimator, public_class, public_home
 from .container import Container, write_container
 from .fields import Column, Items, Names, Plain, check_fields, require
@@ -149,6 +150,8 @@ def _read_model(container: Container) -> BaseEstimator:
                 is_fitted_name = isinstance(name, str) and name.endswith("_") and not name.startswith("_")
                 require(is_fitted_name or name in ESTIMATORS[method], f"it would set {name!r}, which no fit does")
             model = build_estimator("klic_nb", method, arguments)
+            if method == "Subtypes" and "checks_" not in fitted:
+                vars(model).update(checks=False, checks_=check_table([]))
             vars(model).update(_known_attributes(method, fitted))
             return model
     raise ValueError("it describes none of our estimators")

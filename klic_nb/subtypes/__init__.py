@@ -12,9 +12,8 @@ __all__ = []
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
-from ..data.views import Views
+from ..checks import Checked
 from ..recipes.run import Run
 from .clusters import Cohort
 from .cohort import Integration, SubtypesFit, label_cohort
@@ -25,22 +24,24 @@ from .joining import fit_joint_space
 from .kernels import combined_kernel
 from .settings import Settings
 from .subsample import draw_subsample
-from .view_models import FittedView, Prepare, diagnose, fit_view
+from .view_models import FittedView, fit_view
 from .weights import ViewWeights, weigh_views
 from ..support.seeds import random_rows, random_stream
 from ..support.types import Array
 
 # %% ../../nbs/api/subtypes/index.ipynb #46643942
-def embed_views(views: Views, prepare: Prepare, design: Array, settings: Settings, run: Run) -> dict[str, FittedView]:
+def embed_views(checked: Checked, design: Array, settings: Settings, run: Run) -> dict[str, FittedView]:
     "Each view prepared and embedded."
-    tasks = [(views.by_name[name], kind, design, settings, run.seed) for name, kind in diagnose(views, prepare).items()]
-    return dict(zip(views.by_name, run.workers.map(fit_view, tasks, "Views")))
+    views = checked.views.by_name
+    tasks = [(views[name], checked.diagnoses[name], design, checked.is_original, settings, run.seed) for name in views]
+    return dict(zip(views, run.workers.map(fit_view, tasks, "Views")))
 
 
-def sample_order(views: Mapping[str, FittedView]) -> Array:
-    "The samples from the centre outwards."
+def sample_order(views: Mapping[str, FittedView], is_original: Array) -> Array:
+    "The samples from the centre outwards, without their technical replicates."
     squares = [np.nan_to_num(np.einsum("ij,ij->i", view.points, view.points, dtype=float)) for view in views.values()]
-    return np.argsort(np.sum(squares, axis=0), kind="stable")
+    order = np.argsort(np.sum(squares, axis=0), kind="stable")
+    return order[is_original[order]]
 
 
 def integrate(
@@ -54,7 +55,7 @@ def integrate(
     return Integration(design, views, weights, subsample, space, joined, neighbours)
 
 
-def build_cohort(integration: Integration, settings: Settings, seed: int) -> Cohort:
+def build_cohort(integration: Integration, subjects: Array, settings: Settings, seed: int) -> Cohort:
     "The neighbour graph and the combined kernel."
     weights = integration.weights.values
     points = integration.joined.points
@@ -63,24 +64,22 @@ def build_cohort(integration: Integration, settings: Settings, seed: int) -> Coh
     )
     draws = random_stream(seed, "jitter").normal(size=len(points))
     links = graph_links(integration.neighbours, settings)
-    graph = NeighbourGraph(points, links, integration.subsample.counts, draws, jitter)
+    subsample = integration.subsample
+    graph = NeighbourGraph(points, links, subsample.counts, subjects[subsample.rows], draws, jitter)
 
     rows = random_rows(len(points), seed, settings.kernel_samples)
     views = integration.space.filled_in(points, rows)
     return Cohort(graph, combined_kernel(views, weights, settings), np.isin(np.arange(len(points)), rows))
 
 
-def fit_subtypes(
-    views: Views, ks: list[int] | None, prepare: Prepare, covariates: pd.DataFrame, settings: Settings, run: Run
-) -> SubtypesFit:
-    "Cluster `views`, into one of `ks` clusters or, without those, as many as the data support."
-    design = fit_design(covariates)
-    embedded = embed_views(views, prepare, design(covariates), settings, run)
-    order = sample_order(embedded)
-    weights = weigh_views(list(embedded.values()), order, settings, run.seed)
+def fit_subtypes(checked: Checked, ks: list[int] | None, settings: Settings, run: Run) -> SubtypesFit:
+    "Cluster the checked views, into one of `ks` clusters or, without those, as many as the data support."
+    design = fit_design(checked.covariates)
+    embedded = embed_views(checked, design(checked.covariates), settings, run)
+    views = list(embedded.values())
+    order = sample_order(embedded, checked.is_original)
+    weights = weigh_views(views, order, settings, run.seed)
     integration = integrate(design, embedded, weights, order, settings, run)
-    cohort = build_cohort(integration, settings, run.seed)
-    clustering = find_clusters(
-        cohort, list(embedded.values()), weights.values, integration.subsample.rows, ks, settings, run
-    )
-    return label_cohort(integration, clustering, run.workers)
+    cohort = build_cohort(integration, checked.subjects, settings, run.seed)
+    clustering = find_clusters(cohort, views, weights.values, integration.subsample.rows, ks, settings, run)
+    return label_cohort(integration, clustering, checked.is_doubted, run.workers)

@@ -67,6 +67,7 @@ class Cuts:
     settings: Settings
     seed: int
     _labels: dict[int, Array] = field(default_factory=dict, init=False)
+    _twins: dict[int, Array] = field(default_factory=dict, init=False)  # by group: the first sample at each one's point
 
     @cached_property
     def by_tree(self) -> bool:
@@ -75,6 +76,13 @@ class Cuts:
     @cached_property
     def has_dominant_group(self) -> bool:
         return len(dominant_group(self.cohort, self.tree, self.settings)) > 0
+
+    @cached_property
+    def first_to_cut(self) -> Array:
+        "The rows of the dominant group, or else of the one that the kernel would cut first; none by the tree."
+        if self.has_dominant_group or self.by_tree or not len(self._pooled[1]):
+            return dominant_group(self.cohort, self.tree, self.settings)
+        return np.flatnonzero(self.tree.groups == self._pooled[1][0])
 
     def labels(self, k: int) -> Array:
         "There are fewer than `k` clusters only if there are fewer distinct samples."
@@ -122,23 +130,16 @@ class Cuts:
         return np.concatenate(values)[order], owners[order]
 
     def _cut_group(self, group: int, k: int) -> Array:
-        "Kernel k-means. Samples outside the kernel, and repeats of one sample, go to the nearest centre."
+        "Kernel k-means. Samples outside the kernel go to the nearest centre, and identical samples stay together."
         points = self.cohort.graph.points[self.tree.groups == group]
         inside = self.cohort.in_kernel[self.tree.groups == group]
         own = embedding_labels(self._spectra[group].vectors[:, :k], k, self.seed)
         labels = cdist(points, cluster_centres(points[inside], own)).argmin(axis=1)
         labels[inside] = own
-        return labels[self._first_twin[self.tree.groups == group]]
-
-    @cached_property
-    def _first_twin(self) -> Array:
-        "For each sample, the place within its group of the first sample that has the same point."
-        twins = np.empty(len(self.tree.groups), int)
-        for group in range(self.tree.n_groups):
-            points = self.cohort.graph.points[self.tree.groups == group]
+        if group not in self._twins:
             _, first, codes = np.unique(points, axis=0, return_index=True, return_inverse=True)
-            twins[self.tree.groups == group] = first[codes.ravel()]
-        return twins
+            self._twins[group] = first[codes.ravel()]
+        return labels[self._twins[group]]
 
     @cached_property
     def _link_shares(self) -> Array:

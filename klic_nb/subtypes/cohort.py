@@ -61,6 +61,7 @@ class SubtypesFit:
 
 # %% ../../nbs/api/subtypes/cohort.ipynb #9f226c4d
 _BLOCK = 20_000  # samples that are placed at a time
+_DOUBTED = 0.5  # the most confidence of a sample whose views contradict each other: one of two is right
 _GRAPH_NEIGHBOURS = 14  # in the graph that users get, as in scanpy's
 
 
@@ -85,7 +86,7 @@ def _renumbered(placer: Placer, new_numbers: Array) -> Placer:
     return replace(placer, landmarks=landmarks)
 
 
-def label_cohort(integration: Integration, clustering: Clustering, workers: Workers) -> SubtypesFit:
+def label_cohort(integration: Integration, clustering: Clustering, is_doubted: Array, workers: Workers) -> SubtypesFit:
     "The subsample's result, extended to every sample."
     views = list(integration.views.values())
     placer = _placer(integration, clustering)
@@ -96,16 +97,21 @@ def label_cohort(integration: Integration, clustering: Clustering, workers: Work
     proxies = spread_out(np.arange(len(inside)), inside, n)
     points = spread_out(integration.joined.points, inside, n)
     weights = spread_out(integration.joined.weights, inside, n)
-    neighbours = spread_out(integration.neighbours[:, : _GRAPH_NEIGHBOURS if n == len(inside) else VOTERS], inside, n)
+    width = min(_GRAPH_NEIGHBOURS if n == len(inside) else VOTERS, integration.neighbours.shape[1])
+    neighbours = spread_out(integration.neighbours[:, :width], inside, n)
 
     outside = np.setdiff1d(np.arange(n), inside, assume_unique=True)
     blocks = [outside[start : start + _BLOCK] for start in range(0, len(outside), _BLOCK)]
     tasks = [([view.points[rows] for view in views],) for rows in blocks]
     for rows, (joined, vote) in zip(blocks, workers.map(placer.place, tasks, "Placing samples") if tasks else []):
-        labels[rows], confidence[rows], proxies[rows], neighbours[rows] = vote
+        labels[rows] = vote.labels
+        confidence[rows] = vote.confidence
+        proxies[rows] = vote.proxies
+        neighbours[rows] = vote.neighbours[:, :width]
         points[rows] = joined.points
         weights[rows] = joined.weights
 
+    confidence[is_doubted] = np.minimum(confidence[is_doubted], _DOUBTED)
     by_k = {k: labels if k == clustering.k else own[proxies] for k, own in clustering.labels.items()}
     by_k = {k: number_by_size(column).astype(np.int16) for k, column in by_k.items()}
     placer = _renumbered(placer, by_k[clustering.k][np.unique(labels, return_index=True)[1]])

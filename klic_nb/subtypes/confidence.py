@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
@@ -26,10 +27,12 @@ _MOST_DEALS = 4
 _DEALT_SAMPLES = 1200  # over all deals; a larger cohort has more neighbours to share its evidence
 
 
-def draw_repeats(n: int, seed: int) -> list[Array]:
-    "The rows of each repeat."
+def draw_repeats(subjects: Array, seed: int) -> list[Array]:
+    "The rows of each repeat. The samples of one subject are left out together."
     rng = random_stream(seed, "folds")
-    deals = [rng.permutation(n) % _FOLDS for _ in range(np.clip(_DEALT_SAMPLES // n, 1, _MOST_DEALS))]
+    codes, distinct = pd.factorize(subjects)
+    n_deals = np.clip(_DEALT_SAMPLES // len(subjects), 1, _MOST_DEALS)
+    deals = [rng.permutation(len(distinct))[codes] % _FOLDS for _ in range(n_deals)]
     return [np.flatnonzero(deal != fold) for deal in deals for fold in range(_FOLDS)]
 
 
@@ -62,6 +65,7 @@ def _shared(labels: Array, repeat: Array) -> Array:
 
 
 def _adjusted_rand(shared: Array) -> float:
+    "From the table, as scikit-learn's checks of its input would cost more than the sum, for every K and repeat."
     both, first, second, every = ((x * (x - 1.0)).sum() for x in (shared, shared.sum(1), shared.sum(0), shared.sum()))
     chance = first * second / every
     most = (first + second) / 2

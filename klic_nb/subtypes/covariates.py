@@ -16,7 +16,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..data.view import label_text
+from ..checks.covariates import as_categories, is_categorical, numbered_as, spelled_as
 from ..support.messages import some_names, warn
 from ..support.types import Array, Matrix
 
@@ -71,17 +71,6 @@ def covariate_table(covariates: CovariatesLike, container: object, samples: pd.I
     return table.reindex(samples.astype(str)).set_axis(samples)
 
 # %% ../../nbs/api/subtypes/covariates.ipynb #99f86210
-def as_categories(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(label_text, na_action="ignore")
-
-
-def is_categorical(column: pd.Series) -> bool:
-    known = column.dropna().infer_objects()
-    return not pd.api.types.is_numeric_dtype(known) or (
-        known.nunique() <= 10 and bool((known.astype(float) % 1 == 0).all())
-    )
-
-
 _RANK_TOLERANCE = 1e-6  # a direction this much weaker than the strongest is rounding, even of single precision
 
 
@@ -106,6 +95,20 @@ class Design:
                 design[:, place] = np.where(seen, labels == category, np.nan)
         design[:, 1:] = (design[:, 1:] - self.means) / self.spreads
         return design
+
+    def as_fitted(self, table: pd.DataFrame) -> pd.DataFrame:
+        "New samples' covariates, read as the checks read the fit's."
+        columns = dict(table.items())
+        for name in columns.keys() & set(self.names):
+            place = self.names.index(name)
+            categories = [
+                category for owner, category in zip(self.names, self.categories) if owner == name and category
+            ]
+            if self.categories[place] is None:
+                columns[name] = numbered_as(table[name].infer_objects(), self.means[place], self.spreads[place])
+            else:
+                columns[name] = spelled_as(table[name], categories)
+        return pd.DataFrame(columns, table.index)
 
 
 def least_squares(design: Array, values: Matrix) -> Array:

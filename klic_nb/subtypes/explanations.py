@@ -9,17 +9,27 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/subtypes/explanations.ipynb #a17245b4
-from typing import NamedTuple
-
 import numpy as np
-import pandas as pd
-from scipy import sparse, stats
+from scipy import sparse
 
+from ..data.features import centre_columns
 from ..data.view import View
 from ..pp.kinds import NARROW, UNLOGGED, Diagnosis
-from ..support.types import Array
+from ..support.arrays import as_dense
+from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/subtypes/explanations.ipynb #32a622ea
+_GLANCED_SAMPLES = 100
+
+
+def _level_matters(levels: Array, values: Matrix) -> bool:
+    "Whether shifting whole samples by their `levels` makes more of the variance than an average component has."
+    if values.shape[1] <= NARROW:
+        return False
+    some = as_dense(values[np.argsort(levels)[:: 1 + len(levels) // _GLANCED_SAMPLES]])
+    return bool(levels.var() * min(values.shape) > np.mean(centre_columns(some)[0] ** 2))
+
+
 def technical_measures(view: View, diagnosis: Diagnosis) -> dict[str, Array]:
     "For each of the view's samples, what could sort them without any biology."
     values = view.data.values
@@ -45,38 +55,6 @@ def technical_measures(view: View, diagnosis: Diagnosis) -> dict[str, Array]:
         and nonzero.sum() < (0.3 if diagnosis.kind == "binary" else 1) * known.sum()
     ):
         measures["burden"] = np.sqrt(nonzero / known)
-    elif diagnosis.kind == "logged" and values.shape[1] > NARROW and (totals > 0).all():
+    elif diagnosis.kind == "logged" and (totals > 0).all() and _level_matters(totals / known, values):
         measures["overall level"] = totals / known
     return {name: measure for name, measure in measures.items() if np.ptp(measure) > 1e-9}
-
-# %% ../../nbs/api/subtypes/explanations.ipynb #1c72d9b0
-class Association(NamedTuple):
-    strength: float
-    p_value: float
-
-
-def with_number(labels: Array, values: Array) -> Association:
-    "How far the clusters are bands of `values`, by the Kruskal-Wallis statistic."
-    known = ~np.isnan(values)
-    _, codes, sizes = np.unique(labels[known], return_inverse=True, return_counts=True)
-    ranks = stats.rankdata(values[known])
-    if len(sizes) < 2 or len(ranks) <= len(sizes) + 1 or ranks.std() == 0:
-        return Association(0.0, 1.0)
-    standard = (ranks - ranks.mean()) / ranks.std(ddof=1)
-    statistic = (np.bincount(codes, standard) ** 2 / sizes).sum()
-    most = (len(ranks) - 1) * (1 - ((sizes / len(ranks)) ** 3).sum())
-    return _beyond_chance(statistic, len(sizes) - 1, most)
-
-
-def with_category(labels: Array, categories: pd.Series) -> Association:
-    "How far the clusters and `categories` are the same grouping, by Pearson's statistic."
-    table = pd.crosstab(labels, categories.to_numpy()).to_numpy()
-    if min(table.shape) < 2:
-        return Association(0.0, 1.0)
-    test = stats.chi2_contingency(table, correction=False)
-    return _beyond_chance(test.statistic, test.dof, table.sum() * (min(table.shape) - 1))
-
-
-def _beyond_chance(statistic: float, freedom: int, most: float) -> Association:
-    strength = np.clip((statistic - freedom) / max(most - freedom, 1e-9), 0, 1)
-    return Association(float(strength), float(stats.chi2.sf(statistic, freedom)))

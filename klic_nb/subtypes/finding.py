@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from ..recipes.run import Run
-from .clusters import Cohort, Cuts, default_ks, dominant_group
+from .clusters import Cohort, Cuts, default_ks
 from .confidence import Repeats, draw_repeats, share_staying, smoothed_confidence, stability
 from .groups import Tree, find_groups
 from .settings import Settings
@@ -36,7 +36,7 @@ class Search:
 
     @cached_property
     def drawn(self) -> list[Array]:
-        return draw_repeats(len(self.cohort.in_kernel), self.run.seed)
+        return draw_repeats(self.cohort.graph.subjects, self.run.seed)
 
     @cached_property
     def repeated(self) -> list[tuple[Cohort, Tree]]:
@@ -62,7 +62,7 @@ class Clustering:
 
     verdict: str
     search: Search
-    structure: float  # the p-value of the null of no structure; NaN if no group is dominant
+    structure: float  # the p-value of the null of no structure; NaN if the tree is followed
     cuts: Cuts
     labels: dict[int, Array]  # by K, always with 1
     offered: list[int]
@@ -90,11 +90,9 @@ class Clustering:
 
     @cached_property
     def is_cut_further(self) -> bool:
-        if self.cuts.has_dominant_group:
+        if not self.cuts.by_tree:
             return self.structure <= STRUCTURE_LEVEL or self.verdict == "continuum"
         k = self.cuts.best_k(self.offered, cut_further=True)
-        if not self.cuts.by_tree:
-            return self.cuts.merit(k) >= self.cuts.settings.clear_eigengap
         return stability(self.labels[k], self.repeats.labels(k)) >= self.cuts.settings.stable
 
     @cached_property
@@ -120,7 +118,14 @@ def _is_faint(views: Sequence[FittedView], weights: Array, settings: Settings) -
     leading = views[int(weights.argmax())]
     if leading.measures.keys() & {"depth", "burden"}:  # these make faint components by themselves
         return False
-    return leading.strength < settings.least_strength and leading.excess >= _BEYOND_NOISE
+    return not leading.is_testable(settings) and leading.excess >= _BEYOND_NOISE
+
+
+def _structure(views: Sequence[FittedView], rows: Array, settings: Settings, seed: int) -> float:
+    "The p-value among the samples at `rows`. The views are sorted, so that their order changes no draw."
+    rng = random_stream(seed, "cleaning")
+    testable = sorted((view for view in views if view.is_testable(settings)), key=lambda view: -view.strength)
+    return structure_p_value([view.cleaned(rows, rng) for view in testable], seed)
 
 
 def find_clusters(
@@ -135,17 +140,14 @@ def find_clusters(
     "Cluster `cohort`, which is at `rows` of `views`, into one of `ks` clusters or as many as the data support."
     search = Search(cohort, settings, run)
     tree = search.tree
-    structure = np.nan
-    if len(dominant := dominant_group(cohort, tree, settings)):
-        rng = random_stream(run.seed, "cleaning")
-        cleaned = [view.cleaned(rows[dominant], rng) for view in views if view.strength >= settings.least_strength]
-        structure = structure_p_value(cleaned, run.seed)
+    wanted = ks or default_ks(cohort, tree, settings)
+    cuts = Cuts(cohort, tree, max(wanted), settings, run.seed)
+    tested = rows[cohort.graph.one_for_each_subject(cuts.first_to_cut)]
+    structure = _structure(views, tested, settings, run.seed) if len(tested) else np.nan
     is_faint = tree.n_groups == 1 and structure > STRUCTURE_LEVEL and _is_faint(views, weights, settings)
     without_gaps = "continuum" if structure <= STRUCTURE_LEVEL or is_faint else "none"
     verdict = "clusters" if tree.n_groups > 1 else without_gaps
 
-    wanted = ks or default_ks(cohort, tree, settings)
-    cuts = Cuts(cohort, tree, max(wanted), settings, run.seed)
     labels = {k: own for k in sorted({1, *wanted}) if (own := cuts.labels(k)).max() + 1 == k}
     offered = [k for k in wanted if k in labels]
     if not offered:

@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/subtypes/groups.ipynb #60d2c334
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..clusterers.communities import communities, members_of
+from ..clusterers.kmeans import cluster_centres
 from ..clusterers.neighbours import link_matrix, nearest
 from .settings import Settings
 from .valleys import positions, valley_p_value
@@ -34,12 +35,20 @@ class NeighbourGraph:
     points: Array
     links: sparse.csr_array
     counts: Array  # how many samples each stands for
+    subjects: Array  # a number that the samples of one subject share
     draws: Array  # a standard normal for each sample
     jitter: Array  # a standard deviation for each axis
 
     def among(self, rows: Array) -> NeighbourGraph:
         links = self.links[rows][:, rows]
-        return replace(self, points=self.points[rows], links=links, counts=self.counts[rows], draws=self.draws[rows])
+        return NeighbourGraph(
+            self.points[rows], links, self.counts[rows], self.subjects[rows], self.draws[rows], self.jitter
+        )
+
+    def one_for_each_subject(self, rows: Array) -> Array:
+        "`rows`, with one sample of each subject. The draws choose which."
+        by_draw = rows[np.argsort(self.draws[rows])]
+        return rows[np.isin(rows, by_draw[np.unique(self.subjects[by_draw], return_index=True)[1]])]
 
 
 def graph_neighbours(points: Array, settings: Settings, workers: Workers) -> Array:
@@ -70,7 +79,7 @@ class _Merging:
         self.graph = graph
         self.community = community
         self.settings = settings
-        self.centres = members.T @ graph.points / members.sum(axis=0)[:, None]
+        self.centres = cluster_centres(graph.points, community)
         faint = _FAINT_LINK / (1 + cdist(self.centres, self.centres, "sqeuclidean")) ** 2
         self.community_links = (members.T @ (graph.links @ members)).toarray() + faint
         self.links = self.community_links.copy()
@@ -105,7 +114,7 @@ class _Merging:
         settings = self.settings
         owned = [np.flatnonzero(self.cluster == cluster) for cluster in (first, second)]
         pair = _best_pair(self.community_links[np.ix_(*owned)])
-        one, other = (self._around(own[place]) for own, place in zip(owned, pair))
+        one, other = (graph.one_for_each_subject(self._around(own[place])) for own, place in zip(owned, pair))
         smaller = min(len(one), len(other), settings.contact)
         if smaller < SMALLEST_GROUP:
             return 1.0, False

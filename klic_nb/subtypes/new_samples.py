@@ -19,7 +19,8 @@ from scipy import sparse
 from ..data.features import Features, line_up
 from ..data.view import View
 from ..data.views import Views
-from ..pp.kinds import UNLOGGED, tell_kind
+from ..pp.diagnosis import diagnose_view
+from ..pp.kinds import UNLOGGED
 from .placing import Placer
 from .view_models import ViewModel
 from ..support.messages import RowError, naming, some_names
@@ -73,13 +74,22 @@ def _match(view: View, model: ViewModel) -> _Matched:
     return matched
 
 # %% ../../nbs/api/subtypes/new_samples.ipynb #54e16596
+def _has_fitted_total(view: View, model: ViewModel) -> bool:
+    "Whether the samples sum to what those of a fitted composition did, and so are on its scale."
+    if model.kind != "composition" or model.preparation.usual is None:
+        return False
+    return bool(np.isclose(np.median(view.data.values.sum(axis=1)), model.preparation.usual.sum(), rtol=0.01))
+
+
 def _other_scale(view: View, model: ViewModel, strangeness: Array) -> str | None:
     "Why this batch cannot be compared with the fit, if it cannot."
     if len(view.samples) < 5 or model.form != "features":
         return None
     left_out, reach = strangeness.T
     unusual = np.where(np.isnan(left_out), np.maximum(reach, 0), left_out)
-    kind = tell_kind(view.data).kind if np.nanmedian(np.abs(unusual)) > 2 else model.kind
+    kind = diagnose_view(view).kind if np.nanmedian(np.abs(unusual)) > 2 else model.kind
+    if _has_fitted_total(view, model):
+        kind = model.kind
     if model.kind in UNLOGGED and kind in ("logged", "skewed", "components"):
         return f"View {view.name!r} was fitted on unlogged values, and these look logged or scaled."
     if model.kind in ("logged", "skewed") and kind in UNLOGGED:

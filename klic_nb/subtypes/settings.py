@@ -29,7 +29,6 @@ class Settings:
     clumping_samples: float = 100  # at this size, a unit of the gap statistic is worth one component
     clumping_share: float = 0.05  # how much of a view's gap statistic stands in for agreement with another view
     least_support: float = 0.001  # so that views with neither are still weighed, by their strength
-    calls_weight: float = 0.3  # neighbouring genes repeat one event, so calls look stronger than they are
 
     # Kernel k-means
     widths: tuple[float, ...] = (1, 2, 3)  # of the neighbour kernel, in roots of n; several are steadier than one
@@ -53,5 +52,4 @@ class Settings:
     least_strength: float = 0.6  # a weaker view is mostly noise or outliers, and its shape says nothing
     dominant_share: float = 0.8  # a group with this share of the samples is the cohort, and may be cut further
     cut_resolution: float = 0.4  # of the modularity by which large groups are cut; below 1, which shatters them
-    clear_eigengap: float = 0.15  # large groups are cut only at an eigengap this wide; a curve has only narrow ones
     stable: float = 0.75  # the adjusted Rand index with the repeats at which a cut is called stable

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
+from ..checks.covariates import as_categories, is_categorical
+from ..checks.followed import with_category, with_number
 from ..clusterers.communities import members_of
 from ..clusterers.kmeans import cluster_centres
 from ..data.views import Views
@@ -20,8 +22,6 @@ from ..evaluate.partitions import mean_criteria
 from ..evaluate.stability import CDF_GRID, pair_distribution
 from .cohort import SubtypesFit
 from .confidence import consensus_with_clusters, share_staying, stability
-from .covariates import as_categories, is_categorical
-from .explanations import with_category, with_number
 from ..support.seeds import random_rows
 from ..support.types import Array
 

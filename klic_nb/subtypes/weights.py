@@ -90,5 +90,5 @@ def weigh_views(views: Sequence[FittedView], order: Array, settings: Settings, s
         gap = gap_statistic(points, settings, seed)
         content = 1 + view.strength + len(order) * gap / settings.clumping_samples
         support = agreement + settings.clumping_share * gap + settings.least_support
-        weights.append(content * support * (settings.calls_weight * view.evenness(rows) if view.is_calls else 1))
+        weights.append(content * support * (view.evenness(rows) if view.is_calls else 1))
     return ViewWeights(np.array(weights) / sum(weights), agreements)

@@ -14,13 +14,15 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ..checks.followed import LEVEL, STRONG
 from .cohort import SubtypesFit
+from .settings import Settings
 from .verdict import STRUCTURE_LEVEL
 from ..support.messages import some_names
 from ..support.types import Array
 
 # %% ../../nbs/api/subtypes/words.ipynb #7a0ed9ea
-_FOLLOWED = "strength > 0.5 and p_value < 0.01"  # when a measure or a covariate earns a caution
+_FOLLOWED = f"strength > {STRONG} and p_value < {LEVEL}"  # when a measure or a covariate earns a caution
 _WEIGHTY = 0.1  # a view with less weight earns none
 _FAR = 2.5  # times the distance from the centre within which nine in ten samples lie
 _FEW_MEMBERS = 5  # a smaller cluster may be outliers
@@ -117,8 +119,13 @@ def find_cautions(
     return cautions
 
 # %% ../../nbs/api/subtypes/words.ipynb #40f328fe
+def is_current(evidence: Mapping[str, float]) -> bool:
+    "Whether a result had today's tests. One that was stored without `gap_p` had others, and keeps its words."
+    return "gap_p" in evidence
+
+
 def _continuum_sentence(evidence: Mapping[str, float], n: int, k: int) -> str:
-    if "gap_p" not in evidence:  # a saved model that lacks this had other tests, and keeps its words
+    if not is_current(evidence):
         cut = f", so the {k} clusters are a useful cut of it, not distinct subtypes" if k > 1 else ""
         return f"The {n:,} samples form a continuum: the structure is real, but no gap was found in it{cut}."
     cut = f", so the {k} clusters are a cut of it and are not shown to be distinct subtypes" if k > 1 else ""
@@ -127,8 +134,9 @@ def _continuum_sentence(evidence: Mapping[str, float], n: int, k: int) -> str:
 
 def few_set_apart(evidence: Mapping[str, float], n_groups: int, clusters: pd.DataFrame) -> int:
     "The samples in small groups, if the rest are one group with structure but no gap; else 0."
-    is_such = "gap_p" in evidence and n_groups > 1 and evidence["structure_p"] <= STRUCTURE_LEVEL
+    is_such = is_current(evidence) and n_groups > 1 and evidence["structure_p"] <= STRUCTURE_LEVEL
     sizes = clusters["size"][clusters["distinct"]]
+    is_such &= bool(sizes.sum() <= (1 - Settings.dominant_share) * clusters["size"].sum())
     return int(sizes.sum()) if is_such and len(sizes) == n_groups - 1 and len(clusters) > n_groups else 0
 
 
@@ -146,7 +154,7 @@ def _verdict_sentence(verdict: str, evidence: Mapping[str, float], n_groups: int
         return _continuum_sentence(evidence, n, k)
     sentence = f"The {n:,} samples fall into {n_groups} distinct groups, with gaps between them."
     if k > n_groups:
-        lack = "no gap could be shown" if "gap_p" in evidence else "there is no gap"
+        lack = "no gap could be shown" if is_current(evidence) else "there is no gap"
         return f"{sentence} The {k} clusters cut those further, where {lack}."
     return sentence if k == n_groups else f"{sentence} They are joined here into {k}."
 
