@@ -10,14 +10,15 @@ ifdef KLIC_DATA_DIR
 export KLIC_DATA_DIR := $(abspath $(KLIC_DATA_DIR))
 endif
 
-.PHONY: demo test data export lint check-export check-installs check-site check-studies docs studies bench
+.PHONY: demo test data export lint check-export check-installs check-large check-site check-studies docs studies bench
 
 demo: .venv/.package ## Cluster the adrenocortical cohort
 	$(BIN)/klic demo --overwrite
 
-test: .venv/.dev ## Run every notebook but the studies, then every test but the site's
+LARGE := $(addprefix tests/test_,scale.py subtypes_cells.py peers.py report_browser.py read_only.py)
+test: .venv/.dev ## Run every notebook but the studies, then every test but the site's and the large ones
 	OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test --skip-folder-re '^([_.]|studies)' --n-workers 2
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m 'not study' --ignore tests/test_site.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m 'not study' $(addprefix --ignore ,tests/test_site.py $(LARGE))
 
 data: .venv/.package ## Download the case-study data
 	$(BIN)/python -c "import klic_nb as kl; print('The data are in', kl.datasets.download())"
@@ -38,6 +39,9 @@ check-export: .venv/.dev ## Fail if klic_nb/ or README.md is not what the notebo
 
 check-installs: ## Install into empty environments, on Python 3.11 and on the newest present, and run the demo there
 	PATH='$(OUTER_PATH)' $(PYTHON) tools/check_installs.py
+
+check-large: .venv/.dev ## Run the tests that need large cohorts, the peers, a browser or a fresh compile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(LARGE)
 
 check-site: .venv/.dev $(KATEX) ## Build the site, and check its links and layout in a browser
 	$(BIN)/pytest tests/test_site.py

@@ -82,6 +82,13 @@ def test_plainly_separate_small_groups_are_found(sizes):
     assert (best_f1(truth, model.labels_)[np.array(sizes) <= 6] == 1).all()
 
 
+@pytest.mark.parametrize("k", [2, 3])
+def test_plain_groups_are_not_cut_further(k):
+    truth = np.arange(30 * k) % k
+    draws = [measured(np.eye(k)[truth], 200, 1, np.random.default_rng(seed)) for seed in range(5)]
+    assert [fit(table, range(2, 10)).n_clusters_ for table in draws].count(k) >= 4
+
+
 @pytest.mark.parametrize("n", [12, 20])
 def test_a_small_cohort_of_noise_has_no_structure(n):
     rng = np.random.default_rng(n)

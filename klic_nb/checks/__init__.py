@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/checks/index.ipynb #08bf59ab
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
@@ -25,13 +25,13 @@ from klic_nb.checks.annotations import (
     split_descriptions,
 )
 from .controls import find_blanks, find_pools
-from .covariates import mend_codes, mend_single_levels, mend_spellings, mend_stand_ins
-from .failures import find_empty, find_failed
+from .covariates import Mended, mend_codes, mend_single_levels, mend_spellings, mend_stand_ins
+from .failures import find_blank_rows, find_empty, find_failed
 from .findings import CheckFinding
 from .followed import find_followed
 from .pairing import find_near_names, find_out_of_step, find_swaps
 from .profiles import Evidence
-from .repeats import FEWEST_FITTED, Repeats, find_replicates, find_subjects, find_twins
+from .repeats import FEWEST_FITTED, Repeats, find_replicates, find_subjects, find_tight_sets, find_twins
 from ..data.view import View
 from ..data.views import Views, with_views
 from ..pp.diagnosis import Prepare, diagnose, diagnose_view
@@ -78,11 +78,14 @@ class Checked:
     def followed(self, labels: Array) -> list[CheckFinding]:
         "The check that comes after the fit."
         known = self.annotations.assign(**self.covariates)
-        if any(found.check == "subjects" for found in self.findings) and columns_of(known, "subject").empty:
+        if self.subjects.max() + 1 < self.is_original.sum() and columns_of(known, "subject").empty:
             known["inferred subject"] = self.subjects.astype(str)
         return list(find_followed(labels, known, list(self.covariates)))
 
 # %% ../../nbs/api/checks/index.ipynb #45ee8c87
+_MOST_LEFT_OUT = {"empty": 1, "controls": 1 / 2, "failed": 1 / 4}  # of a view's samples, by one finding
+
+
 def _judged(views: Views, diagnoses: Mapping[str, Diagnosis]) -> dict[str, Diagnosis]:
     "A view that is to be taken as it is has a kind too, for the checks alone."
     return {name: own if own.kind else diagnose_view(views.by_name[name]) for name, own in diagnoses.items()}
@@ -91,7 +94,7 @@ def _judged(views: Views, diagnoses: Mapping[str, Diagnosis]) -> dict[str, Diagn
 def _leaves_enough(view: View, found: CheckFinding) -> bool:
     n = len(view.samples)
     n_left = n - view.samples.isin(found.samples).sum()
-    return bool(n_left >= min(FEWEST_FITTED, n) and (found.check == "empty" or n_left >= n / 2))
+    return bool(n_left >= min(FEWEST_FITTED, n) and n - n_left <= _MOST_LEFT_OUT[found.check] * n)
 
 
 def _leave_out(views: Views, findings: Iterable[CheckFinding]) -> tuple[Views, list[CheckFinding]]:
@@ -104,7 +107,11 @@ def _leave_out(views: Views, findings: Iterable[CheckFinding]) -> tuple[Views, l
             parts |= {view.name: view.take(np.flatnonzero(~view.samples.isin(found.samples))) for view in affected}
             done.append(found)
         else:
-            done.append(replace(found, action="named", remedy="They were kept, as too few samples would be left."))
+            done.append(
+                replace(
+                    found, action="named", remedy="They were kept, as they are too many to leave out. Look at them."
+                )
+            )
     return with_views(views, parts) if any(found.action == "left out" for found in done) else views, done
 
 
@@ -123,7 +130,7 @@ def _mended(
     covariates: pd.DataFrame, evidence: Evidence, subjects: Array, wanted: Collection[str]
 ) -> tuple[pd.DataFrame, list[CheckFinding]]:
     components = _components(evidence, subjects) if "codes" in wanted and covariates.shape[1] else []
-    steps = {
+    steps: dict[str, Callable[[pd.Series], Mended]] = {
         "stand_ins": mend_stand_ins,
         "spellings": mend_spellings,
         "codes": partial(mend_codes, components=components),
@@ -160,6 +167,8 @@ def _repeats(evidence: Evidence, wanted: Collection[str]) -> tuple[Repeats, Repe
     if "replicates" in wanted:
         replicates = find_replicates(evidence, twins)
     subjects = find_subjects(evidence, twins, replicates.sets) if "subjects" in wanted else Repeats(replicates.sets, [])
+    if "replicates" in wanted:
+        replicates.findings.extend(find_tight_sets(evidence, subjects.sets))
     return replicates, subjects
 
 
@@ -199,6 +208,7 @@ def run_checks(
     covariates = pd.DataFrame(index=views.obs_names) if covariates is None else covariates
     views, descriptions = _without_descriptions(views, prepare) if "columns" in wanted else (views, {})
     findings = [description_finding(name, table.columns) for name, table in descriptions.items()]
+    findings += find_blank_rows(views) if "empty" in wanted else []
     findings += find_near_names(views) if "names" in wanted else []
 
     known = joined_annotations([*annotations, covariates, *descriptions.values()], views.obs_names)

@@ -24,23 +24,30 @@ from ..pp.kinds import Diagnosis, tell_kind
 from ..support.messages import some_names
 
 # %% ../../nbs/api/checks/annotations.ipynb #f1e041f9
-_CODE = r"( (id|no|nr|number|code|name|barcode))?"
-_ROLES = {
-    "subject": rf"(.* )?(subject|subj|patient|donor|participant|individual|person|case|mouse|animal){_CODE}|pt id|pid",
-    "sex": r"(.* )?(sex|gender)( at birth)?",
-    "site": r"(?!.*\b(tumou?r|primary|anatomic|body|biopsy|metasta|disease|lesion|relapse|recurrence))"
-    rf"(.* )?(site|cent(er|re)|hospital|clinic|institution|lab|laboratory|country|study|cohort|dataset|tss){_CODE}",
-    "batch": r"(?!.*\b(birth|death|diagnosis|surgery|follow|contact|visit))(.* )?"
-    r"(batch|plate|run|lane|chip|slide|sentrix|flow ?cell|plex|tmt|date|operator|technician|kit|lot|platform|instrument"
-    rf"|sequencer|chemistry|protocol|library|cage|litter|orig ident|injection order|sample(?= id$|$))( \w+)?{_CODE}",
+_CODES = ("id", "identifier", "no", "nr", "number", "code", "name", "barcode", "ch")
+_PROCESS = "extraction|processing|prep|sequencing|scan|hybridi[sz]ation|injection|acquisition|run"
+_ROLES = {  # by how the heading ends
+    "subject": "subject|subj|patient|donor|participant|individual|person|mouse|animal|usubjid|patno|ptid|pid|rid",
+    "sex": "sex|gender|(fe)?male|sex m f",
+    "site": "site|cent(er|re)|hospital|clinic|institution|lab|laboratory|country|study|cohort|dataset|tss",
+    "batch": "batch|plate|run|lane|chip|slide|sentrix|flow ?cell|plex|tmt( set)?|date|operator|technician|kit|lot"
+    "|platform|instrument|sequencer|chemistry|protocol|library|cage|litter|orig ident"
+    f"|({_PROCESS}) (day|month|year|time|group|set|round|order)",
 }
+_BIOLOGY = (
+    "tumou?r|primary|anatomic|body|biopsy|metasta|disease|lesion|relapse|birth|death|diagnosis|surgery|follow|visit"
+)
 
 
 def role_of(heading: object) -> str | None:
     "Whether a column is a subject, sex, site or batch."
-    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.sub(r"(?i)batch", " batch ", str(heading)))
-    text = re.sub(r"(?<=\w\w\w)id$", " id", " ".join(words).lower())
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, text)), None)
+    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.sub("(?i)batch", " batch ", str(heading)))).lower()
+    head = re.split(" (?:of|at|on|in|to|per|from|since) ", re.sub("(?<=[a-z]{5})(?<!usubj)id$", " id", words))[0]
+    if head in ("case id", "sample id"):
+        return "subject" if head == "case id" else "batch"
+    head = re.sub(f"( ({'|'.join(_CODES)}))+$", "", head)
+    role = next((role for role, ending in _ROLES.items() if re.fullmatch(f"(.* )?({ending})", head)), None)
+    return None if role in ("site", "batch") and re.search(_BIOLOGY, words) else role
 
 
 def columns_of(annotations: pd.DataFrame, *roles: str) -> pd.DataFrame:
@@ -50,7 +57,8 @@ def columns_of(annotations: pd.DataFrame, *roles: str) -> pd.DataFrame:
 def own_annotations(container: ViewsLike) -> list[pd.DataFrame]:
     "The `obs` of a container, and of its views."
     members = [] if isinstance(container, Views) else collect_views(container).values()
-    return [holder.obs for holder in [container, *members] if isinstance(getattr(holder, "obs", None), pd.DataFrame)]
+    tables = [getattr(holder, "obs", None) for holder in [container, *members]]
+    return [table for table in tables if isinstance(table, pd.DataFrame)]
 
 
 def joined_annotations(tables: Iterable[pd.DataFrame], samples: pd.Index) -> pd.DataFrame:

@@ -21,16 +21,16 @@ from ..pp.kinds import UNLOGGED
 from ..support.types import Array
 
 # %% ../../nbs/api/checks/controls.ipynb #4b0ae402
-_BLANKS = r"[a-z]*blanks?|blk|buffer|solvent|water|h2o|ntc|no[\W_]?template|neg(ative)?[\W_]?(control|ctrl)|empty"
+_BLANKS = r"[a-z]*blanks?|blk|empty|buffer|solvent|meoh|water|h2o|ntc|no[\W_]?template|neg(ative)?[\W_]?c(on)?tro?l"
 _POOLS = r"[a-z]?qcs?|qc[\W_]?pool|pool(ed)?([\W_]?(qc|sample))?|quality[\W_]?control|bridge"
-_PERHAPS_POOLS = r"ref(erence)?|refint|std|standard|calibrator|nist|srm|ltr|gis|mix|norm"  # also said of patients
+_PERHAPS_POOLS = r"ref(erence|int)?|std|standard|nist|srm|ltr|gis|mix|hela|uhrr|pos[\W_]?(control|ctrl)"
 
 
-def _is_called(words: str, evidence: Evidence) -> Array:
+def _is_called(words: str, evidence: Evidence, in_annotations: bool = True) -> Array:
     "Which samples have one of the `words` in their name, or as an annotation."
     is_called = evidence.names.astype(str).str.count(rf"(?i)(?:^|[^a-z])(?:{words})(?:$|[^a-z])").to_numpy() > 0
     is_called &= ~np.asarray(evidence.names.astype(str).str.fullmatch(BARCODE.pattern, case=False))  # letters by chance
-    for _, column in evidence.annotations.select_dtypes(exclude="number").items():
+    for _, column in evidence.annotations.select_dtypes(exclude="number").items() if in_annotations else []:
         values = pd.Index(column.dropna().unique())
         is_called |= column.isin(values[values.astype(str).str.fullmatch(words, case=False)]).to_numpy()
     return is_called & (is_called.mean() <= 1 / 2)  # or it is a word for the whole study
@@ -56,7 +56,7 @@ def find_blanks(evidence: Evidence) -> Iterator[CheckFinding]:
 
 def _findings(evidence: Evidence, what: str, is_control: Array, is_called: Array) -> Iterator[CheckFinding]:
     if is_control.any():
-        remedy = "They are no patients, and would make a subtype."
+        remedy = "Such runs would make a subtype of their own."
         yield CheckFinding("controls", "", evidence.names[is_control], "left out", f"{what}: {{}}.", remedy)
     if (is_doubtful := is_called & ~is_control).any():
         what = "Called blanks or pooled controls, but with values like a patient's, and so kept: {}."
@@ -64,6 +64,8 @@ def _findings(evidence: Evidence, what: str, is_control: Array, is_called: Array
 
 # %% ../../nbs/api/checks/controls.ipynb #2b9c2d36
 _CENTRAL = 0.4  # spacings
+_CENTRE_LEVEL = 0.001  # the chance that a patient lies as near, which in few dimensions is the stricter limit
+_MOST_UNNAMED = 1 / 4  # of the samples; more are a quiet subtype
 _NEAR = 0.65  # just inside the root of a half
 
 
@@ -77,16 +79,17 @@ def find_pools(evidence: Evidence) -> Iterator[CheckFinding]:
     if not evidence.is_small:
         return
     is_called = _is_called(_POOLS, evidence)
-    is_suspect = is_called | _is_called(_PERHAPS_POOLS, evidence)
-    from_centre = np.full(len(is_called), np.nan)  # in the view where each is furthest
+    is_suspect = is_called | _is_called(_PERHAPS_POOLS, evidence, in_annotations=False)  # a risk may be standard
+    from_centre = np.full(len(is_called), np.nan)  # over its limit, in the view where each is furthest
     from_pool = np.full(len(is_called), np.nan)  # or from another suspect
     for profile in evidence.profiles.values():
         rows = profile.rows
         own = _from_centre(profile)
         to_suspect = profile.distances[:, is_suspect[rows]].min(axis=1, initial=np.inf) / np.median(profile.spacing)
-        from_centre[rows] = np.fmax(from_centre[rows], own)
+        from_centre[rows] = np.fmax(from_centre[rows], own / min(_CENTRAL, profile.chance_limit(_CENTRE_LEVEL)))
         from_pool[rows] = np.fmax(from_pool[rows], np.minimum(own, to_suspect))
-    is_pool = (from_centre < _CENTRAL) | (is_suspect & (from_pool < _NEAR))
+    is_central = (from_centre < 1) & ((from_centre < 1).mean() <= _MOST_UNNAMED)
+    is_pool = is_central | (is_suspect & (from_pool < _NEAR))
     if is_pool[is_called].sum() > is_called.sum() / 2:
         is_pool |= is_called
     yield from _findings(evidence, "Pooled controls (QC) or reference channels", is_pool, is_called)

@@ -11,6 +11,8 @@ __all__ = []
 # %% ../../nbs/api/checks/covariates.ipynb #93146861
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
+from datetime import datetime
 from typing import TypeAlias
 
 import numpy as np
@@ -51,33 +53,42 @@ def _recoded(check: str, column: pd.Series, changed: pd.Series | None, what: str
 
 # %% ../../nbs/api/checks/covariates.ipynb #7ace781f
 _UNKNOWN = r"(?i)\W*(|na|n/a|n\.a|nan|null|nd|missing|unk|unknown|not (available|reported|known|recorded|evaluated))\W*"
-_BOUND = r"^[<>≤≥=\s]+|\s*(\+|or (older|more|above))$"
+_BOUND = r"^[<>≤≥=\s]+|\s*\+?\s*(years?( old)?|yrs?|y)?\s*(or (older|more|above))?$"
 _CODES = r"-[1-9]|-?(9+[5-9]|8{2,}|7{2,})(\.9+)?"
 _MOSTLY = 0.8  # of the values, which must be numbers for the column to be one
+_MOST_UNKNOWN = 0.2  # of the samples; a commoner `NA` or `ND` is a category, such as North America
+_ENDS = 5  # the distinct values at each end, among which codes are looked for
 _CODE_GAP = 0.5
 _WILD_GAP = 5
 _TRUE_VALUES = "Give the true values if you have them."
 
 
+def without_unknown(column: pd.Series) -> pd.Series:
+    text = _by_value(column)
+    return column.mask(column.isin(text.index[text.str.fullmatch(_UNKNOWN).astype(bool)]))
+
+
 def _numbers_in(text: pd.Series) -> pd.Series:
-    return pd.to_numeric(text.str.replace(_BOUND, "", regex=True), errors="coerce")
+    "Without bounds or a unit of time, and with a decimal comma read as a point."
+    bare = text.str.replace(_BOUND, "", regex=True).str.replace(r"(?<=\d),(?=\d\d?$)", ".", regex=True)
+    return pd.to_numeric(bare, errors="coerce")
+
+
+def _is_code(values: Array) -> Array:
+    return np.array([bool(re.fullmatch(_CODES, f"{value:.10g}")) for value in values], bool)
 
 
 def _stand_in_numbers(values: Array) -> Array:
     "Those of the distinct, sorted `values` that are no measurements."
-    if len(values) <= _FEW_LEVELS / 2:
+    is_end = (np.arange(len(values)) < _ENDS) | (np.arange(len(values))[::-1] < _ENDS)
+    codes = values[is_end][_is_code(values[is_end])]
+    rest = np.setdiff1d(values, codes)
+    if len(rest) <= _ENDS:
         return values[:0]
-    is_code = np.array([bool(re.fullmatch(_CODES, f"{value:.10g}")) for value in values[[0, 1, -2, -1]]])
-    ends = np.arange(len(values))[[0, 1, -2, -1]]
-    for suspects, gap in (ends[is_code], _CODE_GAP), (ends[[0, -1]], _WILD_GAP):
-        rest = np.delete(values, suspects)
-        beyond = np.maximum(rest[0] - values[suspects], values[suspects] - rest[-1])
-        is_far = beyond > gap * np.ptp(rest)
-        if gap == _CODE_GAP:
-            is_far |= (values[suspects] < 0) & (rest[0] > np.ptp(rest) / _FEW_LEVELS)
-        if is_far.any():
-            return values[suspects[is_far]]
-    return values[:0]
+    is_far = np.maximum(rest[0] - codes, codes - rest[-1]) > _CODE_GAP * np.ptp(rest)
+    is_far |= (codes < 0) & (rest[0] > np.ptp(rest) / _FEW_LEVELS)
+    is_wild = np.array([rest[1] - rest[0], rest[-1] - rest[-2]]) > _WILD_GAP * (rest[-2] - rest[1])
+    return np.union1d(codes[is_far], rest[[0, -1]][is_wild])
 
 
 def _mend_words(column: pd.Series) -> Mended:
@@ -89,7 +100,7 @@ def _mend_words(column: pd.Series) -> Mended:
     if is_mostly_numbers and numbers.nunique() > _FEW_LEVELS and role_of(column.name) is None:
         odd = text[pd.to_numeric(text, errors="coerce").isna()]
         mended = column.astype(object).map(numbers).astype(float)
-    elif is_unknown.any() and not is_unknown.all():
+    elif 0 < column.isin(text.index[is_unknown]).mean() <= _MOST_UNKNOWN:
         odd = text[is_unknown]
         mended = column.mask(column.isin(odd.index))
     else:
@@ -115,15 +126,19 @@ def mend_stand_ins(column: pd.Series) -> Mended:
     return column.mask(column.isin(codes)), findings
 
 # %% ../../nbs/api/checks/covariates.ipynb #0dd8f7a0
-_DATE = r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})([ T]\d\d?:.*)?"
+_DATE = r"(\d{1,4}[-/. ](?:\d{1,2}|[A-Za-z]{3})[-/. ]\d{1,4})(?:[ T]\d\d?:.*)?"
+_LAYOUTS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%y")
 _SHORT = {"male": "m", "man": "m", "female": "f", "woman": "f", "yes": "y", "true": "y", "no": "n", "false": "n"}
 
 
 def _spelling(text: str) -> str:
     "What all the spellings of a category share."
-    day = re.fullmatch(_DATE, text)
-    words = re.findall(r"[^\W\d_]+|\d+|[+<>]|-(?=\)?$)|^-", (day[1] if day else text).casefold())
-    key = " ".join(word.lstrip("0") or "0" for word in words)
+    if day := re.fullmatch(_DATE, text):
+        for layout in _LAYOUTS:
+            with suppress(ValueError):
+                return f"day {datetime.strptime(re.sub('[/. ]', '-', day[1]), layout):%F}"
+    words = re.findall(r"[^\W\d_]+|\d+(?:[.,]\d+)?|[+<>]|-(?=\)?$)|^-", text.casefold())
+    key = " ".join(re.sub(r"^0+(?=\d)", "", word) for word in words)
     return _SHORT.get(key, key) or text
 
 
@@ -134,11 +149,13 @@ def mend_spellings(column: pd.Series) -> Mended:
     keys = pd.Series([_spelling(text.strip()) for text in counts.index], counts.index, object)
     usual = pd.Series(counts.index, counts.index).groupby(keys).transform("first")
     merged = usual[usual != usual.index]
-    if merged.empty:
+    if merged.empty or keys.nunique() == 1:  # as with the genotypes AA, Aa and aa
         return column, []
     readings = ", ".join(f"{rare!r} as {common!r}" for rare, common in merged.head().items())
     what = f"has one category under several spellings, and was read with {readings}, for {{}}."
     changed = as_categories(column).isin(merged.index)
+    if keys.str.startswith("day ").all():
+        return as_categories(column).map(usual), _recoded("spellings", column, None, "was grouped by day.", "")
     return as_categories(column).map(usual), _recoded("spellings", column, changed, what, "Spell each in one way.")
 
 # %% ../../nbs/api/checks/covariates.ipynb #4b366571
@@ -165,7 +182,7 @@ def _as_days(column: pd.Series) -> pd.Series | None:
     "Days since 1970, if the column holds dates. The day comes before the month unless that cannot be."
     text = _by_value(column)
     days = text.str.extract(f"^{_DATE}$")[0].dropna().str.replace(r"\W", "-", regex=True)
-    for layout in ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y") if 0 < len(days) == len(text) else ():
+    for layout in _LAYOUTS if 0 < len(days) == len(text) else ():
         dates = pd.to_datetime(days, format=layout, errors="coerce")
         if dates.notna().all():
             return column.astype(object).map((dates - pd.Timestamp(0)).dt.days).astype(float)
@@ -179,7 +196,9 @@ def mend_codes(column: pd.Series, components: Sequence[Array]) -> Mended:
         is_whole = (column.dropna() % 1 == 0).all()
         if role_of(column.name) is not None or (is_whole and _has_steps(column, components)):
             what = f"holds codes, so its {n_levels} values were taken as categories and not as a slope."
-            return as_categories(column), _recoded("codes", column, None, what, "Give it as text to confirm that.")
+            return as_categories(column), _recoded(
+                "codes", column, None, what, "A slope would leave most of their effect in."
+            )
     if not recurs and not pd.api.types.is_numeric_dtype(column) and (days := _as_days(column)) is not None:
         what = f"has {n_levels} dates, too many for categories, and was taken as a number of days."
         return days, _recoded("codes", column, None, what, "If they fall into batches, give those instead.")
@@ -191,12 +210,13 @@ def mend_single_levels(column: pd.Series) -> Mended:
     if not is_categorical(column) or not 0 < is_alone.sum() <= column.count() / 2:
         return column, []
     levels = some_names(as_categories(column[is_alone]))
-    what = f"has a single sample in {levels}. Adjusting would erase {{}}, so it was estimated for them."
+    what = f"has a single sample in {levels}. That would erase {{}}, so their category was taken as missing."
     remedy = "Any effect of their own categories is still in them."
     return as_categories(column).mask(is_alone), _recoded("single_levels", column, is_alone, what, remedy)
 
 # %% ../../nbs/api/checks/covariates.ipynb #8aabb110
-_IMPOSSIBLE = 5  # standard deviations from the fit's mean
+_CODE_SCORE = 3  # standard deviations from the fit's mean: about as far as `_CODE_GAP` ranges beyond its values,
+_WILD_SCORE = 15  # and as `_WILD_GAP`
 
 
 def spelled_as(column: pd.Series, categories: Collection[str]) -> pd.Series:
@@ -209,5 +229,7 @@ def numbered_as(column: pd.Series, mean: float, spread: float) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(column):
         days = _as_days(column)
         column = column.astype(object).map(_numbers_in(_by_value(column))).astype(float) if days is None else days
-    far = column[(column - mean).abs() > _IMPOSSIBLE * spread]
-    return column.mask(column.isin([value for value in far.unique() if re.fullmatch(_CODES, f"{value:.10g}")]))
+    scores = (column.astype(float) - mean).abs() / spread
+    far = column[scores > _CODE_SCORE].unique()
+    codes = far[_is_code(far)]
+    return column.mask(column.isin(codes) | (scores > _WILD_SCORE))

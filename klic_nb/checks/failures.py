@@ -12,11 +12,11 @@ __all__ = []
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
 from .findings import CheckFinding
 from .profiles import Evidence, Profile, Totals, robust_z
 from ..data.features import centre_columns
+from ..data.views import Views
 from ..pp.kinds import UNLOGGED
 from ..support.arrays import unit_rows
 from ..support.types import Array
@@ -25,20 +25,29 @@ from ..support.types import Array
 _FEWEST_DETECTED = 10  # where a tenth of the samples have fewer, to have none is no surprise
 
 
+def find_blank_rows(views: Views) -> Iterator[CheckFinding]:
+    if len(samples := views.obs_names.delete(views.order)):
+        yield CheckFinding("empty", "", samples, "left out", "With no data in any view: {}.", "Their label is -1.")
+
+
 def find_empty(evidence: Evidence) -> Iterator[CheckFinding]:
     for name, totals in evidence.totals.items():
         others = totals.detected[~totals.is_flat]
-        if totals.is_flat.any() and len(others) and np.quantile(others, 0.1) >= _FEWEST_DETECTED:
+        if 0 < len(others) < len(totals.detected) and np.quantile(others, 0.1) >= _FEWEST_DETECTED:
             samples = evidence.views.by_name[name].samples[totals.is_flat]
             what = f"Empty in view {name!r}, with all values the same: {{}}."
-            yield CheckFinding("empty", name, samples, "left out", what, "See whether their assay failed.")
+            remedy = "Their assay may have failed, or the others may be ratios to them."
+            yield CheckFinding("empty", name, samples, "left out", what, remedy)
 
 # %% ../../nbs/api/checks/failures.ipynb #5b3707a9
 _OUTLYING = 5  # robust standard deviations
 _FAINT = 1 / 20
 _MOSTLY_MISSING = 1 / 4
 _OTHER_SCALE = 10
+_USUAL = 0.8  # a quantile of the spreads
 _GARBLED = 1 / 2
+_TRIMMED = 0.02  # of a sample's values at each end, so that one wild cell does not decide
+_LIKE_A_BLANK = "with almost no signal, like a blank"
 _COMMON_SHAPE = 0.5  # the least usual correlation, below which samples have no shape to lose
 
 
@@ -48,28 +57,35 @@ def _far_below(values: Array, share: float) -> Array:
     return (values < share * np.median(values)) & (robust_z(logs) < -_OUTLYING)
 
 
-def _garbled(profile: Profile) -> Array:
-    means = centre_columns(profile.values)[1]
-    filled = np.where(np.isnan(profile.values), means, profile.values)
-    shapes = unit_rows(filled - filled.mean(axis=1, keepdims=True))
+def _faults_of_shape(profile: Profile, kind: str | None) -> Iterator[tuple[str, Array]]:
+    "These need a shape that the samples share, which ratios and z-scores lack."
+    filled = np.where(np.isnan(profile.values), centre_columns(profile.values)[1], profile.values)
+    trimmed = np.clip(filled, *np.quantile(filled, [_TRIMMED, 1 - _TRIMMED], axis=1, keepdims=True))
+    shapes = unit_rows(trimmed - trimmed.mean(axis=1, keepdims=True))
     alike = shapes @ unit_rows(np.median(shapes, axis=0, keepdims=True))[0]
+    if np.median(alike) <= _COMMON_SHAPE:
+        return
+    if kind not in UNLOGGED:
+        spreads = trimmed.std(axis=1)
+        yield "on another scale", spreads > _OTHER_SCALE * np.quantile(spreads, _USUAL)
+    if kind == "logged":
+        levels = trimmed.mean(axis=1)
+        yield _LIKE_A_BLANK, (levels < np.median(levels) + np.log2(_FAINT)) & (robust_z(levels) < -_OUTLYING)
     limit = _GARBLED * np.median(alike)
-    is_garbled = (alike < limit) & (robust_z(alike) < -_OUTLYING) & (np.median(alike) > _COMMON_SHAPE)
+    is_garbled = (alike < limit) & (robust_z(alike) < -_OUTLYING)
     for row in np.flatnonzero(is_garbled):
         is_garbled[row] = np.delete(shapes @ shapes[row], row).max() < limit
-    return is_garbled
+    yield "unlike every other sample", is_garbled
 
 
 def _faults(totals: Totals, profile: Profile | None, kind: str | None) -> Iterator[tuple[str, Array]]:
     yield "mostly missing", _far_below(totals.measured, _MOSTLY_MISSING)
     if kind in UNLOGGED and np.median(totals.detected) >= _FEWEST_DETECTED:
-        yield "with almost no signal, like a blank", _far_below(totals.signal, _FAINT)
+        yield _LIKE_A_BLANK, _far_below(totals.signal, _FAINT)
     if profile is not None:
-        if kind not in UNLOGGED:
-            spreads = stats.iqr(np.nan_to_num(profile.values, nan=np.nanmedian(profile.values)), axis=1)
-            if np.median(spreads) > 0:
-                yield "on another scale", _far_below(1 / (spreads + np.finfo(np.float32).eps), 1 / _OTHER_SCALE)
-        yield "unlike every other sample", _garbled(profile)
+        if np.median(totals.detected) > np.median(totals.measured) / 2:
+            yield "mostly zeros", _far_below(totals.detected, _MOSTLY_MISSING)
+        yield from _faults_of_shape(profile, kind)
 
 
 def find_failed(evidence: Evidence) -> Iterator[CheckFinding]:

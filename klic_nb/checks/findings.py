@@ -42,7 +42,7 @@ class CheckFinding:
         sentences.append(self.remedy)
         if self.action not in ("named", "set aside"):
             sentences.append(f"To overrule this, turn off the check {self.check!r}.")
-        return " ".join(sentences)
+        return " ".join(filter(None, sentences))
 
 
 def check_table(findings: Iterable[CheckFinding]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import stats
 
 from .annotations import role_of
-from .covariates import is_categorical
+from .covariates import is_categorical, mend_codes, mend_spellings, without_unknown
 from .findings import CheckFinding
 from ..support.types import Array
 
@@ -71,9 +71,14 @@ _ADJUSTED = "It was adjusted for, so it acts in a way that a shift does not undo
 
 
 def _association(labels: Array, column: pd.Series) -> Association:
-    if is_categorical(column) or column.nunique() <= column.count() / 2:
+    if is_categorical(column):
         return with_category(labels, column)
     return with_number(labels, column.to_numpy(float, na_value=np.nan))
+
+
+def _as_meant(column: pd.Series) -> pd.Series:
+    "With one spelling for each category or day, and with dates as numbers if they do not recur."
+    return mend_codes(mend_spellings(without_unknown(column))[0], [])[0]
 
 
 def _followers(labels: Array, column: pd.Series) -> tuple[str, float] | None:
@@ -98,7 +103,8 @@ def find_followed(labels: Array, annotations: pd.DataFrame, adjusted: Collection
     rows = rows[:: 1 + len(rows) // _MOST_TESTED]
     found = {}
     for heading, column in annotations.items():
-        if (role := role_of(heading)) and (followers := _followers(labels[rows], column.iloc[rows])):
+        role = role_of(heading) or ("batch" if str(heading).lower() == "sample" and column.nunique() > 2 else None)
+        if role and (followers := _followers(labels[rows], _as_meant(column.iloc[rows]))):
             what = f"{followers[0]} the {'repeated subjects' if role == 'subject' else role}, as {heading!r} gives it"
             remedy = _ADJUSTED if heading in adjusted else _REMEDIES.get(role, _TECHNICAL)
             found[CheckFinding("followed", "", (), "named", f"{what} (strength {followers[1]:.2f}).", remedy)] = (

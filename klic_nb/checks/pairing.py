@@ -20,6 +20,7 @@ import pandas as pd
 
 from .findings import CheckFinding
 from .profiles import Evidence, robust_z
+from ..clusterers.neighbours import nearest
 from ..data.names import unpadded_name
 from ..data.views import Views
 from ..support.arrays import unit_rows
@@ -36,6 +37,13 @@ def _skeleton(name: str) -> str:
     return re.sub(r"[\W_]+", ".", unpadded_name(text.translate(_LOOKALIKES)))
 
 
+def _cores(name: str) -> list[str]:
+    "The name, and what is left of it without a suffix or a prefix."
+    cuts = [match.span() for match in re.finditer(r"[\W_]+|(?<=\d)(?=[^\W\d_])|(?<=^X)", name)]
+    parts = [part for start, end in cuts for part in (name[:start], name[end:])]
+    return [name, *(part for part in parts if re.search(r"\d", part) and re.search(r"\D|\d{3}", part))]
+
+
 def find_near_names(views: Views) -> Iterator[CheckFinding]:
     present = views.present
     lacking = np.flatnonzero(~present.all(axis=1))[:_MOST_NAMES]
@@ -46,23 +54,25 @@ def find_near_names(views: Views) -> Iterator[CheckFinding]:
     pairs = [
         (other, row)
         for row, name in names.items()
-        for key in dict.fromkeys([_skeleton(name), _skeleton(re.sub(r"[\W_][^\W_]*$", "", name))])
+        for key in dict.fromkeys(map(_skeleton, _cores(name)))
         for other in by_skeleton.get(key, [])
         if not (present[row] & present[other]).any() and (other < row or key != _skeleton(name))
     ]
     if pairs:
         what = (
-            f"{len(pairs):,} pairs of names nearly match between views, but for case, leading zeros, separators or a "
-            "suffix, and were taken for different samples: {}."
+            f"{len(pairs):,} pairs of names nearly match between views, but for case, leading zeros, separators, a "
+            "suffix or a prefix, and were taken for different samples: {}."
         )
         samples = views.obs_names[views.order[pd.unique(np.ravel(pairs))]]
         yield CheckFinding("names", "", samples, "named", what, "If each pair is one sample, spell it in one way.")
 
 # %% ../../nbs/api/checks/pairing.ipynb #9863675d
 _FEWEST_SHARED = 20
-_AGREEING = 0.6
-_ODD = 1 / 3  # of the median
-_OUTLYING = 5
+_NEIGHBOURS = 5
+_ABOVE_NOISE = 2  # times the variance of the last component
+_ODD = 4  # median misses, and
+_OUTLYING = 5  # robust standard deviations above that
+_ELSEWHERE = 3  # distances from the fifth neighbour
 
 
 class _Pair(NamedTuple):
@@ -79,38 +89,42 @@ def _pairs(evidence: Evidence) -> Iterator[_Pair]:
         rows, in_first, in_second = np.intersect1d(first.rows, second.rows, return_indices=True)
         if len(rows) >= _FEWEST_SHARED:
             given = np.argsort(evidence.views.order[rows])
-            scores = unit_rows(first.scores[in_first[given]]), unit_rows(second.scores[in_second[given]])
-            yield _Pair((one, other), rows[given], *(own - own.mean(axis=0) for own in scores))
+            yield _Pair((one, other), rows[given], first.scores[in_first[given]], second.scores[in_second[given]])
 
 
-def _similarities(pair: _Pair) -> tuple[Array, Array]:
-    "For each view, short rows whose inner products are the correlations of the samples' similarities."
-    first, second = np.linalg.qr(pair.first), np.linalg.qr(pair.second)
-    return unit_rows(pair.first @ first.R.T) @ (first.Q.T @ second.Q), unit_rows(pair.second @ second.R.T)
+def _misses(pair: _Pair) -> tuple[Array, Array]:
+    "Views x samples: the misses, and the distances from the fifth neighbour."
+    views = []
+    for scores in pair.first, pair.second:
+        variances = scores.var(axis=0)
+        views.append(scores[:, : max(1, (variances > _ABOVE_NOISE * variances[-1]).sum())])
+    found = [nearest(points, points, _NEIGHBOURS + 1) for points in views]
+    misses = [points - np.median(points[other.places[:, 1:]], axis=1) for points, other in zip(views, found[::-1])]
+    return np.array([np.linalg.norm(own, axis=1) for own in misses]), np.array([own.distances[:, -1] for own in found])
 
 
 def find_swaps(evidence: Evidence) -> Iterator[CheckFinding]:
     for pair in _pairs(evidence) if evidence.is_small else []:
-        first, second = _similarities(pair)
-        own = np.einsum("ij,ij->i", first, second)
-        odd = np.flatnonzero(
-            (own < _ODD * np.median(own)) & (robust_z(own) < -_OUTLYING) & (np.median(own) >= _AGREEING)
-        )
-        is_clear = np.minimum((first[odd] @ second.T).max(axis=1), (second[odd] @ first.T).max(axis=1)) >= _AGREEING
-        if len(odd := odd[is_clear]):
+        misses, reach = _misses(pair)
+        limits = np.maximum(_ODD * np.median(misses, axis=1, keepdims=True), _ELSEWHERE * reach)
+        is_odd = ((misses > limits) & (np.array([robust_z(own) for own in misses]) > _OUTLYING)).all(axis=0)
+        if is_odd.any():
             what = "Views {!r} and {!r} agree on most samples, but put these in different places: ".format(*pair.views)
             remedy = "They may have been swapped, so their confidence is at most a half. Check their identity."
-            yield CheckFinding("swaps", "", evidence.names[pair.rows[odd]], "doubted", what + "{}.", remedy)
+            yield CheckFinding("swaps", "", evidence.names[pair.rows[is_odd]], "doubted", what + "{}.", remedy)
 
 # %% ../../nbs/api/checks/pairing.ipynb #6a255fcf
 _CLEAR = 0.15  # an RV coefficient; in a small cohort it must also be this many standard errors:
 _STANDARD_ERRORS = 7
+_BETTER = 1.5  # times the agreement as given
 _UNRELATED = 2  # standard errors
 _STRONG = 4  # times the variance of the last component, which noise does not give the first
-_FEWEST_FOR_UNRELATED = 50  # samples; fewer could hide a fair agreement
+_FEWEST_FOR_UNRELATED = 40  # samples; fewer could hide a fair agreement
 
 
 def _agreement(first: Array, second: Array) -> float:
+    first = first - first.mean(axis=0)
+    second = second - second.mean(axis=0)
     excess = ((first.T @ second) ** 2).sum() - (first**2).sum() * (second**2).sum() / (len(first) - 1)
     return float(excess / max(np.linalg.norm(first.T @ first) * np.linalg.norm(second.T @ second), 1e-12))
 
@@ -128,19 +142,31 @@ def _is_strong(scores: Array) -> bool:
     return bool(scores[:, 0].var() > _STRONG * scores[:, -1].var())
 
 
+def _better_order(pair: _Pair) -> str | None:
+    "How the views agree far better than as they are, in all of the samples or in a half of them."
+    n = len(pair.rows)
+    for part, where in (
+        (slice(n), ""),
+        (slice(n // 2, n), " in the later samples"),
+        (slice(n // 2), " in the earlier ones"),
+    ):
+        first, second, rows = pair.first[part], pair.second[part], pair.rows[part]
+        best, how = max((_agreement(first, second[order]), how) for how, order in _other_orders(rows))
+        if best > max(_CLEAR, _STANDARD_ERRORS * np.sqrt(2) / len(rows), _BETTER * _agreement(first, second)):
+            return how + where
+    return None
+
+
 def find_out_of_step(evidence: Evidence) -> Iterator[CheckFinding]:
     remedy = "Check that each sample's name still stands beside its own values."
     strong: set[str] = set()
     related: set[str] = set()
     for pair in _pairs(evidence):
-        error = np.sqrt(2) / len(pair.rows)
-        as_given = _agreement(pair.first, pair.second)
-        best, how = max((_agreement(pair.first, pair.second[order]), how) for how, order in _other_orders(pair.rows))
-        is_moved = best > max(_CLEAR, _STANDARD_ERRORS * error, 1.5 * as_given)
-        if is_moved:
+        directions = pair._replace(first=unit_rows(pair.first), second=unit_rows(pair.second))  # outliers cannot agree
+        if how := _better_order(directions):
             what = "Views {!r} and {!r} are out of step: they agree far better with one of them".format(*pair.views)
             yield CheckFinding("order", "", [], "named", f"{what} {how}.", remedy)
-        if is_moved or as_given > _UNRELATED * error:
+        if how or _agreement(directions.first, directions.second) > _UNRELATED * np.sqrt(2) / len(pair.rows):
             related.update(pair.views)
         elif len(pair.rows) >= _FEWEST_FOR_UNRELATED and _is_strong(pair.first) and _is_strong(pair.second):
             strong.update(pair.views)

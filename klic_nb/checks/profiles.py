@@ -28,6 +28,7 @@ from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/checks/profiles.ipynb #142c3944
 _BLOCK_CELLS = 10**7
+_SOME = 0.1
 
 
 class Totals(NamedTuple):
@@ -62,6 +63,13 @@ def _totals(values: Matrix, zero_is_missing: bool) -> Totals:
     detected = np.diff(values.indptr) * (sums != 0)
     measured = detected if zero_is_missing else np.full(len(sums), values.shape[1])
     return Totals(sums / np.maximum(measured, 1), measured, detected, detected == 0)
+
+
+def _are_changes(totals: Totals) -> bool:
+    "Whether the values are signed and often 0, as changes in copy number are. Many samples may then have none."
+    return bool(
+        (totals.signal < 0).mean() > _SOME and np.median(totals.detected / np.maximum(totals.measured, 1)) < 1 - _SOME
+    )
 
 
 def robust_z(values: Array) -> Array:
@@ -111,6 +119,18 @@ class Profile:
     @property
     def spacing(self) -> Array:
         return np.maximum(self.nearest[:, SPACING_RANK - 1], np.finfo(np.float32).eps)
+
+    @cached_property
+    def dimension(self) -> float:
+        "Of the cloud, from how fast the distances of the further neighbours grow (Levina and Bickel 2004)."
+        further = self.nearest[:, SPACING_RANK - 1 :]
+        further = further[np.isfinite(further).all(axis=1) & (further[:, 0] > 0)]
+        logs = np.log(further[:, -1:] / further[:, :-1]) @ np.r_[SPACING_RANK, np.ones(further.shape[1] - 2)]
+        return float((further.shape[1] - 1) / max(np.median(logs) if len(logs) else 0, 1 / self.values.shape[1]))
+
+    def chance_limit(self, level: float) -> float:
+        "The distance, in spacings, within which a point has a sample by a chance of `level`."
+        return float((level / SPACING_RANK) ** (1 / self.dimension))
 
     @cached_property
     def scores(self) -> Array:
@@ -179,11 +199,12 @@ class Evidence:
     @cached_property
     def totals(self) -> dict[str, Totals]:
         "Of the views that hold measurements of one sort."
-        return {
+        totals = {
             name: _totals(view.data.values, self.diagnoses[name].zero_is_missing)
             for name, view in self.views.by_name.items()
             if view.kind == "features" and self.diagnoses[name].kind not in (*CALLS, "mixed")
         }
+        return {name: own for name, own in totals.items() if not _are_changes(own)}
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

@@ -18,6 +18,7 @@ from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
 from .annotations import columns_of
+from .covariates import without_unknown
 from .findings import CheckFinding
 from .profiles import SPACING_RANK, Evidence, Profile
 from ..data.names import BARCODE
@@ -28,13 +29,6 @@ _TWIN_LEVEL = 0.01
 _REPLICATE = 0.5  # spacings
 _SAME = 0.01  # spacings: rounding
 _MANY_TWINS = 1 / 4  # of the samples
-
-
-def _dimension(profile: Profile) -> float:
-    further = profile.nearest[:, SPACING_RANK - 1 :]
-    further = further[np.isfinite(further).all(axis=1) & (further[:, 0] > 0)]
-    logs = np.log(further[:, -1:] / further[:, :-1]) @ np.r_[SPACING_RANK, np.ones(further.shape[1] - 2)]
-    return float((further.shape[1] - 1) / max(np.mean(logs) if len(logs) else 0, 1 / profile.values.shape[1]))
 
 
 class Twins(NamedTuple):
@@ -53,10 +47,9 @@ def _yardsticks(profile: Profile) -> Array:
 def _close_pairs(profile: Profile) -> Array:
     "Pairs x 2, as working rows."
     ratios = profile.distances / _yardsticks(profile)[:, None]
-    power = 1 / _dimension(profile)
-    limit = (_TWIN_LEVEL / SPACING_RANK) ** power
+    limit = profile.chance_limit(_TWIN_LEVEL)
     if (ratios.min(axis=1) < limit).mean() < _MANY_TWINS:
-        limit /= len(ratios) ** power
+        limit = profile.chance_limit(_TWIN_LEVEL / len(ratios))
     is_near = ratios <= max(limit, _SAME)
     return profile.rows[np.argwhere(np.triu(is_near & is_near.T, 1))]
 
@@ -82,6 +75,7 @@ def _is_repeated(sets: Array) -> Array:
 
 # %% ../../nbs/api/checks/repeats.ipynb #d413b5e5
 FEWEST_FITTED = 5  # samples
+_JUMP = 3
 _TOO_FEW = "That is too few for a verdict, so all were taken as independent, which overstates any structure."
 
 
@@ -98,6 +92,20 @@ def _copies(evidence: Evidence, twins: Twins, is_replicate: Array) -> Iterator[C
             yield CheckFinding("replicates", name, samples, "named", what, "See whether one was copied over another.")
 
 
+def find_tight_sets(evidence: Evidence, subjects: Array) -> Iterator[CheckFinding]:
+    "Those that `subjects` does not account for."
+    jumps = np.full(len(subjects), np.nan)
+    for profile in evidence.profiles.values() if evidence.is_small else []:
+        further = np.maximum(profile.nearest[:, SPACING_RANK - 1 :], np.finfo(np.float32).eps)
+        steps = np.diff(np.log(np.where(np.isinf(further), np.nan, further)), axis=1)
+        jumps[profile.rows] = np.fmin(jumps[profile.rows], np.fmax.reduce(steps, axis=1))
+    is_tight = (jumps > np.log(_JUMP)) & (np.bincount(subjects)[subjects] <= SPACING_RANK)
+    if is_tight.sum() > SPACING_RANK:
+        what = "In sets of four or more that are nearly identical, and were taken as independent: {}."
+        remedy = "If they are replicates or a reference material, keep one of each, or give the annotation 'subject'."
+        yield CheckFinding("replicates", "", evidence.names[is_tight], "named", what, remedy)
+
+
 def find_replicates(evidence: Evidence, twins: Twins) -> Repeats:
     n = len(evidence.names)
     is_replicate = np.fmax.reduce(twins.ratios, axis=1, initial=0) < _REPLICATE
@@ -107,7 +115,8 @@ def find_replicates(evidence: Evidence, twins: Twins) -> Repeats:
         return Repeats(sets, findings)
     in_sets = np.argsort(sets, kind="stable")
     samples = evidence.names[in_sets[_is_repeated(sets)[in_sets]]]
-    what = f"Technical replicates, nearly identical, so that the {n:,} samples are only {sets.max() + 1:,}: {{}}."
+    n_sets = len(samples) - (n - 1 - sets.max())
+    what = f"Technical replicates, nearly identical, in {n_sets:,} set{'s' * int(n_sets > 1)}: {{}}."
     if sets.max() + 1 < FEWEST_FITTED:
         return Repeats(np.arange(n), [*findings, CheckFinding("replicates", "", samples, "named", what, _TOO_FEW)])
     remedy = "One of each set was fitted, and the others were labelled from that fit. Average them for further tests."
@@ -115,61 +124,79 @@ def find_replicates(evidence: Evidence, twins: Twins) -> Repeats:
 
 # %% ../../nbs/api/checks/repeats.ipynb #1b300e92
 _LAST_PART = r"[\W_]+([^\W\d_]+[\W_])?[^\W_]+$|(?<=\d)[^\W\d_]+\d*$"
+_VISIT = r"(?i).*[\W\d_](tech|inj|visit|v|tp|t|time(point)?|day|d|week|wk|w|month|m)[\W_]?\d+"
 _FEWEST_STEMS = 8
 _SMALL_GROUP = 5  # samples
-_STEM_LEVEL = 1e-4
+_ALIKE_LEVEL = 0.001  # by Fisher's method
 _MOST_PER_SUBJECT = 20  # on average
 _SAME_SUBJECT = 0.9  # spacings, on average over the views
 
 
-def _stems(evidence: Evidence) -> pd.Series | None:
-    "Each sample's stem, if those are subjects."
+def _stems(evidence: Evidence) -> tuple[pd.Series, bool] | None:
+    "Each sample's stem, if those matter, and whether they are surely subjects."
     names = pd.Series(evidence.names.astype(str), dtype=object)
-    stems = names.str.replace(_LAST_PART, "", regex=True).mask(names.str.fullmatch(BARCODE), names.str[:12])
+    is_barcode = names.str.fullmatch(BARCODE)
+    stems = names.str.replace(_LAST_PART, "", regex=True).mask(is_barcode, names.str[:12])
     codes = pd.factorize(stems)[0]
     sizes = np.bincount(codes)
-    if (sizes > 1).sum() < _FEWEST_STEMS or np.average(sizes, weights=sizes) >= _SMALL_GROUP:
+    if (sizes > 1).sum() < _FEWEST_STEMS or not _are_alike(evidence, _pairs_of(stems)):
         return None
+    are_subjects = (is_barcode | names.str.fullmatch(_VISIT)).mean() > 1 / 2
     for profile in evidence.profiles.values():
         own = codes[profile.rows]
-        chance = (np.bincount(own)[own] - 1).mean() / (len(own) - 1)
-        n_alike = (own[profile.distances.argmin(axis=1)] == own).sum()
-        if stats.binom.sf(n_alike // 2 - 1, len(own) // 2, chance) < _STEM_LEVEL:  # neighbours come in pairs
-            return stems
-    return None
+        to_others = np.where(own == own[:, None], np.inf, profile.distances).min(axis=1)
+        are_subjects |= np.mean(profile.nearest[:, 0] < _REPLICATE * to_others) > (sizes[own] > 1).mean() / 2
+    return (stems, bool(are_subjects)) if are_subjects or np.average(sizes, weights=sizes) < _SMALL_GROUP else None
 
 
-def _given_subjects(evidence: Evidence) -> Iterator[tuple[str, Array]]:
-    "Where each source is, and the pairs of samples that it gives one subject."
-    sources = {
-        f"the annotation {name!r}": column for name, column in columns_of(evidence.annotations, "subject").items()
-    }
-    if evidence.is_small and not sources and (stems := _stems(evidence)) is not None:
-        sources["their names"] = stems
-    for source, column in sources.items():
-        codes = pd.factorize(column)[0]
-        rows = np.flatnonzero(codes >= 0)
-        if len(rows) <= _MOST_PER_SUBJECT * (codes.max() + 1):
-            first = rows[np.unique(codes[rows], return_index=True)[1]][codes[rows]]
-            yield source, np.column_stack([first, rows])[first != rows]
+def _are_alike(evidence: Evidence, pairs: Array) -> bool:
+    "Whether in some view the second of each pair is among the first's nearer samples, more than by chance."
+    for profile in evidence.profiles.values():
+        first, second = np.searchsorted(profile.rows, pairs[np.isin(pairs, profile.rows).all(axis=1)]).T
+        ranks = 1 + (profile.distances[first] < profile.distances[first, second, None]).sum(axis=1)
+        if len(ranks) and stats.gamma.sf(-np.log(ranks / len(profile.rows)).sum(), len(ranks)) < _ALIKE_LEVEL:
+            return True
+    return False
+
+
+def _pairs_of(subjects: pd.Series) -> Array:
+    "Joins each sample to the first of its subject; none if the subjects have too many samples to be such."
+    codes = pd.factorize(subjects)[0]
+    rows = np.flatnonzero(codes >= 0)
+    first = rows[np.unique(codes[rows], return_index=True)[1]][codes[rows]]
+    return np.column_stack([first, rows])[(first != rows) & (len(rows) <= _MOST_PER_SUBJECT * (codes.max() + 1))]
+
+
+def _stem_finding(evidence: Evidence, stems: pd.Series) -> CheckFinding:
+    what = f"The names have {stems.nunique():,} stems, and the samples of one stem are alike: {{}}."
+    remedy = "If those are repeated subjects, give them as the annotation 'subject', so that each counts once."
+    return CheckFinding("subjects", "", evidence.names[stems.duplicated(keep=False)], "named", what, remedy)
 
 
 def find_subjects(evidence: Evidence, twins: Twins, replicates: Array) -> Repeats:
     "`replicates` numbers the sets that are known already."
     n = len(evidence.names)
     is_close = np.nansum(twins.ratios, axis=1) < _SAME_SUBJECT * (~np.isnan(twins.ratios)).sum(axis=1)
+    columns = columns_of(evidence.annotations, "subject")
+    given = {f"the annotation {name!r}": _pairs_of(without_unknown(column)) for name, column in columns.items()}
+    if evidence.is_small and evidence.profiles:
+        given = {source: pairs for source, pairs in given.items() if _are_alike(evidence, pairs)}
+    stems, are_subjects = (None if given or not evidence.is_small else _stems(evidence)) or (None, False)
+    if are_subjects:
+        given["their names"] = _pairs_of(stems)
     sets = replicates
     sources = []
-    for source, pairs in *_given_subjects(evidence), ("their values", twins.pairs[is_close]):
+    for source, pairs in (given | {"their values": twins.pairs[is_close]}).items():
         joined = _sets(sets[pairs], sets.max() + 1)[sets]
         if joined.max() < sets.max():
             sources.append(source)
         sets = joined
+    doubts = [_stem_finding(evidence, stems)] if stems is not None and stems.nunique() <= sets.max() else []
     if not sources:
-        return Repeats(sets, [])
-    what = f"Repeated subjects, by {' and '.join(sources)}, so that the {n:,} samples are of {sets.max() + 1:,}: {{}}."
+        return Repeats(sets, doubts)
+    what = f"Repeated subjects, by {' and '.join(sources)}, so that {n:,} samples are of {sets.max() + 1:,}: {{}}."
     remedy = "All were clustered, but the verdict counts each subject once. So should any test of the clusters."
     samples = evidence.names[_is_repeated(sets)]
     if sets.max() + 1 < FEWEST_FITTED:
         return Repeats(replicates, [CheckFinding("subjects", "", samples, "named", what, _TOO_FEW)])
-    return Repeats(sets, [CheckFinding("subjects", "", samples, "counted once", what, remedy)])
+    return Repeats(sets, [CheckFinding("subjects", "", samples, "counted once", what, remedy), *doubts])

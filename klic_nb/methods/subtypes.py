@@ -100,7 +100,8 @@ class Subtypes(Estimator):
                 raise ValueError(
                     f"Finding subtypes needs at least 5 samples, not n_samples={n}. Are the samples in rows?"
                 )
-            warn_of_blanks(joined)
+            if "empty" not in wanted_checks(self.checks):
+                warn_of_blanks(joined)
             covariates = covariate_table(self.covariates, views, joined.obs_names)
             known = [] if annotations is None else [annotations_for(pd.DataFrame(annotations), joined.obs_names)]
             checked = run_checks(joined, self.prepare, covariates, known + own_annotations(views), self.checks)

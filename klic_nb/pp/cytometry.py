@@ -15,9 +15,11 @@ import pandas as pd
 from ..support.types import Array
 
 # %% ../../nbs/api/pp/cytometry.ipynb #bb14c752
-_SCATTER = r"[fs]sc([\W_].*|[ahw])?|[fs]s[\W_](lin|log|int|peak|tof).*|(forward|side)[\W_]?scatter.*"
+_PARAMETER = r"[\W_]*([ahwb]|\d|lin|log|int|peak|tof|height|area|width|pmt)"
+_SCATTER = rf"[fs]sc({_PARAMETER})*|[fs]s(?=[\W_][a-z])({_PARAMETER})+|(forward|side)[\W_]?scatter.*"
 _PULSE = r"(event|cell)[\W_]?length"
-_BOOKKEEPING = rf"(hdr[\W_]?)?time|{_PULSE}|(event|file)[\W_]*(no|number|id|index)?|center|offset|width|residual"
+_TIME = r"(hdr[\W_]?)?time([\W_]+(m?s|sec)\)?)?"
+_BOOKKEEPING = rf"{_TIME}|{_PULSE}|(event|file)[\W_]*(no|number|id|index)?|center|offset|width|residual"
 
 
 def _named(names: pd.Index | None, pattern: str, width: int) -> Array:

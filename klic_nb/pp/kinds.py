@@ -15,6 +15,7 @@ import numpy as np
 
 from ..data.features import Features, centre_columns
 from .cytometry import are_channels
+from .spread import column_quantiles
 from ..support.arrays import as_dense
 from ..support.types import Array
 
@@ -41,6 +42,7 @@ def _spaced(n: int, most: int) -> Array:
 
 
 _FEW = 0.05  # of the samples, or one
+_SOME = 0.2  # of the samples, which may have missed the log
 _FEWEST_JUDGED = 5  # among fewer samples none is the odd one
 _FAR_LARGER = 20  # times the largest value of a usual sample
 
@@ -53,8 +55,8 @@ def _ordinary_rows(block: Array) -> Array:
     if ordinary.sum() < _FEWEST_JUDGED:
         return np.ones(len(block), bool)
     is_larger = highest > _FAR_LARGER * np.median(np.abs(highest[ordinary]))
-    for is_odd in lowest < 0, (np.floor(block) < block).any(axis=1), is_larger:
-        if is_odd.sum() <= max(1, _FEW * len(block)):
+    for is_odd, most in (lowest < 0, _FEW), ((np.floor(block) < block).any(axis=1), _FEW), (is_larger, _SOME):
+        if is_odd.sum() <= max(1, most * len(block)):
             ordinary &= ~is_odd
     return ordinary
 
@@ -128,8 +130,7 @@ def _are_components(glance: _Glance) -> bool:
 
 def _has_long_tails(glance: _Glance) -> bool:
     "Whether most features reach much further up than down. A marker that is on in a few samples does not count."
-    quantile = np.nanquantile if np.isnan(glance.block).any() else np.quantile  # the first loops over the columns
-    low, middle, high = quantile(glance.block, [0.05, 0.5, 0.95], axis=0)
+    low, middle, high = column_quantiles(glance.block, [0.05, 0.5, 0.95])
     reach = (high - middle)[middle > low] / (middle - low)[middle > low]
     return bool(len(reach) > glance.block.shape[1] / 2 and np.median(reach) > (1.8 if glance.width > NARROW else 8))
 

@@ -18,6 +18,7 @@ from scipy import sparse
 from ..data.features import Features, centre_columns
 from .cytometry import cofactors, is_bookkeeping, is_scatter
 from .kinds import NARROW, UNLOGGED, Diagnosis
+from .spread import column_quantiles
 from ..support.arrays import as_dense
 from ..support.types import Array, Matrix
 
@@ -140,8 +141,7 @@ def _with_own_floors(values: Matrix, steps: Preparation, only_if_skewed: bool) -
     "`steps` with a log from each feature's own floor."
     table = as_dense(steps.transformed(values))
     table[:, np.isnan(table).all(axis=0)] = 0
-    quantile = np.nanquantile if np.isnan(table).any() else np.quantile
-    floor, middle, high = quantile(table, [0.01, 0.5, 0.95], axis=0)
+    floor, middle, high = column_quantiles(table, [0.01, 0.5, 0.95])
     knee = np.maximum(0.2 * (middle - floor), 0.02 * (high - floor))
     skewed = knee > 0
     if only_if_skewed:

@@ -69,3 +69,11 @@ def column_variances(values: Matrix) -> Array:
     else:
         variances = pd.DataFrame(values, dtype=float).var().to_numpy()
     return np.where(high > low, variances, 0)
+
+# %% ../../nbs/api/pp/spread.ipynb #12e013d0
+def column_quantiles(table: Array, shares: list[float]) -> Array:
+    "Shares x columns, skipping NaN."
+    ordered = np.sort(table, axis=0)
+    places = np.outer(shares, np.maximum((~np.isnan(table)).sum(axis=0) - 1, 0))
+    below, above = (np.take_along_axis(ordered, nearest(places).astype(int), 0) for nearest in (np.floor, np.ceil))
+    return below + (above - below) * (places % 1)
