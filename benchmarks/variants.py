@@ -74,7 +74,7 @@ ABLATIONS = {
     "support of the repeats": Variant(Settings(gap_support=0)),
     "kernels": Variant(patched=partial(patch.object, Cuts, "_cut_group", plain_kmeans)),
     "choice of K": Variant(ks=[PLAIN_K]),
-    "cuts by the tree": Variant(Settings(stable=np.inf)),
+    "cuts of large groups": Variant(Settings(stable=np.inf, clear_eigengap=np.inf)),
 }
 OTHER_VALUES = {
     "head_start=1.1": Variant(Settings(head_start=1.1), own_embedding=True),

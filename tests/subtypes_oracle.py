@@ -14,6 +14,7 @@ from scipy.stats import binom
 from sklearn.cluster import KMeans
 
 SETTINGS = {
+    "clear_eigengap": 0.15,
     "most_components": 50,
     "samples_per_feature": 4,
     "head_start": 1.25,
@@ -310,7 +311,8 @@ def choose_k(eigenvalues, n_groups, dominant, structure):
         return n_groups
     most = n_groups - 1 + np.clip(len(eigenvalues) // 5, 2, SETTINGS["most_clusters"])
     eigengaps = {k: eigenvalues[k - 1] - eigenvalues[k] for k in range(n_groups + dominant, most + 1)}
-    return max(eigengaps, key=eigengaps.get)
+    k = max(eigengaps, key=eigengaps.get)
+    return k if dominant or eigengaps[k] >= SETTINGS["clear_eigengap"] else n_groups
 
 
 def kernel_k_means(kernel, groups, dominant, structure, rng):

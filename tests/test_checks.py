@@ -113,7 +113,7 @@ def test_quiet_patients_are_no_controls_and_loud_ones_have_not_failed():
     assert findings(quiet, annotations=[risk]) == {}
     gains = rng.normal(0, 0.02, (N, 120)) + (np.arange(N) < 8)[:, None] * rng.choice([-0.5, 0.5], 120)
     segments = rng.normal(0, 0.4, (N, 120)) * (rng.random((N, 120)) < 0.4) * (np.arange(N) >= 10)[:, None]
-    assert findings(gains) == findings(segments) == {}
+    assert [action for _, action in findings(gains) | findings(segments)] == ["named"]  # the eight are nearly the same
 
 
 def test_a_few_samples_that_missed_the_log_do_not_change_the_kind():

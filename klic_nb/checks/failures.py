@@ -46,6 +46,7 @@ _MOSTLY_MISSING = 1 / 4
 _OTHER_SCALE = 10
 _USUAL = 0.8  # a quantile of the spreads
 _GARBLED = 1 / 2
+_ALONE = 1.5  # times the usual distance from the nearest sample
 _TRIMMED = 0.02  # of a sample's values at each end, so that one wild cell does not decide
 _LIKE_A_BLANK = "with almost no signal, like a blank"
 _COMMON_SHAPE = 0.5  # the least usual correlation, below which samples have no shape to lose
@@ -73,6 +74,7 @@ def _faults_of_shape(profile: Profile, kind: str | None) -> Iterator[tuple[str, 
         yield _LIKE_A_BLANK, (levels < np.median(levels) + np.log2(_FAINT)) & (robust_z(levels) < -_OUTLYING)
     limit = _GARBLED * np.median(alike)
     is_garbled = (alike < limit) & (robust_z(alike) < -_OUTLYING)
+    is_garbled &= profile.nearest[:, 0] > _ALONE * np.median(profile.nearest[:, 0])
     for row in np.flatnonzero(is_garbled):
         is_garbled[row] = np.delete(shapes @ shapes[row], row).max() < limit
     yield "unlike every other sample", is_garbled

@@ -47,9 +47,9 @@ def _describe(value: object, arrays: list[Array]) -> object:
             return tagged(_BY_CLASS[kind].tag, *_BY_CLASS[kind].values(value))
     if isinstance(value, pd.api.extensions.ExtensionArray):  # such as pandas' own strings
         value = value.to_numpy(object, na_value=np.nan)
+    if isinstance(value, np.ndarray) and pd.api.types.infer_dtype(value.ravel()) in ("date", "datetime", "datetime64"):
+        value = pd.Series(value).map(str, na_action="ignore").to_numpy(object, na_value=np.nan)
     if isinstance(value, np.ndarray):
-        if value.dtype.kind == "M" or pd.api.types.infer_dtype(value.ravel()) in ("date", "datetime"):
-            value = pd.Series(value).map(str, na_action="ignore").to_numpy(object, na_value=np.nan)
         if value.dtype.kind not in "biuf":
             return {"objects": [plain_value(item) for item in value.tolist()]}
         arrays.append(value)

@@ -90,9 +90,11 @@ class Clustering:
 
     @cached_property
     def is_cut_further(self) -> bool:
-        if not self.cuts.by_tree:
+        if self.cuts.has_dominant_group:
             return self.structure <= STRUCTURE_LEVEL or self.verdict == "continuum"
         k = self.cuts.best_k(self.offered, cut_further=True)
+        if not self.cuts.by_tree:
+            return self.structure <= STRUCTURE_LEVEL and self.cuts.merit(k) >= self.cuts.settings.clear_eigengap
         return stability(self.labels[k], self.repeats.labels(k)) >= self.cuts.settings.stable
 
     @cached_property

@@ -52,4 +52,5 @@ class Settings:
     least_strength: float = 0.6  # a weaker view is mostly noise or outliers, and its shape says nothing
     dominant_share: float = 0.8  # a group with this share of the samples is the cohort, and may be cut further
     cut_resolution: float = 0.4  # of the modularity by which large groups are cut; below 1, which shatters them
+    clear_eigengap: float = 0.15  # large groups are cut only at an eigengap this wide; a curve has only narrow ones
     stable: float = 0.75  # the adjusted Rand index with the repeats at which a cut is called stable
