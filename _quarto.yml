@@ -34,6 +34,7 @@ website:
         contents:
           - guide/first_analysis.ipynb
           - guide/are_they_real.ipynb
+          - guide/checks.ipynb
           - guide/recipes.ipynb
           - guide/own_files.ipynb
           - guide/report.ipynb

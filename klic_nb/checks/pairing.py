@@ -60,8 +60,8 @@ def find_near_names(views: Views) -> Iterator[CheckFinding]:
     ]
     if pairs:
         what = (
-            f"{len(pairs):,} pairs of names nearly match between views, but for case, leading zeros, separators, a "
-            "suffix or a prefix, and were taken for different samples: {}."
+            "Names nearly match between views, but for case, leading zeros, separators, a suffix or a prefix, and were "
+            "taken for different samples: {}."
         )
         samples = views.obs_names[views.order[pd.unique(np.ravel(pairs))]]
         yield CheckFinding("names", "", samples, "named", what, "If each pair is one sample, spell it in one way.")
