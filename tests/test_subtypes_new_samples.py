@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score as ari
 
 import klic_nb as kl
+from klic_nb.cli import main
 
 GENES = np.random.default_rng(0).normal(3, 1, 300)
 SUBTYPES = np.random.default_rng(1).normal(0, 0.35, (3, 300))
@@ -58,8 +59,111 @@ def test_features_are_matched_by_name_and_counted(model):
         table = model.assess({"mrna": new["mrna"].iloc[:, :49:-1].assign(stray=5)})
     assert table.attrs["features"] == {"mrna": {"used": 200, "found": 150}}
     assert ari(np.arange(120) % 3, table["cluster"]) > 0.95
-    with pytest.raises(ValueError, match="Only 60 of the 200"):
-        model.predict({"mrna": new["mrna"].iloc[:, :60]})
+
+
+def test_a_panel_costs_confidence_and_is_refused_by_what_it_loses(model):
+    new = cohort(1)["mrna"]
+    tables = [model.assess({"mrna": new.iloc[:, :size]}) for size in (200, 60, 12)]
+    assert ari(np.arange(120) % 3, tables[1]["cluster"]) > 0.95
+    assert tables[1]["unfamiliar"].mean() <= 0.15
+    is_right = tables[2]["cluster"] == tables[0]["cluster"]
+    familiar = ~tables[2]["unfamiliar"]
+    assert tables[2]["confidence"][familiar].mean() == pytest.approx(is_right[familiar].mean(), abs=0.1)
+    assert tables[2]["confidence"][familiar & ~is_right].mean() < 0.75
+
+    telling = np.argsort(SUBTYPES[:, :200].std(axis=0))
+    assert ari(np.arange(120) % 3, model.predict({"mrna": new.iloc[:, telling[-30:]]})) > 0.9
+    with pytest.raises(ValueError, match="Only 30 of the 200.*loses"):
+        model.predict({"mrna": new.iloc[:, telling[:30]]})
+
+
+@pytest.mark.parametrize("respell", [str.upper, "{}|123".format])
+def test_features_are_matched_as_people_spell_them(respell, model):
+    new = cohort(1)["mrna"]
+    with pytest.warns(UserWarning, match="200 of the model's 200 features were found: 200 (but for case|by a part)"):
+        table = model.assess({"mrna": new.rename(columns=respell)})
+    assert table.equals(model.assess({"mrna": new}))
+
+
+def test_an_ambiguous_feature_is_reported_and_not_guessed(model):
+    new = cohort(1)["mrna"]
+    with pytest.warns(UserWarning, match="'gene0' could be several features"):
+        table = model.assess({"mrna": new.rename(columns={"gene0": "Gene0"}).assign(GENE0=0)})
+    assert table.equals(model.assess({"mrna": new.drop(columns="gene0")}))
+
+
+def test_one_table_suits_a_model_of_one_named_view():
+    table = cohort(0)["protein"]
+    own = kl.Subtypes(random_state=0).fit({"protein": table})
+    assert own.predict(table).tolist() == own.labels_.tolist()
+
+
+def other_platform(views):
+    """Arrays in place of counts, and each feature with its own gain and shift."""
+    rng = np.random.default_rng(9)
+    logs = views | {"mrna": np.log10(1 + 1e4 * views["mrna"].div(views["mrna"].sum(axis=1), axis=0))}
+    return {
+        name: table * rng.lognormal(0, 0.2, table.shape[1]) + rng.normal(0, 0.5, table.shape[1])
+        for name, table in logs.items()
+    }
+
+
+def test_a_shifted_cohort_gets_no_confidence_unless_it_is_aligned(model):
+    new = cohort(1)
+    shifted = {"protein": new["protein"] + np.random.default_rng(0).normal(0, 0.3, 100)}
+    with pytest.warns(UserWarning, match="shifted as a whole.*'align'"):
+        assert not model.assess(shifted)["confidence"].any()
+    table = model.assess(other_platform(new), align=True)
+    assert ari(np.arange(120) % 3, table["cluster"]) > 0.95
+    assert table["unfamiliar"].mean() <= 0.15
+
+
+@pytest.mark.parametrize("is_centred", [False, True])
+@pytest.mark.parametrize("most", range(3))
+def test_alignment_does_not_assume_the_fitted_mix(most, is_centred, model):
+    truth = np.arange(120) % 3
+    rows = (truth == most) | (np.arange(120) < 9)
+    new = {name: table[rows] for name, table in other_platform(cohort(1)).items()}
+    new = {name: table - is_centred * table.mean() for name, table in new.items()}
+    assert (model.predict(new, align=True) == model.labels_[truth[rows]]).mean() > 0.95
+
+
+def test_alignment_does_not_make_other_data_familiar(model):
+    with pytest.warns(UserWarning, match="of the structure that the fit had"):
+        assert model.assess(cohort(2, subtypes=OTHER_SUBTYPES), align=True)["unfamiliar"].all()
+    with pytest.raises(ValueError, match="9 samples are too few"):
+        model.predict(cohort(1, n=9), align=True)
+
+
+def test_a_new_batch_is_named_and_can_be_aligned(tmp_path):
+    rng = np.random.default_rng(0)
+    shifts = rng.normal(0, 1, (3, 100))
+    first = cohort(0)["protein"] + shifts[np.arange(120) // 60]
+    runs = pd.DataFrame({"run": np.repeat(["a", "b"], 60)}, first.index)
+    kl.Subtypes(covariates=runs, random_state=0).fit(first).save(tmp_path / "model.h5")
+    own = kl.load(tmp_path / "model.h5")
+    second = cohort(1)["protein"] + shifts[2]
+    run = pd.DataFrame({"run": "c"}, second.index)
+    with pytest.warns(UserWarning, match="'run' has 'c', a new batch"):
+        assert own.assess(second, covariates=run)["unfamiliar"].all()
+    assert (own.predict(second, covariates=run, align=True) == own.labels_).mean() > 0.95
+
+
+def test_a_model_of_format_2_says_to_refit_for_alignment(reference):
+    with pytest.raises(ValueError, match="Fit it again"):
+        kl.load(reference / "format-2/subtypes.h5").predict(cohort(1), align=True)
+
+
+def test_the_command_aligns_and_replicates(model, tmp_path):
+    model.save(tmp_path / "model.h5")
+    for name, table in other_platform(cohort(1)).items():
+        table.rename_axis("sample").to_csv(tmp_path / f"{name}.csv")
+    files = [str(tmp_path / name) for name in ("model.h5", "mrna.csv", "protein.csv")]
+    assert main(["predict", *files, "--align", "--replication", "--out", str(tmp_path / "out")]) == 0
+    assert ari(np.arange(120) % 3, pd.read_csv(tmp_path / "out/labels.csv")["nearest_cluster"]) > 0.95
+    replicated = pd.read_csv(tmp_path / "out/replication.csv")
+    assert replicated["replicates"].all()
+    assert (replicated["igp_p"] < 0.05).all()
 
 
 def test_another_tissue_is_flagged(model):

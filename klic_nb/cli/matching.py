@@ -17,6 +17,7 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.base import BaseEstimator
 
+from ..data.feature_names import match_features
 from ..data.view import Kernel, ViewLike, as_view
 from ..io.account import ReadingAccount
 from ..methods.subtypes import Subtypes
@@ -69,6 +70,10 @@ def _feature_names(view: ViewLike) -> pd.Index:
     return table.columns if isinstance(table, pd.DataFrame) else pd.Index([])
 
 
+def _n_found(view: ViewLike, features: pd.Index) -> int:
+    return int((match_features(_feature_names(view), features).places >= 0).sum())
+
+
 def _family(kind: str | None) -> str | None:
     if kind in ("binary", "copy_number"):
         return kind
@@ -82,8 +87,9 @@ def _holds_name(name: str, other: str) -> bool:
 def _has_features(view: ViewLike, expected: Expected, is_list: bool) -> bool:
     if expected.form == "partition" or _form(view) == "partition":
         return expected.form == _form(view)
-    n_found = expected.used.isin(_feature_names(view)).sum()
-    return bool(n_found and (is_list or 2 * n_found >= len(expected.used)))
+    n_found = _n_found(view, expected.used)
+    is_panel = 2 * _n_found(view, expected.features) >= len(_feature_names(view))
+    return bool(n_found and (is_list or is_panel or 2 * n_found >= len(expected.used)))
 
 
 def _kind_of(view: ViewLike, is_list: bool) -> str | None:
@@ -156,7 +162,7 @@ def views_for_model(
     for key, name in match_views(views, lists, expected).items():
         view = views[name]
         used = expected[key].used
-        n_found = int(used.isin(_feature_names(view)).sum())
+        n_found = _n_found(view, used)
         found = f"{n_found:,} of {len(used):,}" if len(used) and _form(view) != "partition" else ""
         if name in lists and isinstance(view, pd.DataFrame) and (n_found or not view.shape[1]):
             absent = expected[key].features.difference(view.columns, sort=False)

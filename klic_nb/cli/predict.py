@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="the model.h5 of klic subtypes, its folder, or any saved model")
     add_output_arguments(parser)
     add = parser.add_argument
+    add("--align", action="store_true", help="these are a cohort of their own: bring them onto the model's scale")
     add("--replication", action="store_true", help="also check whether each cluster recurs here: replication.csv")
     add("--annotations", metavar="FILE", help="a table with the covariates, if the model was adjusted for any")
     add_input_arguments(parser, sorts_files=True)
@@ -46,12 +47,14 @@ def _covariates(
     return account.observed[[]] if table is None else table.filter(names)
 
 
-def _assessed(model: kl.Subtypes, views: dict[str, ViewLike], covariates: pd.DataFrame | None) -> pd.DataFrame:
+def _assessed(
+    model: kl.Subtypes, views: dict[str, ViewLike], covariates: pd.DataFrame | None, align: bool
+) -> pd.DataFrame:
     from klic_nb.support.messages import warn
 
     if model.verdict_ == "none":
         warn("The model found no structure beyond chance, so its labels mean nothing.")
-    found = model.assess(views, covariates=covariates)
+    found = model.assess(views, covariates=covariates, align=align)
     nearest = found["cluster"].where(found["cluster"] >= 0).astype("Int64")
     table = found.assign(
         cluster=nearest.mask(found["unfamiliar"]), flagged=found["unfamiliar"], nearest_cluster=nearest
@@ -98,8 +101,9 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     model = kl.load(path)
     with about_file(path):
         expected = matching.expected_views(model)
-    if options.replication and not isinstance(model, kl.Subtypes):
-        raise ValueError(f"--replication needs a model of klic subtypes, and {path} holds a {type(model).__name__}.")
+    for flag in "replication", "align":
+        if getattr(options, flag) and not isinstance(model, kl.Subtypes):
+            raise ValueError(f"--{flag} needs a model of klic subtypes, and {path} holds a {type(model).__name__}.")
     model.set_params(progress=console.shows_progress)
     features = {name for view in expected.values() if view.form == "features" for name in view.features}
     given, account = inputs.read_inputs(options, console, features)
@@ -109,9 +113,9 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     replication = None
     if isinstance(model, kl.Subtypes):
         covariates = _covariates(model, options, account, console)
-        labels = _assessed(model, views, covariates)
+        labels = _assessed(model, views, covariates, options.align)
         if options.replication:
-            replication = model.replication(views, covariates=covariates)
+            replication = model.replication(views, covariates=covariates, align=options.align)
     else:
         labels = _predicted(model, views)
     with staged_files(out, names, options.overwrite) as folder:

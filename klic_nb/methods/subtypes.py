@@ -10,10 +10,12 @@ __all__ = ['Subtypes']
 
 # %% ../../nbs/api/methods/subtypes.ipynb #bafd87f7
 import warnings
+from collections.abc import Mapping
 from typing import Literal, Self, overload
 
 import numpy as np
 import pandas as pd
+from mudata import MuData
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
@@ -26,7 +28,8 @@ from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blan
 from ..io.sample_data import annotations_for
 from ..kernels.interface import FactoredKernel, expose_kernel
 from .estimator import Estimator, fitting
-from ..pp.diagnosis import Prepare
+from ..pp.diagnosis import Prepare, diagnose_view
+from ..pp.preparation import fit_preparation
 from ..recipes.candidates import distinct_candidates
 from ..recipes.run import Run
 from ..subtypes import fit_subtypes
@@ -34,7 +37,7 @@ from ..subtypes.cohort import SubtypesFit
 from ..subtypes.covariates import CovariatesLike, covariate_table
 from ..subtypes.new_samples import assess_samples, assessment_table, sample_cautions
 from ..subtypes.placing import Placer
-from ..subtypes.replication import FEWEST, replication_table
+from ..subtypes.replication import FEWEST, MOST_COMPARED, in_group_proportions, replication_table
 from ..subtypes.settings import Settings
 from ..subtypes.streaming import assess_blocks
 from klic_nb.subtypes.tables import (
@@ -45,12 +48,13 @@ from klic_nb.subtypes.tables import (
     score_tables,
     tree_table,
 )
+from ..subtypes.view_models import spread_out
 from ..subtypes.words import far_off_samples, find_cautions, summarise
-from ..support.arrays import unit_rows
+from ..support.arrays import as_dense, unit_rows
 from ..support.checks import candidate_ks
 from ..support.limits import DENSE_LIMIT
 from ..support.messages import kept_filters, warn
-from ..support.seeds import root_seed
+from ..support.seeds import random_rows, root_seed
 from ..support.types import Array, Candidates, Seed
 from ..support.versions import library_versions
 from ..support.workers import Workers, one_thread
@@ -65,6 +69,7 @@ class Subtypes(Estimator):
     """
 
     _predictor: Placer
+    _variances: dict[str, Array]  # by view; a model of format 2 lacks them
 
     def __init__(
         self,
@@ -113,6 +118,7 @@ class Subtypes(Estimator):
             _set_cautions(self, fit, checked)
             _set_space(self, fit, checked.views, run)
             self._predictor = fit.placer
+            self._variances = {name: view.variances for name, view in fit.integration.views.items()}
         for caution in self.cautions_:
             warn(caution)
         return self
@@ -125,12 +131,22 @@ class Subtypes(Estimator):
 
     @overload
     def predict(
-        self, views: ViewsLike, *, covariates: CovariatesLike = None, return_confidence: Literal[False] = False
+        self,
+        views: ViewsLike,
+        *,
+        covariates: CovariatesLike = None,
+        align: bool = False,
+        return_confidence: Literal[False] = False,
     ) -> pd.Series: ...
 
     @overload
     def predict(
-        self, views: ViewsLike, *, covariates: CovariatesLike = None, return_confidence: Literal[True]
+        self,
+        views: ViewsLike,
+        *,
+        covariates: CovariatesLike = None,
+        align: bool = False,
+        return_confidence: Literal[True],
     ) -> tuple[pd.Series, pd.Series]: ...
 
     def predict(
@@ -138,37 +154,46 @@ class Subtypes(Estimator):
         views: ViewsLike,  # any of the fitted views, unprepared; zarr and dask arrays are read in blocks
         *,
         covariates: CovariatesLike = None,  # of the new samples; by default from the fit's `covariates`
+        align: bool = False,  # they are a cohort of their own, to be brought onto the model's scale as a whole
         return_confidence: bool = False,  # also return the confidence, which is 0 for an unfamiliar sample
     ) -> pd.Series | tuple[pd.Series, pd.Series]:  # the clusters by sample, or those and the confidences
         "Label new samples from whichever views they have. Features are matched by name."
-        table = self.assess(views, covariates=covariates)
+        table = self.assess(views, covariates=covariates, align=align)
         return (table["cluster"], table["confidence"]) if return_confidence else table["cluster"]
 
-    def assess(self, views: ViewsLike, *, covariates: CovariatesLike = None) -> pd.DataFrame:
+    def assess(self, views: ViewsLike, *, covariates: CovariatesLike = None, align: bool = False) -> pd.DataFrame:
         """As `predict`, and say which samples are unlike any that the model saw. The columns are `cluster`,
         `confidence`, `novelty` and `unfamiliar`, which is a novelty above 1 and holds for about 5% of samples of the
-        right kind. `attrs["features"]` counts by view those `used` and `found`."""
+        right kind. `attrs["features"]` counts by view those `used` and `found`. After alignment,
+        `attrs["shared_structure"]` has the share of the fit's structure that each view shows."""
         check_is_fitted(self, "labels_")
         named = _named_views(views, list(self._predictor.models))
         workers = Workers(self.n_jobs, self.progress)
+        variances = getattr(self, "_variances", {})
+        if align and not variances:
+            raise ValueError(
+                "This model was saved without the variances that alignment needs. Fit it again; without alignment it "
+                "labels as it did."
+            )
         with one_thread, kept_filters:
-            if on_disk := None if isinstance(named, Views) else split_into_blocks(collect_views(named)):
+            if on_disk := None if align or isinstance(named, Views) else split_into_blocks(collect_views(named)):
                 samples, blocks = on_disk
                 known = self._new_covariates(covariates, views, samples)
-                table, cautions = assess_blocks(self._predictor, blocks, known, workers)
+                table, cautions = assess_blocks(self._predictor, variances, blocks, known, workers)
             else:
                 joined = as_views(named, fitting=False)
                 known = self._new_covariates(covariates, views, joined.obs_names).iloc[joined.order]
-                found = assess_samples(self._predictor, joined, known, workers)
+                found = assess_samples(self._predictor, variances, joined, known, workers, align)
                 table = assessment_table(found, joined)
                 cautions = found.cautions
         for caution in cautions + sample_cautions(table):
             warn(caution)
         return table.drop(columns="estimated")
 
-    def replication(self, views: ViewsLike, *, covariates: CovariatesLike = None) -> pd.DataFrame:
+    def replication(self, views: ViewsLike, *, covariates: CovariatesLike = None, align: bool = False) -> pd.DataFrame:
         """Whether a second cohort, clustered by itself, has the same clusters. By cluster: its `size` and `share`
-        there, its `overlap` with its match, and whether it `replicates`. `attrs["verdict"]` is that cohort's own."""
+        there, its `overlap` with its match, whether it `replicates`, and its in-group proportion `igp`.
+        `attrs["verdict"]` is that cohort's own."""
         check_is_fitted(self, "labels_")
         joined = as_views(_named_views(views, list(self._predictor.models)), fitting=False)
         if self.n_clusters_ < 2:
@@ -176,21 +201,25 @@ class Subtypes(Estimator):
         if len(joined.order) < 4 * FEWEST:
             raise ValueError(f"Replication needs at least {4 * FEWEST} samples, not {len(joined.order)}.")
         known = self._new_covariates(covariates, views, joined.obs_names).dropna(axis=1, how="all")
-        found = self.assess(joined, covariates=known).iloc[joined.order]
+        found = self.assess(joined, covariates=known, align=align).iloc[joined.order]
         familiar = np.flatnonzero(~found["unfamiliar"])
         labels = found["cluster"].to_numpy()[familiar]
         sizes = self.clusters_["size"].to_numpy()
         if len(familiar) < 2 * FEWEST:
-            return replication_table(labels, 0 * labels, sizes, "none")
+            return replication_table(labels, 0 * labels, sizes, "none").assign(igp=np.nan, igp_p=np.nan)
 
         cohort = joined.subset(familiar)
         k = max(int((np.bincount(labels) >= FEWEST).sum()), 2)
-        kinds = {name: self._predictor.models[name].kind for name in cohort.by_name}
+        kinds = {name: "auto" if align else self._predictor.models[name].kind for name in cohort.by_name}
         own = Subtypes(k, prepare=kinds, covariates=known, checks=self.checks, n_jobs=self.n_jobs, progress=False)
         with warnings.catch_warnings(action="ignore"):  # its cautions are about clusters that the user never sees
             own.set_params(random_state=self.seed_).fit(cohort)
         is_kept = own.labels_ >= 0
-        return replication_table(labels[is_kept], own.labels_[is_kept], sizes, own.verdict_)
+        table = replication_table(labels[is_kept], own.labels_[is_kept], sizes, own.verdict_)
+        rows = np.flatnonzero(is_kept)[random_rows(is_kept.sum(), self.seed_, MOST_COMPARED)]
+        features = _prepared_features(cohort.subset(rows), own.view_weights_, kinds)
+        table[["igp", "igp_p"]] = in_group_proportions(features, labels[rows], len(sizes), self.seed_)
+        return table
 
     def _new_covariates(self, covariates: CovariatesLike, container: object, samples: pd.Index) -> pd.DataFrame:
         "Those that were given; else the fit's own table; else the columns of `obs` that the fit used."
@@ -204,11 +233,23 @@ class Subtypes(Estimator):
         return self._predictor.design.as_fitted(table) if self.checks else table
 
 # %% ../../nbs/api/methods/subtypes.ipynb #4f6ba362
+def _prepared_features(views: Views, weights: pd.Series, prepare: Mapping[str, str | None]) -> Array:
+    "The views side by side, each with its weight as its variance, and 0 where a sample lacks it."
+    blocks = []
+    for name, view in views.by_name.items():
+        values = as_dense(fit_preparation(view.data, diagnose_view(view, prepare[name]))(view.data.values))
+        centred = values - values.mean(axis=0)
+        blocks.append(
+            spread_out(centred * np.sqrt(weights[name] / (centred.var(axis=0).sum() or 1)), view.rows, len(views.order))
+        )
+    return np.hstack(blocks)
+
+
 def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
     "A list of all the views, or the table of the only one, under the fitted names."
     if isinstance(given, list | tuple) and len(given) == len(names):
         return dict(zip(names, given))
-    if len(names) == 1 and hasattr(given, "shape") and not hasattr(given, "mod"):
+    if len(names) == 1 and hasattr(given, "shape") and not isinstance(given, MuData):
         return {names[0]: given}
     return given
 

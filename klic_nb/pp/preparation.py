@@ -109,7 +109,7 @@ def _moments(values: Matrix, steps: Preparation) -> _Moments:
     )
     parts = []
     for start in range(0, len(steps.kept), width):
-        block = _restricted(steps, np.arange(start, min(start + width, len(steps.kept)))).transformed(values)
+        block = restricted(steps, np.arange(start, min(start + width, len(steps.kept)))).transformed(values)
         if not isinstance(block, np.ndarray):
             columns = block.indices.astype(np.intp)
             means = np.bincount(columns, block.data, block.shape[1]) / n
@@ -126,7 +126,7 @@ def _moments(values: Matrix, steps: Preparation) -> _Moments:
     return _Moments(*map(np.concatenate, zip(*parts)))
 
 
-def _restricted(steps: Preparation, places: Array) -> Preparation:
+def restricted(steps: Preparation, places: Array) -> Preparation:
     "`steps` for some of the features that it keeps."
 
     def part(values: Array | None) -> Array | None:
@@ -223,8 +223,8 @@ def _zero_share(values: Matrix) -> float:
     return float(1 - (some != 0).sum() / (some.shape[0] * some.shape[1]))
 
 # %% ../../nbs/api/pp/preparation.ipynb #23abb49c
-def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
-    "The preparation that suits `data`."
+def fit_transform(data: Features, diagnosis: Diagnosis) -> Preparation:
+    "The steps that suit `data`, as far as the log."
     kind = diagnosis.kind
     values = data.values
     wide = values.shape[1] > NARROW and kind != "cytometry"
@@ -241,12 +241,19 @@ def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
         steps = _with_channels(data, steps)
     elif kind in UNLOGGED:
         steps = _with_log(values, steps, kind)
+    return steps
 
-    moments = _moments(values, steps)
-    places = _chosen_features(moments, len(data), kind, mostly_zeros)
+
+def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
+    "The preparation that suits `data`."
+    kind = diagnosis.kind
+    wide = data.values.shape[1] > NARROW and kind != "cytometry"
+    steps = fit_transform(data, diagnosis)
+    moments = _moments(data.values, steps)
+    places = _chosen_features(moments, len(data), kind, mostly_zeros=not steps.dense)
     if not len(places):  # nothing varies, and one constant feature says so
         places = np.zeros(1, int)
-    steps = _restricted(steps, places)
+    steps = restricted(steps, places)
     spreads = np.where(moments.spreads[places] > 0, moments.spreads[places], np.inf)
     clipped = wide and kind not in (None, "components", "binary", "peaks", "mixed")
     reach = spreads * (np.clip(np.sqrt(len(data)) / 5, 5, 10) if clipped else np.inf)

@@ -104,6 +104,12 @@ def _space_rule(landmarks: Sequence[Array], weights: Array, reach: Array, usual:
         require(is_whole.any() and np.isnan(points[~is_whole]).all(), "a view's landmarks are not whole")
 
 
+def check_variances(variances: Mapping[str, Array], placer: Placer) -> None:
+    require(list(variances) == list(placer.models), "its variances are of other views")
+    for own, model in zip(variances.values(), placer.models.values()):
+        Numbers(float, "kept", least=0).check(own, {"kept": len(model.preparation.kept)})
+
+
 def _placer_rule(
     models: Mapping[str, ViewModel], design: Design, space: JointSpace, landmarks: Landmarks, norms: Norms
 ) -> None:

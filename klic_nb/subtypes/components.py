@@ -20,7 +20,7 @@ from .settings import Settings
 from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/subtypes/components.ipynb #1a07fad4
-class _Residuals(NamedTuple):
+class Residuals(NamedTuple):
     "A table less what the design explains."
 
     values: Matrix
@@ -51,11 +51,11 @@ _ROUNDING = 1e-9  # a share of the largest value, below which another is roundin
 _TINY = np.finfo(float).tiny
 
 
-def _leading_subspace(table: _Residuals, width: int, rng: np.random.Generator) -> Array:
+def _leading_subspace(table: Residuals, width: int, rng: np.random.Generator) -> Array:
     "By subspace iteration. For a sparse table that is in single precision, which halves the time."
     if sparse.issparse(table.values):
         size = max(np.abs(table.values.data).max(), _TINY)
-        table = _Residuals(
+        table = Residuals(
             *(part.astype(np.float32) for part in (table.values / size, table.design, table.effects / size))
         )
     axes = rng.normal(size=(table.values.shape[1], width)).astype(table.design.dtype)
@@ -64,7 +64,7 @@ def _leading_subspace(table: _Residuals, width: int, rng: np.random.Generator) -
     return linalg.qr(axes.astype(float), mode="economic")[0]
 
 
-def _principal_axes(table: _Residuals, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _principal_axes(table: Residuals, most: int, rng: np.random.Generator) -> tuple[Array, Array]:
     "The leading axes, as features x axes, and the sum of squares along each."
     n, p = table.values.shape
     if sparse.issparse(table.values) or min(n, p) > _LARGEST_EXACT:
@@ -139,14 +139,20 @@ class Embedding:
 
     def __call__(self, values: Matrix, design: Array) -> tuple[Array, Array]:
         "The samples' points, and the squared length of what the axes leave out. NaN in `design` is estimated."
-        if np.isnan(design).any():
-            design = np.where(np.isnan(design), self.clues(values) @ self.guess, design)
-        table = _Residuals(values, design, self.effects)
+        table = Residuals(values, self.completed(values, design), self.effects)
         scores = table.times(self.axes)
         left_out = np.maximum(table.squares(axis=1) - (scores**2).sum(axis=1), 0)
+        return self.points(scores), left_out
+
+    def completed(self, values: Matrix, design: Array) -> Array:
+        "`design`, with estimates in place of NaN."
+        return np.where(np.isnan(design), self.clues(values) @ self.guess, design) if np.isnan(design).any() else design
+
+    def points(self, scores: Array) -> Array:
+        "The `scores` evened out, with far samples drawn in."
         points = scores * self.lengths
         beyond = np.maximum(np.linalg.norm(points, axis=1, keepdims=True) / self.radius, 1)
-        return (self.scale * points * (1 + np.log(beyond)) / beyond).astype(np.float32), left_out
+        return (self.scale * points * (1 + np.log(beyond)) / beyond).astype(np.float32)
 
     def uncompressed(self, points: Array) -> Array:
         "`points` as they were before far ones were drawn in."
@@ -167,6 +173,7 @@ class Embedded(NamedTuple):
     leverage: Array  # how much each fitted sample shaped the axes, from 0 to 1
     distances: Array  # of each fitted sample from the centre, over all prepared features
     explained: Array  # the share of the variance that each design column explains alone
+    variances: Array  # of the features, less the design
 
 # %% ../../nbs/api/subtypes/components.ipynb #dd511115
 def effective_count(squares: Array) -> Array:
@@ -184,22 +191,22 @@ def _evened_variances(scores: Array, ratios: Array, settings: Settings) -> Array
     return np.where(ratios > 1, np.log(settings.head_start * ratios), 0) * _fade(scores, settings)
 
 
-def _explained(table: _Residuals) -> Array:
+def _explained(table: Residuals) -> Array:
     centred = table.design - table.design.mean(axis=0)
     along = ((table.values.T @ centred) ** 2).sum(axis=0) / np.maximum((centred**2).sum(axis=0), _ROUNDING)
     means = np.asarray(table.values.mean(axis=0))[None]
-    return along / max(_Residuals(table.values, table.design[:, :1], means).squares(axis=0).sum(), _TINY)
+    return along / max(Residuals(table.values, table.design[:, :1], means).squares(axis=0).sum(), _TINY)
 
 
-def _flat(table: _Residuals) -> Embedded:
+def _flat(table: Residuals) -> Embedded:
     "For a table in which nothing varies."
     terms, p = table.effects.shape
     embedding = Embedding(table.effects, np.eye(p, 1), np.zeros(1), 1.0, 1.0, np.zeros((terms + 1, terms)))
     nothing = np.zeros(len(table.design))
-    return Embedded(embedding, 0.0, 0.0, np.zeros(1), nothing, nothing, _explained(table))
+    return Embedded(embedding, 0.0, 0.0, np.zeros(1), nothing, nothing, _explained(table), np.zeros(p))
 
 
-def _finished(table: _Residuals, axes: Array, lengths: Array, settings: Settings) -> Embedding:
+def _finished(table: Residuals, axes: Array, lengths: Array, settings: Settings) -> Embedding:
     "The embedding along these axes, with its radius, its scale and its guess of the covariates."
     distances = np.linalg.norm(table.times(axes) * lengths, axis=1)
     radius = settings.radius * np.median(distances[distances > _ROUNDING * distances.max()])
@@ -220,7 +227,7 @@ def fit_embedding(
     "The embedding of a prepared table. Components that merely follow `depth` are dropped."
     n, p = values.shape
     design = np.where(np.isnan(design), np.nanmean(design, axis=0), design)
-    table = _Residuals(values, design, least_squares(design, values))
+    table = Residuals(values, design, least_squares(design, values))
     freedom = max(n - int(np.linalg.matrix_rank(design)), 1)
     feature_variances = table.squares(axis=0) / freedom
     if feature_variances.sum() <= _ROUNDING**2 * (table.effects**2).sum():
@@ -253,4 +260,5 @@ def fit_embedding(
 
     embedding = _finished(table, axes, lengths, settings)
     noise *= lengths * embedding.scale
-    return Embedded(embedding, strength, excess, noise, leverage, np.sqrt(table.squares(axis=1)), _explained(table))
+    distances = np.sqrt(table.squares(axis=1))
+    return Embedded(embedding, strength, excess, noise, leverage, distances, _explained(table), feature_variances)

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
+from sklearn.neighbors import NearestNeighbors
 
+from ..support.seeds import random_stream
 from ..support.types import Array
 
 # %% ../../nbs/api/subtypes/replication.ipynb #f958ac64
@@ -45,3 +47,20 @@ def replication_table(predicted: Array, own: Array, fitted_sizes: Array, own_ver
     table["replicates"] = is_found & (own_verdict != "none")
     table.attrs["verdict"] = own_verdict
     return table.rename_axis("cluster")
+
+# %% ../../nbs/api/subtypes/replication.ipynb #3fdd95dc
+_NULLS = 999
+MOST_COMPARED = 2000  # samples
+
+
+def in_group_proportions(values: Array, labels: Array, n_clusters: int, seed: int) -> pd.DataFrame:
+    "`values` are the new cohort's own prepared features. A cluster without members has NaN."
+    neighbour = NearestNeighbors(n_neighbors=1).fit(values).kneighbors()[1][:, 0]
+    along = random_stream(seed, "directions").normal(size=(_NULLS, values.shape[1])) @ values.T
+    ranks = along.argsort().argsort()
+    table = pd.DataFrame(np.nan, range(n_clusters), ["igp", "igp_p"])
+    for cluster, size in zip(*np.unique(labels, return_counts=True)):
+        members = np.vstack([labels == cluster, ranks < size])
+        proportions = (members & members[:, neighbour]).sum(axis=1) / size
+        table.loc[cluster] = proportions[0], np.mean(proportions >= proportions[0])
+    return table

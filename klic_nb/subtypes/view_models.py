@@ -51,15 +51,22 @@ class ViewModel:
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
     def _place(self, values: Matrix, design: Array, found: Array | None) -> tuple[Array, Array]:
+        return self.stretched(*self.embedding(self.preparation(values, found), design), self.measured(values, found))
+
+    def measured(self, values: Matrix, found: Array | None) -> Array:
+        "Each sample's share of the features in use."
         kept = self.preparation.kept
         measured = np.ones(len(kept), bool) if found is None else found[kept]
         if not sparse.issparse(values):
             cells = values[:, kept]
             measured = measured & ~np.isnan(cells) & ~((cells == 0) & self.preparation.zero_is_missing)
-        share = np.maximum(measured.mean(axis=-1), _LEAST_MEASURED)
-        points, left_out = self.embedding(self.preparation(values, found), design)
-        if self.embedding.axes.shape[1] < len(kept):  # each gap has pulled the sample towards the centre
-            points /= np.reshape(share, (-1, 1))
+        return np.broadcast_to(measured.mean(axis=-1), values.shape[0])
+
+    def stretched(self, points: Array, left_out: Array, measured: Array) -> tuple[Array, Array]:
+        "Without the pull towards the centre that each gap has had."
+        share = np.maximum(measured, _LEAST_MEASURED)
+        if self.embedding.axes.shape[1] < len(self.preparation.kept):
+            points /= share[:, None]
         return points, left_out / share
 
 # %% ../../nbs/api/subtypes/view_models.ipynb #a5ae1bd3
@@ -81,7 +88,7 @@ class FittedView(NamedTuple):
     points: Array  # samples x axes
     left_out: Array  # as if each sample had been new; NaN unless the view was reduced
     distances: Array  # from the centre, over all prepared features
-    n_features: int  # after preparation
+    variances: Array  # of the prepared features, less the covariates
     strength: float
     excess: float  # of its components over the noise edge
     jitter: Array  # the spread that independent calls would give each axis
@@ -94,7 +101,7 @@ class FittedView(NamedTuple):
 
     def is_testable(self, settings: Settings) -> bool:
         "Whether its shape can say anything. A view of very few features has no noise edge to pass."
-        return self.strength >= settings.least_strength or self.n_features < _NEVER_REDUCED
+        return self.strength >= settings.least_strength or len(self.variances) < _NEVER_REDUCED
 
     def evenness(self, rows: Array) -> float:
         "The effective share of the samples at `rows` that hold the view's variance."
@@ -185,7 +192,7 @@ def fit_view(
         spread_out(points, view.rows, n, np.nan),
         spread_out(left_out if reduce else left_out * np.nan, view.rows, n, np.nan),
         spread_out(fitted.distances, view.rows[rows], n, np.nan),
-        prepared.shape[1],
+        fitted.variances,
         strength,
         fitted.excess,
         _jitter(view, diagnosis.kind, fitted, sample, preparation.kept, settings.few_levels),
