@@ -16,6 +16,7 @@ from sklearn.cluster import DBSCAN, AgglomerativeClustering
 from test_estimators import METHODS
 
 import klic_nb as kl
+from klic_nb.results.result import as_result
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*largest offered")
 
@@ -112,6 +113,20 @@ def test_subtypes_of_format_2_predict_as_they_did(name, reference):
     assert said["cluster"].tolist() == new.obs["cluster"].tolist()
     assert_allclose(said.astype(float), new.obs[said.columns].astype(float), atol=1e-4)
     assert model.summary() == new.uns["summary"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_format_3_opens(reference):
+    """The model was fitted to result.h5mu. The `obs` of new.h5mu has what it said of those, alone and aligned."""
+    stored = mudata.read_h5mu(reference / "format-3/result.h5mu")
+    new = mudata.read_h5mu(reference / "format-3/new.h5mu")
+    model = kl.load(reference / "format-3/subtypes.h5")
+    assert model.checks_["check"].tolist() == ["empty", "scale", "stand_ins"]
+    assert as_result(stored).finding.checks.equals(model.checks_)
+    assert as_result(stored).labels.tolist() == model.labels_.tolist()
+    for align, suffix in (False, ""), (True, ", aligned"):
+        said = model.assess(new, align=align)
+        assert_allclose(said.astype(float), new.obs[said.columns + suffix].astype(float), atol=1e-3)
 
 
 def test_other_files_are_refused(reference, tmp_path):

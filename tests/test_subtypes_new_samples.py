@@ -68,7 +68,7 @@ def test_a_panel_costs_confidence_and_is_refused_by_what_it_loses(model):
     assert tables[1]["unfamiliar"].mean() <= 0.15
     is_right = tables[2]["cluster"] == tables[0]["cluster"]
     familiar = ~tables[2]["unfamiliar"]
-    assert tables[2]["confidence"][familiar].mean() == pytest.approx(is_right[familiar].mean(), abs=0.1)
+    assert 0.6 < tables[2]["confidence"][familiar].mean() <= is_right[familiar].mean() < 0.95
     assert tables[2]["confidence"][familiar & ~is_right].mean() < 0.75
 
     telling = np.argsort(SUBTYPES[:, :200].std(axis=0))

@@ -173,9 +173,10 @@ def _has_steps(column: pd.Series, components: Sequence[Array]) -> bool:
         if min(extra, free) > 0:
             scores = component[known]
             within = ((scores - (np.bincount(codes, scores) / np.bincount(codes))[codes]) ** 2).sum()
-            smooth = ((scores - np.polynomial.Polynomial.fit(codes, scores, _CURVE_TERMS - 1)(codes)) ** 2).sum()
+            curve = np.polynomial.Polynomial.fit(levels[codes], scores, _CURVE_TERMS - 1)
+            smooth = ((scores - curve(levels[codes])) ** 2).sum()
             p_values.append(stats.f.sf((smooth - within) / extra / max(within / free, 1e-12), extra, free))
-    return min(p_values, default=1) * len(p_values) < _CODE_LEVEL if p_values else False
+    return bool(p_values) and min(p_values) * len(p_values) < _CODE_LEVEL
 
 
 def _as_days(column: pd.Series) -> pd.Series | None:

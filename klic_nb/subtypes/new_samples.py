@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..checks.covariates import as_categories
 from ..data.view import View
@@ -80,13 +81,13 @@ def _place_block(placer: Placer, points: list[Array], errors: list[Array]) -> tu
     joined, vote = placer.place(points)
     rows = np.flatnonzero(np.linalg.norm(np.hstack(errors), axis=1) > _NEGLIGIBLE)
     rng = random_stream(0, "errors")  # the same for every sample, so that it gets the same alone as in company
+    quantiles = special.ndtri((np.arange(_DRAWS, dtype=np.float32) + 0.5) / _DRAWS)
+    draws = [rng.permuted(np.tile(quantiles, (own.shape[1], 1)), axis=1) for own in errors]  # a Latin hypercube
     n_kept = np.zeros(len(rows))
-    for _ in range(_DRAWS // 2 if len(rows) else 0):
-        moves = [own[rows] * rng.normal(size=own.shape[1]).astype(np.float32) for own in errors]
-        for sign in 1, -1:
-            moved = [own[rows] + sign * move for own, move in zip(points, moves)]
-            n_kept += placer.place(moved).vote.labels == vote.labels[rows]
-    vote.confidence[rows] *= n_kept / _DRAWS
+    for draw in range(_DRAWS if len(rows) else 0):
+        moved = [own[rows] + error[rows] * scores[:, draw] for own, error, scores in zip(points, errors, draws)]
+        n_kept += placer.place(moved).vote.labels == vote.labels[rows]
+    vote.confidence[rows] = np.minimum(vote.confidence[rows], n_kept / _DRAWS)
     return vote.labels, vote.confidence, joined.reach
 
 

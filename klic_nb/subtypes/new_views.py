@@ -167,7 +167,8 @@ _LEARNED_FROM = 3000  # samples
 
 
 def can_be_aligned(model: ViewModel) -> bool:
-    return model.form == "features" and model.kind not in (*CALLS, "peaks", "mixed") and model.embedding.lengths.any()
+    is_measured = model.form == "features" and model.kind not in (*CALLS, "peaks", "mixed")
+    return is_measured and bool(model.embedding.lengths.any())
 
 
 def place_aligned(view: View, model: ViewModel, factors: Factors, matched: Matched, design: Array) -> Placement:
@@ -190,7 +191,7 @@ def place_aligned(view: View, model: ViewModel, factors: Factors, matched: Match
         return values
 
     sample = transformed(some)
-    panel = _checked_panel(model, factors, centre_columns(sample)[0].any(axis=0))
+    panel = _checked_panel(model, factors, np.fmax.reduce(sample) > np.fmin.reduce(sample))
     alignment = fit_alignment(sample, panel, model.preparation, own.centre_rows)
     varying = centre_columns(design)[0]  # the mean of their effects went with the shift
     parts = []

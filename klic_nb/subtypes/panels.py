@@ -79,7 +79,7 @@ class Panel(NamedTuple):
     def wobble(self) -> float:
         "The variance that the absent features add to the log of a sum of squared residuals."
         noise = self.factors.noise
-        return float(max(2 / effective_count(noise[self.found]) - 2 / effective_count(noise), 0))
+        return max(float(2 / effective_count(noise[self.found]) - 2 / effective_count(noise)), 0)
 
     def place(self, values: Matrix, design: Array) -> tuple[Array, Array]:
         "As the embedding does, for prepared `values` with 0 for the features that were not found."
