@@ -134,6 +134,7 @@ def test_descriptions_among_the_features_are_not_clustered_on(injections):
     model = fit(sheet)
     assert model.preparation_[["kind", "features"]].to_numpy().tolist() == [["amounts", 120]]
     assert_array_equal(model.predict(sheet[:N]), model.labels_[:N])
+    assert set(kl.evaluate.markers(model, sheet)["feature"]) <= {"Idx", *patients}
     assert fit(sheet, prepare="mixed").preparation_["features"].tolist() == [122]
 
 

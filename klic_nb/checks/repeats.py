@@ -129,6 +129,7 @@ _FEWEST_STEMS = 8
 _SMALL_GROUP = 5  # samples
 _ALIKE_LEVEL = 0.001  # by Fisher's method
 _MOST_PER_SUBJECT = 20  # on average
+_FEWEST_TWINS = 3  # pairs; fewer occur among unrelated people, and sway no verdict
 _SAME_SUBJECT = 0.9  # spacings, on average over the views
 
 
@@ -177,6 +178,7 @@ def find_subjects(evidence: Evidence, twins: Twins, replicates: Array) -> Repeat
     "`replicates` numbers the sets that are known already."
     n = len(evidence.names)
     is_close = np.nansum(twins.ratios, axis=1) < _SAME_SUBJECT * (~np.isnan(twins.ratios)).sum(axis=1)
+    is_close &= np.sum(is_close & (replicates[twins.pairs[:, 0]] != replicates[twins.pairs[:, 1]])) >= _FEWEST_TWINS
     columns = columns_of(evidence.annotations, "subject")
     given = {f"the annotation {name!r}": _pairs_of(without_unknown(column)) for name, column in columns.items()}
     if evidence.is_small and evidence.profiles:

@@ -79,7 +79,8 @@ def _as_fitted(view: View, preparation: pd.DataFrame) -> Diagnosis:
     if is_other or was_logged:
         return told
     if fitted["kind"] in UNLOGGED:
-        as_told(view.data, fitted["kind"], "")
+        data = view.data  # the fit set any text aside
+        as_told(data.columns(np.flatnonzero(~data.nominal)) if data.levels else data, fitted["kind"], "")
     return Diagnosis(fitted["kind"], fitted["reason"], "zeros taken as missing" in fitted["steps"])
 
 
