@@ -211,7 +211,7 @@ def assess_samples(
         spread = placer.norms.spread[own[1], 0]
         strangeness[*own, 0] *= spread / np.sqrt(spread**2 + placement.wobble)
         if is_weighty and (fault := _whole_view_fault(view, placer.models[view.name], placement, strangeness[own])):
-            remedy = _REMEDIES["aligned" if placement.is_aligned else "alone" if variances else "format 2"]
+            remedy = _REMEDIES["aligned" if align else "alone" if variances else "format 2"]
             cautions.append(f"{fault}{_unseen_levels(placer, covariates)} All of its samples are flagged. {remedy}")
             is_flagged[view.rows] = True
         elif is_weighty and placement.shared_structure < _FAIRLY_SHARED:
