@@ -305,6 +305,7 @@ def test_a_sample_that_is_left_out_has_its_reason_in_every_output(tmp_path, caps
         page = path.read_text(encoding="utf-8")
         assert "=&lt;b&gt;{}" in page
         assert "=<b>" not in page
+        assert "--skip-checks" not in page  # the console's wording of the same caution
 
 
 def test_a_model_from_before_the_checks_has_none(reference):

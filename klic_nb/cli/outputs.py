@@ -118,6 +118,7 @@ def write_page(
     extras: ReportExtras,
 ) -> None:
     "`report.html`. It repeats the lines of `account`, and the warnings so far."
+    own = [] if result.finding is None else [with_flags(caution) for caution in result.finding.cautions]
     kl.write_report(
         result,
         folder / "report.html",
@@ -128,7 +129,7 @@ def write_page(
         adjust_for=extras.adjust_for,
         gene_sets=extras.gene_sets,
         account=with_flags("\n".join(account)),
-        cautions=list(console.warnings),
+        cautions=[warning for warning in console.warnings if warning not in own],
         command=console.command,
     )
 
