@@ -122,7 +122,7 @@ def test_format_3_opens(reference):
     new = mudata.read_h5mu(reference / "format-3/new.h5mu")
     model = kl.load(reference / "format-3/subtypes.h5")
     assert model.checks_["check"].tolist() == ["empty", "scale", "stand_ins"]
-    assert as_result(stored).finding.checks.equals(model.checks_)
+    assert as_result(stored).finding.checks.to_dict() == model.checks_.to_dict()
     assert as_result(stored).labels.tolist() == model.labels_.tolist()
     for align, suffix in (False, ""), (True, ", aligned"):
         said = model.assess(new, align=align)

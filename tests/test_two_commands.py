@@ -144,9 +144,11 @@ def test_files_of_other_names_are_matched_aloud(fitted, capsys):
 
 def test_a_view_with_too_few_features_can_be_left_out(fitted, capsys):
     write_study(Path("new"), NEW)
-    write_matrix(TABLES["copy_number"].loc[NEW, GENES[:20]], "new/data_cna.txt")
+    calls = TABLES["copy_number"].loc[NEW]
+    least_telling = calls.groupby(np.arange(len(NEW)) % 3).mean().std().nsmallest(20).index
+    write_matrix(calls[least_telling], "new/data_cna.txt")
     assert main(f"predict {fitted} new --out out".split()) == 1
-    assert re.search("'copy_number': Only 20 of .*--leave-out", capsys.readouterr().err)
+    assert re.search("'copy_number': Only 20 of .*loses.*--leave-out", capsys.readouterr().err)
     assert_labelled_as_in(fitted, klic(f"predict {fitted} new --leave-out copy_number --out out"))
 
 
