@@ -15,7 +15,8 @@ endif
 demo: .venv/.package ## Cluster the adrenocortical cohort
 	$(BIN)/klic demo --overwrite
 
-LARGE := $(addprefix tests/test_,scale.py subtypes_cells.py peers.py report_browser.py read_only.py published_results.py choosing_k.py subtypes.py)
+LARGE := $(addprefix tests/test_,scale.py subtypes_cells.py peers.py report_browser.py read_only.py published_results.py choosing_k.py)
+LARGE += $(addprefix tests/test_,subtypes.py subtypes_properties.py cli.py renamed_clusters.py)
 test: .venv/.dev ## Run every notebook but the studies, then every test but the site's and the large ones
 	OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test --skip-folder-re '^([_.]|studies)' --n-workers 2
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m 'not study' $(addprefix --ignore ,tests/test_site.py $(LARGE))
@@ -40,7 +41,7 @@ check-export: .venv/.dev ## Fail if klic_nb/ or README.md is not what the notebo
 check-installs: ## Install into empty environments, on Python 3.11 and on the newest present, and run the demo there
 	PATH='$(OUTER_PATH)' $(PYTHON) tools/check_installs.py
 
-check-large: .venv/.dev ## Run the tests that need large cohorts, many draws, the peers, a browser or a fresh compile
+check-large: .venv/.dev ## Run the tests that need large cohorts, many fits, the peers, a browser or a fresh compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(LARGE)
 
 check-site: .venv/.dev $(KATEX) ## Build the site, and check its links and layout in a browser

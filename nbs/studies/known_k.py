@@ -12,7 +12,7 @@ from study_tools import QUICK
 import klic_nb as kl
 
 SEEDS = range(1 if QUICK else 5)
-DRAWS = range(100, 102 if QUICK else 120)
+DRAWS = range(100, 101 if QUICK else 120)
 SETTINGS = [(1.5, 1.5, 1.5, 1.5), (0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3), (0, 0, 0, 2)]
 
 Tables = dict[str, pd.DataFrame]
