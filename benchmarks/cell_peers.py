@@ -5,6 +5,7 @@ Raw counts are prepared as in scanpy's and muon's tutorials.
 
 from collections.abc import Mapping
 
+import harmonypy
 import muon
 import numpy as np
 import pandas as pd
@@ -72,10 +73,21 @@ def _view_components(table: pd.DataFrame, seed: int) -> pd.DataFrame:
     return pd.DataFrame(_gene_components(sparse.csr_matrix(values), seed), table.index)
 
 
-def counts_graph(views: Mapping[str, pd.DataFrame], seed: int) -> sparse.csr_matrix:
+def _harmonised(components: pd.DataFrame, batches: pd.DataFrame, seed: int) -> pd.DataFrame:
+    known = batches.loc[components.index]
+    found = harmonypy.run_harmony(components.to_numpy(float), known, list(known), verbose=False, random_state=seed)
+    return pd.DataFrame(found.Z_corr, components.index)
+
+
+def counts_graph(
+    views: Mapping[str, pd.DataFrame], seed: int, batches: pd.DataFrame | None = None
+) -> sparse.csr_matrix:
     """The joined graph of each view's components. A narrow table of counts is taken as antibodies, a wide one as
-    genes, and a table with negative values as ready components."""
-    return joined_graph({name: _view_components(table, seed) for name, table in views.items()}, seed)
+    genes, and a table with negative values as ready components. With `batches`, Harmony corrects each view."""
+    components = {name: _view_components(table, seed) for name, table in views.items()}
+    if batches is not None:
+        components = {name: _harmonised(table, batches, seed) for name, table in components.items()}
+    return joined_graph(components, seed)
 
 
 def scanpy_labels(counts: sparse.csr_matrix, seed: int) -> Array:

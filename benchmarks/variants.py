@@ -24,7 +24,7 @@ from klic_nb.checks import Checked, run_checks
 from klic_nb.recipes.run import Run
 from klic_nb.subtypes.clusters import Cuts
 from klic_nb.subtypes.covariates import fit_design
-from klic_nb.subtypes.finding import find_clusters
+from klic_nb.subtypes.finding import Clustering, find_clusters
 from klic_nb.subtypes.joining import JointSpace
 from klic_nb.subtypes.settings import Settings
 from klic_nb.subtypes.view_models import FittedView
@@ -74,7 +74,9 @@ ABLATIONS = {
     "support of the repeats": Variant(Settings(gap_support=0)),
     "kernels": Variant(patched=partial(patch.object, Cuts, "_cut_group", plain_kmeans)),
     "choice of K": Variant(ks=[PLAIN_K]),
-    "cuts of large groups": Variant(Settings(stable=np.inf, clear_eigengap=np.inf)),
+    "cuts of large groups": Variant(
+        Settings(clear_eigengap=np.inf), patched=partial(patch.object, Clustering, "is_steady", lambda *_: False)
+    ),
 }
 OTHER_VALUES = {
     "head_start=1.1": Variant(Settings(head_start=1.1), own_embedding=True),
@@ -99,7 +101,7 @@ def embedded(data: LabelledSet, variant: Variant, run: Run) -> tuple[dict[str, F
     if variant.peers_preparation:
         tables = {name: pd.DataFrame(prepared(table), table.index) for name, table in tables.items()}
     checked = run_checks(kl.Views(tables), None if variant.peers_preparation else "auto")
-    return subtypes.embed_views(checked, np.ones((len(checked.subjects), 1)), variant.settings, run), checked
+    return subtypes.embed_views(checked, fit_design(checked.covariates), variant.settings, run), checked
 
 
 def clustered(views: dict[str, FittedView], checked: Checked, variant: Variant, run: Run) -> tuple[Array, Array]:

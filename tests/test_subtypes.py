@@ -158,7 +158,8 @@ def test_nested_and_redundant_covariates_remove_only_their_own_effect(n, names):
     clinic = pd.DataFrame({"batch": batch, "site": batch // 2, "again": batch, "date": 1.7e9 + 86400.5 * batch})
     model = fit(pd.DataFrame(table), covariates=clinic.assign(same=0.1)[names])
     assert ari(truth, model.labels_) > 0.99
-    means = pd.DataFrame(model.embedding_).groupby(batch).mean()
+    points = pd.DataFrame(model.embedding_)
+    means = (points - points.groupby(truth).transform("mean")).groupby(batch).mean()  # the batches differ in their mix
     assert np.abs(means).max(axis=None) < 0.02 * model.embedding_.std(axis=0).max()
 
 

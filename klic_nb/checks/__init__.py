@@ -42,7 +42,7 @@ from ..support.types import Array
 # %% ../../nbs/api/checks/index.ipynb #862092f1
 CHECKS = (
     "columns", "scale", "names", "controls", "empty", "failed", "replicates", "subjects", "swaps", "order",
-    "stand_ins", "spellings", "codes", "single_levels", "followed",
+    "stand_ins", "spellings", "codes", "single_levels", "followed", "confounded",
 )  # fmt: skip
 Checks: TypeAlias = "bool | Mapping[str, bool]"
 

@@ -67,7 +67,7 @@ _REMEDIES = {
     "sex": "Unless that is what you are after, give it as a covariate.",
 }
 _TECHNICAL = "They may be technical. Give it as a covariate, unless it is confounded with the biology."
-_ADJUSTED = "It was adjusted for, so it acts in a way that a shift does not undo, or is confounded with the groups."
+_ADJUSTED = "It was adjusted for, but is confounded with the groups, so the two cannot be fully told apart."
 
 
 def _association(labels: Array, column: pd.Series) -> Association:

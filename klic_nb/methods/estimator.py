@@ -82,7 +82,7 @@ class PredictingEstimator(Estimator):
 def fitting(model: Estimator) -> Iterator[None]:
     "Forget the last fit, hold BLAS to one thread, and leave the warning filters as they were."
     for name in list(vars(model)):
-        if name.endswith("_") or name in ("_predictor", "_variances"):
+        if name.endswith("_") or name == "_predictor":
             delattr(model, name)
     with one_thread, kept_filters:
         yield

@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..checks import Checked, Checks, run_checks, wanted_checks
 from ..checks.annotations import own_annotations
+from ..checks.confounded import find_confounded
 from ..checks.findings import check_table
 from ..clusterers.neighbours import link_matrix
 from ..data.blocks import split_into_blocks
@@ -69,7 +70,6 @@ class Subtypes(Estimator):
     """
 
     _predictor: Placer
-    _variances: dict[str, Array]  # by view; a model of format 2 lacks them
 
     def __init__(
         self,
@@ -118,7 +118,6 @@ class Subtypes(Estimator):
             _set_cautions(self, fit, checked)
             _set_space(self, fit, checked.views, run)
             self._predictor = fit.placer
-            self._variances = {name: view.variances for name, view in fit.integration.views.items()}
         for caution in self.cautions_:
             warn(caution)
         return self
@@ -169,8 +168,7 @@ class Subtypes(Estimator):
         check_is_fitted(self, "labels_")
         named = _named_views(views, list(self._predictor.models))
         workers = Workers(self.n_jobs, self.progress)
-        variances = getattr(self, "_variances", {})
-        if align and not variances:
+        if align and any(model.variances is None for model in self._predictor.models.values()):
             raise ValueError(
                 "This model was saved without the variances that alignment needs. Fit it again; without alignment it "
                 "labels as it did."
@@ -179,11 +177,11 @@ class Subtypes(Estimator):
             if on_disk := None if align or isinstance(named, Views) else split_into_blocks(collect_views(named)):
                 samples, blocks = on_disk
                 known = self._new_covariates(covariates, views, samples)
-                table, cautions = assess_blocks(self._predictor, variances, blocks, known, workers)
+                table, cautions = assess_blocks(self._predictor, blocks, known, workers)
             else:
                 joined = as_views(named, fitting=False)
                 known = self._new_covariates(covariates, views, joined.obs_names).iloc[joined.order]
-                found = assess_samples(self._predictor, variances, joined, known, workers, align)
+                found = assess_samples(self._predictor, joined, known, workers, align)
                 table = assessment_table(found, joined)
                 cautions = found.cautions
         for caution in cautions + sample_cautions(table):
@@ -287,8 +285,11 @@ def _set_cautions(model: Subtypes, fit: SubtypesFit, checked: Checked) -> None:
     "What the clusters follow comes first, then the other checks, and then the method's own doubts."
     views = checked.views
     clustering = fit.clustering
-    followed = checked.followed(fit.labels) if "followed" in wanted_checks(model.checks) else []
-    model.checks_ = check_table(followed + checked.findings)
+    wanted = wanted_checks(model.checks)
+    followed = checked.followed(fit.labels) if "followed" in wanted else []
+    removed = model.explanations_.query("view == ''").set_index("explanation")["adjusted"]
+    confounded = find_confounded(fit.labels, checked.covariates, removed, clustering.verdict == "clusters")
+    model.checks_ = check_table([*followed, *(confounded if "confounded" in wanted else []), *checked.findings])
     is_said = model.explanations_["explanation"].map(lambda name: any(repr(name) in found.what for found in followed))
     model.cautions_ = list(model.checks_["message"]) + find_cautions(
         clustering.verdict,

@@ -245,6 +245,7 @@ class Record:
     fields: dict[str, Field]  # by the attribute that holds each, in the order in which `build` takes them
     rule: Callable[..., None] | None = None
     build: Callable[..., object] | None = None  # if it is not the class itself
+    earlier: tuple[int, ...] = ()  # how many fields it had in earlier formats; those added since may be None
 
     def values(self, instance: object) -> list[object]:
         return [getattr(instance, name) for name in self.fields]
@@ -264,6 +265,8 @@ class Record:
         return sizes
 
     def rebuild(self, values: Sequence[object]) -> object:
+        if len(values) in self.earlier:
+            values = [*values, *[None] * (len(self.fields) - len(values))]
         self.check(values)
         return (self.build or self.kind)(*values)
 

@@ -18,6 +18,7 @@ from ..pp.kinds import KINDS
 from ..pp.preparation import Preparation
 from .fields import NOTHING, Either, Field, Items, Keyed, Numbers, Plain, Real, Record, Text, require
 from .table_records import FEATURES
+from ..subtypes.batch_mixing import Mixing
 from ..subtypes.components import Embedding
 from ..subtypes.covariates import Design
 from ..subtypes.joining import JointSpace
@@ -36,7 +37,7 @@ def _embedding_rule(effects: Array, axes: Array, lengths: Array, radius: float, 
     require(len(guess) == len(effects) + len(lengths), "its guess of the covariates takes other clues than it has")
 
 
-def _view_rule(form: str, kind: str | None, columns: Features, preparation: Preparation, embedding: Embedding) -> None:
+def _view_rule(form: str, kind: str | None, columns: Features, preparation: Preparation, *others: object) -> None:
     width = columns.values.shape[1]
     require(preparation.kept.max() < width, "it keeps a feature past the last")
     require(preparation.usual is None or len(preparation.usual) == width, "its depths are of other features")
@@ -72,6 +73,18 @@ _EMBEDDING = Record(
     },
     _embedding_rule,
 )
+_MIXING = Record(
+    "mixing",
+    Mixing,
+    {
+        "designs": Numbers(float, "batches", "terms"),
+        "centres": Numbers(float, "clusters", "axes"),
+        "appeal": Numbers(float, "batches", "clusters"),
+        "shifts": Numbers(float, "batches", "clusters", "axes"),
+        "width": Real(),
+    },
+    lambda *values: require(values[-1] > 0, "its width is not positive"),
+)
 _VIEW = Record(
     "view",
     ViewModel,
@@ -80,9 +93,12 @@ _VIEW = Record(
         "kind": Either(Text(*KINDS), NOTHING),
         "columns": FEATURES.of(),
         "preparation": _PREPARATION.of(kept="kept"),
-        "embedding": _EMBEDDING.of(kept="kept"),
+        "embedding": _EMBEDDING.of(kept="kept", terms="terms", axes="axes"),
+        "variances": Either(Numbers(float, "kept", least=0), NOTHING),
+        "mixing": Either(_MIXING.of(terms="terms", axes="axes"), NOTHING),
     },
     _view_rule,
+    earlier=(5,),
 )
 
 # %% ../../nbs/api/results/placer_records.ipynb #ea45d56a
@@ -102,12 +118,6 @@ def _space_rule(landmarks: Sequence[Array], weights: Array, reach: Array, usual:
     for points in landmarks:
         is_whole = np.isfinite(points).all(axis=1)
         require(is_whole.any() and np.isnan(points[~is_whole]).all(), "a view's landmarks are not whole")
-
-
-def check_variances(variances: Mapping[str, Array], placer: Placer) -> None:
-    require(list(variances) == list(placer.models), "its variances are of other views")
-    for own, model in zip(variances.values(), placer.models.values()):
-        Numbers(float, "kept", least=0).check(own, {"kept": len(model.preparation.kept)})
 
 
 def _placer_rule(
@@ -177,4 +187,4 @@ PLACER = Record(
     _placer_rule,
 )
 
-PLACER_RECORDS = [_PREPARATION, _EMBEDDING, _VIEW, _DESIGN, _SPACE, _LANDMARKS, _NORMS, PLACER]
+PLACER_RECORDS = [_PREPARATION, _EMBEDDING, _MIXING, _VIEW, _DESIGN, _SPACE, _LANDMARKS, _NORMS, PLACER]

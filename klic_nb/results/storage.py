@@ -26,9 +26,7 @@ from .arguments import build_estimator, public_class, public_home
 from .container import Container, write_container
 from .fields import Column, Items, Names, Plain, check_fields, require
 from .format import ESTIMATORS, FORMAT_VERSION, RECORDS, check_format
-from .placer_records import check_variances
 from .result import plain_value
-from ..subtypes.placing import Placer
 from ..support.messages import kept_filters, some_names, warn
 from ..support.types import Array
 
@@ -75,8 +73,6 @@ def _known_attributes(method: str, values: Mapping[str, object]) -> dict[str, ob
     if own:
         warn(f"The attributes {some_names(own)} are not part of a stored {method}, and are left out.")
     ESTIMATORS[method].check(values)
-    if "_variances" in values and method == "Subtypes":
-        check_variances(cast(Mapping[str, Array], values["_variances"]), cast(Placer, values["_predictor"]))
     return {name: value for name, value in values.items() if name not in own}
 
 
@@ -92,9 +88,7 @@ def save_model(model: BaseEstimator, path: Path) -> None:
     arguments = {name: getattr(model, name) for name in kind().get_params(deep=False)}
     if not isinstance(model.random_state, numbers.Integral | None):
         arguments["random_state"] = model.seed_
-    fitted = {
-        name: value for name, value in vars(model).items() if name.endswith("_") or name in ("_predictor", "_variances")
-    }
+    fitted = {name: value for name, value in vars(model).items() if name.endswith("_") or name == "_predictor"}
     try:
         fitted = _known_attributes(kind.__name__, fitted)
     except ValueError as error:

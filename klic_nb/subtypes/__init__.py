@@ -30,10 +30,11 @@ from ..support.seeds import random_rows, random_stream
 from ..support.types import Array
 
 # %% ../../nbs/api/subtypes/index.ipynb #46643942
-def embed_views(checked: Checked, design: Array, settings: Settings, run: Run) -> dict[str, FittedView]:
-    "Each view prepared and embedded."
+def embed_views(checked: Checked, design: Design, settings: Settings, run: Run) -> dict[str, FittedView]:
+    "Each view prepared, embedded and corrected for batches."
     views = checked.views.by_name
-    tasks = [(views[name], checked.diagnoses[name], design, checked.is_original, settings, run.seed) for name in views]
+    shared = design(checked.covariates), checked.is_original, settings, run.seed, design.is_category
+    tasks = [(views[name], checked.diagnoses[name], *shared) for name in views]
     return dict(zip(views, run.workers.map(fit_view, tasks, "Views")))
 
 
@@ -75,7 +76,7 @@ def build_cohort(integration: Integration, subjects: Array, settings: Settings, 
 def fit_subtypes(checked: Checked, ks: list[int] | None, settings: Settings, run: Run) -> SubtypesFit:
     "Cluster the checked views, into one of `ks` clusters or, without those, as many as the data support."
     design = fit_design(checked.covariates)
-    embedded = embed_views(checked, design(checked.covariates), settings, run)
+    embedded = embed_views(checked, design, settings, run)
     views = list(embedded.values())
     order = sample_order(embedded, checked.is_original)
     weights = weigh_views(views, order, settings, run.seed)

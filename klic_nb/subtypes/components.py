@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse, stats
 
+from .batch_shifts import batch_shifts
 from .covariates import least_squares
 from .settings import Settings
 from ..support.types import Array, Matrix
@@ -206,6 +207,24 @@ def _flat(table: Residuals) -> Embedded:
     return Embedded(embedding, 0.0, 0.0, np.zeros(1), nothing, nothing, _explained(table), np.zeros(p))
 
 
+def _with_groups_kept(
+    table: Residuals, axes: Array, lengths: Array, columns: Array, rng: np.random.Generator
+) -> Residuals:
+    "`table` with the effects of the design's `columns` along `axes` estimated within groups."
+    means = table.design[:, columns].mean(axis=0)
+    design = table.design[:, columns] - means
+    batches = np.unique(design, axis=0, return_inverse=True)[1].ravel()
+    if not batches.any():
+        return table
+    of_means = table.effects[columns] @ axes * lengths
+    shifts = batch_shifts(table.times(axes) * lengths + design @ of_means, design, batches, rng)
+    change = (shifts - of_means) / lengths @ axes.T
+    effects = table.effects.copy()
+    effects[columns] += change
+    effects[0] -= means @ change
+    return table._replace(effects=effects)
+
+
 def _finished(table: Residuals, axes: Array, lengths: Array, settings: Settings) -> Embedding:
     "The embedding along these axes, with its radius, its scale and its guess of the covariates."
     distances = np.linalg.norm(table.times(axes) * lengths, axis=1)
@@ -222,9 +241,10 @@ def fit_embedding(
     reduce: bool,
     settings: Settings,
     rng: np.random.Generator,
-    depth: Array | None = None,
+    depth: Array | None = None,  # components that merely follow it are dropped
+    is_category: Array | None = None,  # marks the design's columns whose effects are estimated within groups
 ) -> Embedded:
-    "The embedding of a prepared table. Components that merely follow `depth` are dropped."
+    "The embedding of a prepared table."
     n, p = values.shape
     design = np.where(np.isnan(design), np.nanmean(design, axis=0), design)
     table = Residuals(values, design, least_squares(design, values))
@@ -258,6 +278,9 @@ def fit_embedding(
         noise = np.sqrt(feature_variances @ axes**2)
         leverage = np.zeros(n)
 
+    if is_category is not None and is_category.any():
+        table = _with_groups_kept(table, axes, lengths, is_category, rng)
+        feature_variances = table.squares(axis=0) / freedom
     embedding = _finished(table, axes, lengths, settings)
     noise *= lengths * embedding.scale
     distances = np.sqrt(table.squares(axis=1))

@@ -96,6 +96,11 @@ class Design:
         design[:, 1:] = (design[:, 1:] - self.means) / self.spreads
         return design
 
+    @property
+    def is_category(self) -> Array:
+        "Which columns mark a category."
+        return np.array([False, *(category is not None for category in self.categories)])
+
     def as_fitted(self, table: pd.DataFrame) -> pd.DataFrame:
         "New samples' covariates, read as the checks read the fit's."
         columns = dict(table.items())

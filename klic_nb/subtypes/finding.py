@@ -95,7 +95,12 @@ class Clustering:
         k = self.cuts.best_k(self.offered, cut_further=True)
         if not self.cuts.by_tree:
             return self.structure <= STRUCTURE_LEVEL and self.cuts.merit(k) >= self.cuts.settings.clear_eigengap
-        return stability(self.labels[k], self.repeats.labels(k)) >= self.cuts.settings.stable
+        return self.is_steady(k)
+
+    def is_steady(self, k: int) -> bool:
+        "Whether the cut into `k` clusters is stable, or no less so than the groups are."
+        of_groups = stability(self.groups, self.repeats.labels(self.cuts.tree.n_groups))
+        return stability(self.labels[k], self.repeats.labels(k)) >= min(self.cuts.settings.stable, of_groups)
 
     @cached_property
     def k(self) -> int:

@@ -10,7 +10,7 @@ __all__ = []
 
 # %% ../../nbs/api/subtypes/new_samples.ipynb #466192a1
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +27,7 @@ from .new_views import Matched, Placement, can_be_aligned, match_view, place_ali
 from .panels import Factors
 from .placing import Placer
 from .view_models import ViewModel
+from .weights import WEIGHTY
 from ..support.messages import naming, some_names
 from ..support.seeds import random_stream
 from ..support.types import Array
@@ -91,12 +92,14 @@ def _place_block(placer: Placer, points: list[Array], errors: list[Array]) -> tu
     return vote.labels, vote.confidence, joined.reach
 
 
-def _factors(placer: Placer, variances: Mapping[str, Array], name: str) -> Factors | None:
-    if name not in variances:
+def _factors(placer: Placer, name: str) -> Factors | None:
+    "None for a model of format 2."
+    model = placer.models[name]
+    if model.variances is None:
         return None
     points = placer.space.landmarks[list(placer.models).index(name)]
     having = ~np.isnan(points[:, 0])
-    return Factors(placer.models[name].embedding, points[having], placer.landmarks.labels[having], variances[name])
+    return Factors(model.embedding, points[having], placer.landmarks.labels[having], model.variances)
 
 
 def _matching_cautions(name: str, model: ViewModel, matched: Matched) -> Iterator[str]:
@@ -112,7 +115,6 @@ def _matching_cautions(name: str, model: ViewModel, matched: Matched) -> Iterato
 # %% ../../nbs/api/subtypes/new_samples.ipynb #eee7fe3c
 _LEAST_SHARED = 0.2  # of the fit's structure; with less, an aligned view is flagged whole,
 _FAIRLY_SHARED = 0.5  # and with less than this it earns a caution
-_WEIGHTY = 0.1  # a view with less of the weight flags nothing
 _REMEDIES = {
     "aligned": "Check what it is, or leave it out.",
     "alone": "If it is a second cohort of the same kind, set the option 'align'.",
@@ -162,13 +164,33 @@ def _spread(placer: Placer, views: Sequence[View], values: Sequence[Array], n: i
     return list(spread.values())
 
 
+def _place_view(placer: Placer, view: View, design: Array, align: bool) -> tuple[Matched, Placement]:
+    model = placer.models[view.name]
+    factors = _factors(placer, view.name)
+    with naming(view.samples, view.name):
+        matched = match_view(view, model, is_format_2=factors is None)
+        if align and factors is not None and can_be_aligned(model):
+            return matched, place_aligned(view, model, factors, matched, design[view.rows])
+        return matched, place_alone(view, model, factors, matched, design[view.rows])
+
+
+def _vote(
+    placer: Placer, views: Sequence[View], placements: Sequence[Placement], n: int, workers: Workers
+) -> tuple[Array, Array, Array]:
+    "The samples' labels, confidence and strangeness."
+    points = _spread(placer, views, [own.points for own in placements], n)
+    errors = [np.nan_to_num(own) for own in _spread(placer, views, [own.errors for own in placements], n)]
+    blocks = [slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)]
+    tasks = [(placer, [own[block] for own in points], [own[block] for own in errors]) for block in blocks]
+    labels, confidence, reach = map(np.concatenate, zip(*workers.map(_place_block, tasks, "Placing samples")))
+    left_out = np.full(reach.shape, np.nan)
+    for view, placement in zip(views, placements):
+        left_out[view.rows, list(placer.models).index(view.name)] = placement.left_out
+    return labels, confidence, placer.norms.strangeness(left_out, _less_errors(reach, errors, placer.norms.usual[:, 1]))
+
+# %% ../../nbs/api/subtypes/new_samples.ipynb #4d0ef4e6
 def assess_samples(
-    placer: Placer,
-    variances: Mapping[str, Array],  # empty for a model of format 2
-    views: Views,
-    covariates: pd.DataFrame,
-    workers: Workers,
-    align: bool = False,
+    placer: Placer, views: Views, covariates: pd.DataFrame, workers: Workers, align: bool = False
 ) -> Assessment:
     "Label the samples of `views`, which may be any of the fitted ones."
     if strays := [name for name in views.by_name if name not in placer.models]:
@@ -177,41 +199,24 @@ def assess_samples(
     if not n:
         raise ValueError("None of the samples has a value in any view.")
     design = placer.design(covariates)
-    names = list(placer.models)
     present = [view for view in views.by_name.values() if len(view.rows)]
-    placements = []
-    counts = {}
+    matches, placements = zip(*(_place_view(placer, view, design, align) for view in present))
+    labels, confidence, strangeness = _vote(placer, present, placements, n, workers)
+
+    weights = pd.Series(placer.space.weights, list(placer.models))[[view.name for view in present]]
+    is_flagged = np.zeros(n, bool)
     cautions: list[str] = []
-    left_out = np.full((n, len(names)), np.nan)
-    for view in present:
+    counts = {}
+    for view, matched, placement, is_weighty in zip(present, matches, placements, weights >= WEIGHTY * weights.sum()):
         model = placer.models[view.name]
-        factors = _factors(placer, variances, view.name)
-        with naming(view.samples, view.name):
-            matched = match_view(view, model, is_format_2=factors is None)
-            if align and factors is not None and can_be_aligned(model):
-                placements.append(place_aligned(view, model, factors, matched, design[view.rows]))
-            else:
-                placements.append(place_alone(view, model, factors, matched, design[view.rows]))
-        left_out[view.rows, names.index(view.name)] = placements[-1].left_out
         used = matched.found[np.unique(model.preparation.kept)]
         counts[view.name] = {"used": len(used), "found": int(used.sum())}
         cautions += _matching_cautions(view.name, model, matched)
-
-    points = _spread(placer, present, [own.points for own in placements], n)
-    errors = [np.nan_to_num(own) for own in _spread(placer, present, [own.errors for own in placements], n)]
-    blocks = [slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)]
-    tasks = [(placer, [own[block] for own in points], [own[block] for own in errors]) for block in blocks]
-    labels, confidence, reach = map(np.concatenate, zip(*workers.map(_place_block, tasks, "Placing samples")))
-
-    strangeness = placer.norms.strangeness(left_out, _less_errors(reach, errors, placer.norms.usual[:, 1]))
-    weights = pd.Series(placer.space.weights, names)[[view.name for view in present]]
-    is_flagged = np.zeros(n, bool)
-    for view, placement, is_weighty in zip(present, placements, weights >= _WEIGHTY * weights.sum()):
-        own = view.rows, names.index(view.name)
+        own = view.rows, list(placer.models).index(view.name)
         spread = placer.norms.spread[own[1], 0]
         strangeness[*own, 0] *= spread / np.sqrt(spread**2 + placement.wobble)
-        if is_weighty and (fault := _whole_view_fault(view, placer.models[view.name], placement, strangeness[own])):
-            remedy = _REMEDIES["aligned" if align else "alone" if variances else "format 2"]
+        if is_weighty and (fault := _whole_view_fault(view, model, placement, strangeness[own])):
+            remedy = _REMEDIES["aligned" if align else "format 2" if model.variances is None else "alone"]
             cautions.append(f"{fault}{_unseen_levels(placer, covariates)} All of its samples are flagged. {remedy}")
             is_flagged[view.rows] = True
         elif is_weighty and placement.shared_structure < _FAIRLY_SHARED:
@@ -221,6 +226,7 @@ def assess_samples(
             )
         if placement.is_aligned:
             strangeness[own] = _among_themselves(strangeness[own])
+
     novelty = placer.norms.novelty(strangeness, labels, placer.landmarks.labels)
     unfamiliar = (novelty > 1) | is_flagged
     features = pd.DataFrame.from_dict(counts, orient="index")

@@ -140,7 +140,7 @@ def place_alone(view: View, model: ViewModel, factors: Factors | None, matched: 
         if used.mean() < 1 / 2:
             raise _refuse_panel(model, used, "")
         points, left_out = model(values, design, matched.found)
-        return Placement(points, left_out, np.zeros(points.shape))
+        return Placement(model.corrected(points, design), left_out, np.zeros(points.shape))
 
     panel = _checked_panel(model, factors, used)
     blocks = [slice(start, start + _BLOCK) for start in range(0, len(design), _BLOCK)]
@@ -159,7 +159,8 @@ def place_alone(view: View, model: ViewModel, factors: Factors | None, matched: 
         and is_cohort
         and _is_shifted(panel, as_dense(preparation(values[some], matched.found)), design[some])
     )
-    return Placement(points, left_out, _errors(panel, np.maximum(1 - measured, 0)), is_shifted, panel.wobble)
+    errors = _errors(panel, np.maximum(1 - measured, 0))
+    return Placement(model.corrected(points, design), left_out, errors, is_shifted, panel.wobble)
 
 # %% ../../nbs/api/subtypes/new_views.ipynb #560944ec
 FEWEST_ALIGNED = 15  # samples; the means of fewer are out by over a quarter of a standard deviation

@@ -25,6 +25,10 @@ class Settings:
     depth_correlation: float = 0.75  # a component of peaks that follows depth this closely is depth
     few_levels: int = 7  # a column with no more values than this is a score, whose steps are not gaps
 
+    # Batches
+    mixing_width: float = 0.2  # of the soft clusters, as a share of the variance: batches further apart are types
+    mixing_diversity: float = 2  # how strongly a cluster draws the batches that it lacks, as in Harmony
+
     # View weights
     clumping_samples: float = 100  # at this size, a unit of the gap statistic is worth one component
     clumping_share: float = 0.05  # how much of a view's gap statistic stands in for agreement with another view

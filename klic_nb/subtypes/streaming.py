@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/subtypes/streaming.ipynb #ef0745b4
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -17,24 +17,21 @@ from ..data.blocks import Block
 from ..data.views import as_views
 from .new_samples import assess_samples, assessment_table
 from .placing import Placer
-from ..support.types import Array
 from ..support.workers import Workers
 
 # %% ../../nbs/api/subtypes/streaming.ipynb #25707d10
-def _assess_block(
-    placer: Placer, variances: Mapping[str, Array], block: Block, covariates: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+def _assess_block(placer: Placer, block: Block, covariates: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     views = as_views(block.read(), fitting=False)
-    found = assess_samples(placer, variances, views, covariates.iloc[views.order], Workers())
+    found = assess_samples(placer, views, covariates.iloc[views.order], Workers())
     return assessment_table(found, views).reset_index(drop=True), found.cautions
 
 
 def assess_blocks(
-    placer: Placer, variances: Mapping[str, Array], blocks: Sequence[Block], covariates: pd.DataFrame, workers: Workers
+    placer: Placer, blocks: Sequence[Block], covariates: pd.DataFrame, workers: Workers
 ) -> tuple[pd.DataFrame, list[str]]:
     "The table of all the samples, which `covariates` names, and the distinct cautions."
     numbered = covariates.reset_index(drop=True)
-    tasks = [(placer, variances, block, numbered.iloc[block.rows]) for block in blocks]
+    tasks = [(placer, block, numbered.iloc[block.rows]) for block in blocks]
     tables, cautions = zip(*workers.map(_assess_block, tasks, "Blocks"))
     table = pd.concat(tables, ignore_index=True).set_axis(covariates.index)
     table.attrs = tables[0].attrs

@@ -19,6 +19,7 @@ from ..data.features import Features
 from ..data.view import View
 from ..pp.kinds import CALLS, NARROW, Diagnosis
 from ..pp.preparation import Preparation, describe_preparation, fit_preparation
+from .batch_mixing import Mixing, fit_mixing
 from .components import Embedded, Embedding, effective_count, fit_embedding
 from .covariates import least_squares
 from .explanations import technical_measures
@@ -41,6 +42,8 @@ class ViewModel:
     columns: Features  # no rows: the names and categories that new data must match
     preparation: Preparation
     embedding: Embedding
+    variances: Array | None = None  # of the prepared features, less the covariates; a model of format 2 lacks them
+    mixing: Mixing | None = None
 
     def __call__(self, values: Matrix, design: Array, found: Array | None = None) -> tuple[Array, Array]:
         "The samples' points, and the squared length that those leave out, per feature that was measured."
@@ -52,6 +55,10 @@ class ViewModel:
 
     def _place(self, values: Matrix, design: Array, found: Array | None) -> tuple[Array, Array]:
         return self.stretched(*self.embedding(self.preparation(values, found), design), self.measured(values, found))
+
+    def corrected(self, points: Array, design: Array) -> Array:
+        "Without what the batches do within clusters."
+        return points if self.mixing is None else self.mixing(points, design)
 
     def measured(self, values: Matrix, found: Array | None) -> Array:
         "Each sample's share of the features in use."
@@ -88,7 +95,6 @@ class FittedView(NamedTuple):
     points: Array  # samples x axes
     left_out: Array  # as if each sample had been new; NaN unless the view was reduced
     distances: Array  # from the centre, over all prepared features
-    variances: Array  # of the prepared features, less the covariates
     strength: float
     excess: float  # of its components over the noise edge
     jitter: Array  # the spread that independent calls would give each axis
@@ -101,7 +107,7 @@ class FittedView(NamedTuple):
 
     def is_testable(self, settings: Settings) -> bool:
         "Whether its shape can say anything. A view of very few features has no noise edge to pass."
-        return self.strength >= settings.least_strength or len(self.variances) < _NEVER_REDUCED
+        return self.strength >= settings.least_strength or len(self.model.preparation.kept) < _NEVER_REDUCED
 
     def evenness(self, rows: Array) -> float:
         "The effective share of the samples at `rows` that hold the view's variance."
@@ -158,7 +164,13 @@ def _fitted_rows(view: View, is_original: Array, seed: int) -> Array:
 
 
 def fit_view(
-    view: View, diagnosis: Diagnosis, design: Array, is_original: Array, settings: Settings, seed: int
+    view: View,
+    diagnosis: Diagnosis,
+    design: Array,
+    is_original: Array,
+    settings: Settings,
+    seed: int,
+    is_category: Array | None = None,  # marks the design's columns that make batches
 ) -> FittedView:
     "Prepare and embed one view. `design` and `is_original` have a row for each of all the views' samples."
     data = view.data
@@ -173,10 +185,16 @@ def fit_view(
     reduce = not is_ready and (is_wide or view.kind == "kernel")
     depth = np.log1p(sample.values.sum(axis=1)) if diagnosis.kind == "peaks" else None
     own_design = design[view.rows]
-    fitted = fit_embedding(prepared, own_design[rows], reduce, settings, random_stream(seed, "axes"), depth)
-    model = ViewModel(view.kind, diagnosis.kind, data.rows(np.arange(0)), preparation, fitted.embedding)
+    rng = random_stream(seed, "axes")
+    fitted = fit_embedding(prepared, own_design[rows], reduce, settings, rng, depth, is_category)
+    columns = data.rows(np.arange(0))
+    model = ViewModel(view.kind, diagnosis.kind, columns, preparation, fitted.embedding, fitted.variances)
 
     points, left_out = model(data.values, own_design)
+    if is_category is not None and is_category.any() and fitted.embedding.lengths.any():
+        categories = np.where(is_category, own_design[rows], 0)
+        model = replace(model, mixing=fit_mixing(points[rows], categories, settings, rng))
+        points = model.corrected(points, own_design)
     own_share = 1 / len(rows)  # a fitted sample's, in each feature's mean and in its scale
     left_out[rows] *= (1 + own_share) / np.maximum(1 - fitted.leverage - own_share, _LEAST_FREE) ** 2
     steps = describe_preparation(preparation, diagnosis.kind)
@@ -192,7 +210,6 @@ def fit_view(
         spread_out(points, view.rows, n, np.nan),
         spread_out(left_out if reduce else left_out * np.nan, view.rows, n, np.nan),
         spread_out(fitted.distances, view.rows[rows], n, np.nan),
-        fitted.variances,
         strength,
         fitted.excess,
         _jitter(view, diagnosis.kind, fitted, sample, preparation.kept, settings.few_levels),

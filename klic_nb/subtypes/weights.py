@@ -73,6 +73,9 @@ def gap_statistic(points: Array, settings: Settings, seed: int) -> float:
     return max(0.0, float(expected - own - 2 / np.sqrt(len(points))))
 
 # %% ../../nbs/api/subtypes/weights.ipynb #035c7d76
+WEIGHTY = 0.1  # a view with less of the weight earns no caution, and flags no sample
+
+
 class ViewWeights(NamedTuple):
     values: Array  # they sum to 1
     agreements: Array  # views x views

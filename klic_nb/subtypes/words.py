@@ -18,12 +18,12 @@ from ..checks.followed import LEVEL, STRONG
 from .cohort import SubtypesFit
 from .settings import Settings
 from .verdict import STRUCTURE_LEVEL
+from .weights import WEIGHTY
 from ..support.messages import some_names
 from ..support.types import Array
 
 # %% ../../nbs/api/subtypes/words.ipynb #7a0ed9ea
 _FOLLOWED = f"strength > {STRONG} and p_value < {LEVEL}"  # when a measure or a covariate earns a caution
-_WEIGHTY = 0.1  # a view with less weight earns none
 _FAR = 2.5  # times the distance from the centre within which nine in ten samples lie
 _FEW_MEMBERS = 5  # a smaller cluster may be outliers
 _FEW_SAMPLES = 50  # among fewer, only a very wide gap can be shown
@@ -51,9 +51,10 @@ def _dull_explanations(explanations: pd.DataFrame, preparation: pd.DataFrame) ->
         strength = f"(strength {row.strength:.2f})"
         if not pd.isna(row.adjusted):
             cautions.append(
-                f"The clusters follow the covariate {row.explanation!r} even after adjusting for it {strength}."
+                f"The clusters follow the covariate {row.explanation!r} even after adjusting for it {strength}, "
+                "so the two cannot be fully told apart."
             )
-        elif row.explanation == "having the view" or preparation.loc[row.view, "weight"] >= _WEIGHTY:
+        elif row.explanation == "having the view" or preparation.loc[row.view, "weight"] >= WEIGHTY:
             cautions.append(f"The clusters follow {_FOLLOWING[row.explanation].format(view=row.view)} {strength}.")
     return cautions
 
@@ -64,7 +65,7 @@ def far_off_samples(fit: SubtypesFit) -> Array:
         return np.zeros(0, int)
     is_far = np.zeros(len(fit.labels), bool)
     for view, weight in zip(fit.integration.views.values(), fit.integration.weights.values):
-        if weight >= _WEIGHTY and (usual := np.nanquantile(view.distances, 0.9)) > 0:
+        if weight >= WEIGHTY and (usual := np.nanquantile(view.distances, 0.9)) > 0:
             is_far |= view.distances > _FAR * usual
     is_apart = np.bincount(fit.labels, is_far) > np.bincount(fit.labels) / 2
     return np.flatnonzero(is_far & ~is_apart[fit.labels])
@@ -108,7 +109,7 @@ def find_cautions(
         cautions.append(f"{borderline}.")
     elif verdict != "clusters" and gap_support > _BORDERLINE:
         cautions.append(f"{borderline}, but it could not be confirmed.")
-    ready = preparation.index[preparation["kind"].isin(["partition", "kernel"]) & (preparation["weight"] >= _WEIGHTY)]
+    ready = preparation.index[preparation["kind"].isin(["partition", "kernel"]) & (preparation["weight"] >= WEIGHTY)]
     if len(ready) and verdict != "none":
         cautions.append(
             f"The verdict rests in part on {some_names(ready)}, given as a ready partition or kernel, "
