@@ -19,7 +19,12 @@ FORMER_PATHS = {
     "klic_nb.data.ontology": ("klic_nb.evaluate", ["Annotations", "read_annotations"]),
     "klic_nb.data.reading": ("klic_nb", ["read_views"]),
     "klic_nb.data.table": ("klic_nb", ["read_table"]),
-    "klic_nb.data.text": ("klic_nb.io.text", []),
+    "klic_nb.data.text": ("klic_nb.io.bytes.text", []),
+    "klic_nb.io.gene_sets": ("klic_nb.io.formats.gene_sets", ["read_gene_sets"]),
+    "klic_nb.io.ontology": ("klic_nb.io.formats.ontology", ["Annotations", "read_annotations"]),
+    "klic_nb.io.reading": ("klic_nb.io.studies.views", ["read_views"]),
+    "klic_nb.io.table": ("klic_nb.io.studies.one_table", ["read_table"]),
+    "klic_nb.io.text": ("klic_nb.io.bytes.text", []),
     "klic_nb.methods.storage": ("klic_nb", ["load"]),
     "klic_nb.runtime": ("klic_nb.support.types", ["Array", "Candidates", "Seed"]),
 }

@@ -15,11 +15,11 @@ import mudata
 import numpy as np
 import pandas as pd
 import pytest
+from klic_nb.io.studies.annotations import annotations_for, read_sample_data
 from scipy import sparse
 
 import klic_nb as kl
 from klic_nb.io.options import ReadOptions
-from klic_nb.io.sample_data import annotations_for, read_sample_data
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TABLE = {"ann": {"x": 110, "y": 20}, "bo": {"x": 70, "y": 45}}

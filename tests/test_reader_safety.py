@@ -10,11 +10,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from klic_nb.io.bytes import text
+from klic_nb.io.studies import views
+from klic_nb.io.tables import scanner
 from numpy.testing import assert_array_equal
 from test_formats import CONTAINERS, MATRICES, write
 
 import klic_nb as kl
-from klic_nb.io import reading, scanner, text
 
 
 def workbook(rows):
@@ -195,6 +197,6 @@ def test_large_views_have_the_same_account(tmp_path, monkeypatch, capsys):
     write(tmp_path / "a.csv", "patient,x,y\na,1,\nb,,\nc,3,4")
     kl.read_views(tmp_path / "a.csv")
     expected = capsys.readouterr().out
-    monkeypatch.setattr(reading, "_LARGE", 0)
+    monkeypatch.setattr(views, "_LARGE", 0)
     kl.read_views(tmp_path / "a.csv")
     assert capsys.readouterr().out == expected

@@ -16,15 +16,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from ..io.studies.annotations import annotations_for, read_sample_data
+from ..io.studies.one_table import describe_table
+from ..io.tables.vocabulary import heading_pattern
 
 from .console import Console
 from .inputs import annotation_options
 from ..evaluate.survival import event_codes, survival_table, survival_times
 from ..io.account import ReadingAccount, about_file, file_cautions
-from ..io.headings import heading_pattern
 from ..io.options import ReadOptions
-from ..io.sample_data import annotations_for, read_sample_data
-from ..io.table import describe_table
 from ..support.messages import some_names, warn
 
 # %% ../../nbs/api/cli/clinical.ipynb #ca1644b8

@@ -20,14 +20,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from ..io.studies.folders import Input, Listing, list_inputs
+from ..io.studies.gathering import file_stem
+from ..io.studies.views import read_with_account
 
 from .console import Console, with_flags
 from ..data.view import ViewLike, unwrap_view
 from ..io.account import ReadingAccount
-from ..io.folders import Input, Listing, list_inputs
-from ..io.gathering import file_stem
 from ..io.options import ReadOptions, view_options
-from ..io.reading import read_with_account
 from ..pp.transforms import with_columns
 from ..support.messages import some_names
 

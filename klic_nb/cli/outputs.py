@@ -18,6 +18,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from ..io.bytes.writing import check_room, write_csv
+from ..io.formats.gene_sets import read_gene_sets
 from mudata import MuData
 from scipy import sparse
 
@@ -29,8 +31,6 @@ from ..data.features import as_features
 from ..data.simulate import as_modality, as_mudata
 from ..data.view import Kernel, ViewLike, label_text
 from ..evaluate.labels import as_labels
-from ..io.gene_sets import read_gene_sets
-from ..io.writing import check_room, write_csv
 from ..results.result import Result, escape_key, write_result
 from ..support.types import Array
 

@@ -90,9 +90,10 @@ def _replication_words(table: pd.DataFrame) -> str:
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
+    from klic_nb.io.bytes.writing import check_free, staged_files, write_csv
+
     from klic_nb.cli import inputs, matching
     from klic_nb.io.account import about_file
-    from klic_nb.io.writing import check_free, staged_files, write_csv
 
     out = Path(options.out)
     names = ["labels.csv", "replication.csv"]

@@ -38,8 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/api/cli/subtypes.ipynb #7453441f
 def execute(options: argparse.Namespace, console: Console) -> None:
+    from klic_nb.io.bytes.writing import check_free, staged_files
+
     from klic_nb.cli import clinical, inputs, outputs, preprocessing
-    from klic_nb.io.writing import check_free, staged_files
     from klic_nb.results.result import as_result
 
     out = Path(options.out)

@@ -18,12 +18,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from ..tables.finishing import as_slice, check_samples, refuse_text, unique_features
+from ..tables.general import Sheet
+from ..tables.grid import Grid
+from ..tables.source import Source
 
 from ..account import FileAccount
-from ..frames import as_slice, check_samples, refuse_text, unique_features
-from ..grid import Grid
-from ..sheet import Sheet
-from ..source import Source
 from ...support.messages import some_names
 from ...support.types import Array
 

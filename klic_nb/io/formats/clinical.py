@@ -13,14 +13,14 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+from ..tables.finishing import check_samples
+from ..tables.general import Sheet, orient
+from ..tables.source import Source
+from ..tables.values import MISSING_MARKS, cell_numbers
 
 from ..account import FileAccount
-from ..cells import MISSING_MARKS, cell_numbers
 from .base import Format, Tables, matching
-from ..frames import check_samples
 from ..options import as_list
-from ..sheet import Sheet, orient
-from ..source import Source
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/formats/clinical.ipynb #9cf3de2f

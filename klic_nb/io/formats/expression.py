@@ -11,13 +11,14 @@ __all__ = []
 # %% ../../../nbs/api/io/formats/expression.ipynb #a5ff1de4
 import re
 
-from ..cells import is_value
+from ..tables.header import Header, is_comment
+from ..tables.source import Source
+from ..tables.splitting import Row
+from ..tables.values import is_value
+from ..tables.vocabulary import FEATURE_IDS, FEATURE_WORDS, MORE_FEATURE_WORDS, mostly
+
 from .base import Format, Tables
 from .wide import ANY_SAMPLE, Quantity, WideLayout, read_wide, wide_format
-from ..headings import FEATURE_IDS, FEATURE_WORDS, MORE_FEATURE_WORDS, mostly
-from ..layout import Header, is_comment
-from ..rows import Row
-from ..source import Source
 
 # %% ../../../nbs/api/io/formats/expression.ipynb #29a2966b
 def _quantities(kind: str | None, *names: str) -> tuple[Quantity, ...]:

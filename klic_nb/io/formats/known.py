@@ -9,6 +9,9 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../../nbs/api/io/formats/known.ipynb #d8a0d394
+from ..tables.general import Sheet
+from ..tables.source import Source
+
 from .base import Format, Tables
 from .clinical import CLINICAL_FORMATS
 from .expression import EXPRESSION_FORMATS
@@ -20,8 +23,6 @@ from .olink import OLINK_FORMATS
 from .portals import DECLARED_FORMATS, PORTAL_FORMATS, kind_by_name
 from .proteomics import PROTEOMICS_FORMATS
 from ..options import as_list
-from ..sheet import Sheet
-from ..source import Source
 
 # %% ../../../nbs/api/io/formats/known.ipynb #967178d7
 def _read_plain(source: Source) -> Tables:

@@ -12,15 +12,15 @@ __all__ = []
 from typing import NamedTuple
 
 import pandas as pd
+from ..tables.finishing import with_kind
+from ..tables.grid import Grid
+from ..tables.source import Source, column_named
+from ..tables.values import MISSING_MARKS, is_value
+from ..tables.vocabulary import FEATURE_WORDS, MORE_FEATURE_WORDS, SAMPLE_WORDS, heading_pattern
 
-from ..cells import MISSING_MARKS, is_value
 from .base import Format, Tables, choose_quantity
 from .records import pivot, read_records
-from ..frames import with_kind
-from ..grid import Grid
-from ..headings import FEATURE_WORDS, MORE_FEATURE_WORDS, SAMPLE_WORDS, heading_pattern
 from ..options import as_list
-from ..source import Source, column_named
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/formats/long.ipynb #89f1ce0c

@@ -9,13 +9,14 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../../nbs/api/io/formats/metabolomics.ipynb #10dacf6d
-from ..cells import is_value
+from ..tables.general import Sheet
+from ..tables.header import Header
+from ..tables.source import Source
+from ..tables.values import is_value
+from ..tables.vocabulary import heading_pattern
+
 from .base import Format, Tables, sample_table
 from .wide import Quantity, WideLayout, wide_format
-from ..headings import heading_pattern
-from ..layout import Header
-from ..sheet import Sheet
-from ..source import Source
 
 # %% ../../../nbs/api/io/formats/metabolomics.ipynb #6c66b36c
 _CLASS = heading_pattern(r"(class )?labels?|class(es)?")

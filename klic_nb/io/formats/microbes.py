@@ -14,17 +14,17 @@ import re
 
 import numpy as np
 import pandas as pd
+from ..bytes.text import check_limits
+from ..tables.finishing import check_samples, unique_features, with_kind
+from ..tables.general import Sheet
+from ..tables.header import Header
+from ..tables.source import Source, column_named
+from ..tables.splitting import Row
+from ..tables.values import is_value
+from ..tables.vocabulary import heading_pattern
 from scipy import sparse
 
-from ..cells import is_value
 from .base import Format, Tables, choose_quantity, file_sample, matching, sample_table, without_ending
-from ..frames import check_samples, unique_features, with_kind
-from ..headings import heading_pattern
-from ..layout import Header
-from ..rows import Row
-from ..sheet import Sheet
-from ..source import Source, column_named
-from ..text import check_limits
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/microbes.ipynb #609158aa

@@ -13,11 +13,11 @@ import re
 
 import numpy as np
 import pandas as pd
+from ..bytes.text import check_limits, read_text
+from ..tables.finishing import with_kind
+from ..tables.source import Source
 
 from .base import Format, Tables, choose_quantity, matching
-from ..frames import with_kind
-from ..source import Source
-from ..text import check_limits, read_text
 
 # %% ../../../nbs/api/io/formats/mutations.ipynb #fa8ec2f3
 _SILENT = (

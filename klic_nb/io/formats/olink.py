@@ -14,14 +14,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from ..tables.finishing import refuse_text, with_kind
+from ..tables.header import Header
+from ..tables.source import Source
+from ..tables.vocabulary import heading_pattern
 
 from ..account import FileAccount
 from .base import Format, Tables, choose_quantity, kept_rows, matching
 from .records import Records, pivot, read_records, without
-from ..frames import refuse_text, with_kind
-from ..headings import heading_pattern
-from ..layout import Header
-from ..source import Source
 from ...support.messages import some_names
 from ...support.types import Array
 

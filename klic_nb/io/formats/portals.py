@@ -14,14 +14,14 @@ import re
 from collections import defaultdict
 
 import numpy as np
+from ..tables.finishing import with_kind
+from ..tables.general import Sheet
+from ..tables.header import Header
+from ..tables.source import Source, column_named
+from ..tables.values import is_value
+from ..tables.vocabulary import heading_pattern
 
-from ..cells import is_value
 from .base import Format, Tables, choose_quantity, matching, sample_table
-from ..frames import with_kind
-from ..headings import heading_pattern
-from ..layout import Header
-from ..sheet import Sheet
-from ..source import Source, column_named
 
 # %% ../../../nbs/api/io/formats/portals.ipynb #02869999
 _KINDS_BY_FILE = {

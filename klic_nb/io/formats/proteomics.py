@@ -13,12 +13,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
+from ..tables.finishing import with_kind
+from ..tables.source import Source, column_named
 
 from .base import Format, Tables, blank_zeros, choose_quantity, matching, run_names
 from .records import pivot, read_records, without
 from .wide import ANY_SAMPLE, Quantity, WideLayout, wide_format
-from ..frames import with_kind
-from ..source import Source, column_named
 
 # %% ../../../nbs/api/io/formats/proteomics.ipynb #cc4c11c8
 _DECOYS = r"REV_|CON__|(contam|Cont|decoy)_|cRAP|sp\|Cont_"

@@ -14,8 +14,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from ..tables.finishing import pick_columns, with_kind
+from ..tables.grid import Grid
+from ..tables.source import Source, column_named
+from ..tables.values import MISSING_MARKS, is_value
+from ..tables.vocabulary import STATISTIC_WORDS, UNASSIGNED_READS, heading_pattern
 
-from ..cells import MISSING_MARKS, is_value
 from klic_nb.io.formats.base import (
     Format,
     Tables,
@@ -26,11 +30,7 @@ from klic_nb.io.formats.base import (
     run_names,
     sample_table,
 )
-from ..frames import pick_columns, with_kind
-from ..grid import Grid
-from ..headings import STATISTIC_WORDS, UNASSIGNED_READS, heading_pattern
 from ..options import as_list
-from ..source import Source, column_named
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/wide.ipynb #09f5eb61
