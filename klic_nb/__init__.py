@@ -19,13 +19,12 @@ from .former_paths import FormerPathFinder
 
 # %% ../nbs/api/package.ipynb #a76efe0e
 if TYPE_CHECKING:
-    from klic_nb.io.studies.one_table import read_table
-    from klic_nb.io.studies.views import read_views
-
     from klic_nb import baselines, clusterers, datasets, evaluate, pl, pp, tl
     from klic_nb.data.view import Kernel
     from klic_nb.data.views import Views
     from klic_nb.evaluate.stability import cophenetic_correlation
+    from klic_nb.io.studies.one_table import read_table
+    from klic_nb.io.studies.views import read_views
     from klic_nb.kernels.rbf import rbf_kernel
     from klic_nb.kernels.spectrum import spectrum_shift
     from klic_nb.methods.coca import COCA

@@ -16,12 +16,12 @@ from typing import Any
 import h5py
 import numpy as np
 import pandas as pd
-from .io.bytes.download import cache_folder, fetch_file, package_file, source_table
-from .io.formats.ontology import Annotations, read_annotations
 from mudata import MuData
 from scipy import sparse
 
 from .data.simulate import as_mudata
+from .io.bytes.download import cache_folder, fetch_file, package_file, source_table
+from .io.formats.ontology import Annotations, read_annotations
 
 # %% ../nbs/api/datasets.ipynb #8206be97
 from .data.simulate import simulate  # noqa: F401

@@ -6,10 +6,10 @@ from pathlib import Path
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
-from klic_nb.io.bytes.download import cache_folder
 
 import klic_nb as kl
 from klic_nb.datasets import needed_files
+from klic_nb.io.bytes.download import cache_folder
 
 matplotlib.use("Agg")
 if "KLIC_DATA_DIR" in os.environ:  # tests change folder, so a relative path would be lost

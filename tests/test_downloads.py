@@ -7,9 +7,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import h5py
 import pandas as pd
 import pytest
-from klic_nb.io.bytes import download
 
 import klic_nb as kl
+from klic_nb.io.bytes import download
 
 BODY = b",a,b\ng1,0,1\ng2,1,0\n"
 

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from klic_nb.io.bytes.writing import write_csv
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import klic_nb as kl
 from klic_nb.data.names import loose_name
+from klic_nb.io.bytes.writing import write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*nothing in the file says so")
 

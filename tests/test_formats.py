@@ -15,11 +15,11 @@ import mudata
 import numpy as np
 import pandas as pd
 import pytest
-from klic_nb.io.studies.annotations import annotations_for, read_sample_data
 from scipy import sparse
 
 import klic_nb as kl
 from klic_nb.io.options import ReadOptions
+from klic_nb.io.studies.annotations import annotations_for, read_sample_data
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TABLE = {"ann": {"x": 110, "y": 20}, "bo": {"x": 70, "y": 45}}
@@ -671,13 +671,12 @@ def archive(kind):
 
 
 FOREIGN = {
-    "R object.*write.csv": gzip.compress(b"X\n\0\0\0\3\0\4\3\1"),
-    "R workspace": gzip.compress(b"RDX3\nX\n\0\0\0\3"),
+    "damaged R file": gzip.compress(b"X\n\0\0\0\3\0\4\3\1"),
     "pickle": pickle.dumps(TABLE),
     "NumPy": b"\x93NUMPY\1\0",
     "VCF.*MAF": b"##fileformat=VCFv4.2\n#CHROM\tPOS\n",
-    "zip archive. Unpack": archive("zip"),
-    "tar archive. Unpack": archive("tar"),
+    "archive with no table.*no header": archive("zip"),
+    "archive with no table.*empty": archive("tar"),
 }
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from klic_nb.io.bytes import text
-from klic_nb.io.studies import views
-from klic_nb.io.tables import scanner
 from numpy.testing import assert_array_equal
 from test_formats import CONTAINERS, MATRICES, write
 
 import klic_nb as kl
+from klic_nb.io.bytes import text
+from klic_nb.io.studies import views
+from klic_nb.io.tables import scanner
 
 
 def workbook(rows):

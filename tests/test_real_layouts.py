@@ -27,7 +27,7 @@ def read(monkeypatch):
         monkeypatch.chdir(FILES / folder)
         options = build_parser().parse_args(["run", *shlex.split(arguments), "--out", "unused"])
         views, account = read_inputs(options, Console(""))
-        return views, read_clinical(options, account, Console(""))
+        return views, read_clinical(options, views, account, Console(""))
 
     return read
 

@@ -53,21 +53,26 @@ def _comma_list(text: str) -> list[str]:
 def add_input_arguments(parser: argparse.ArgumentParser, sorts_files: bool = False) -> None:
     "`sorts_files` takes a file with a name such as clinical.tsv for annotations."
     parser.set_defaults(sorts_files=sorts_files)
-    files = "a folder, a view, or NAME=FILE; files under one NAME are stacked"
+    files = "a folder, an archive, a view, or NAME=FILE; files under one NAME are stacked"
     parser.add_argument("files", nargs="+", metavar="FILE", help=files)
+    add_reading_arguments(parser)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading (found from the files unless set)").add_argument
     add("--samples", **by_view(choices=("rows", "columns")), help="rows or columns: where the samples are")
     add("--sep", **by_view(), help="the separator: a character, tab or space")
     add("--decimal", **by_view(choices=(".", ",")), help="the decimal mark")
     add("--encoding", **by_view(), help="of the text, such as latin-1")
     add("--header", **by_view(int), help="the header's line number; 0 if there is none")
-    add("--id-columns", **by_view(int), help="how many columns are names and annotations")
+    add("--id-columns", **by_view(int), help="how many columns are names and annotations; 0 numbers the rows")
     add("--name-column", **by_view(), help="the heading of the column that names the rows")
     add("--sample-columns", **by_view(_comma_list), help="the samples' headings; * is any text, {} the sample's name")
     add("--long", **by_view(_comma_list), help="the headings of a long table: SAMPLE,FEATURE,VALUE[,VIEW]")
     add("--quantity", **by_view(), help="which of a format's quantities to take, such as TPM or genus")
     add("--format", **by_view(choices=("auto", "table")), help="table reads a known format by the general rules")
     add("--sheet", **by_view(), help="of a workbook, or one view of a file that holds several")
+    add("--layer", **by_view(), help="of an AnnData: a layer, raw, or a key of obsm")
     add("--missing", **_repeated("[VIEW=]TEXT"), help="a further cell that means missing")
     add("--text-columns", **_repeated("NAME"), help="a feature to keep as text")
     add("--tissue", **by_view(), help="TCGA samples to keep: primary, tumour, metastatic, normal, all, or codes")
@@ -93,7 +98,7 @@ def add_annotation_arguments(parser: argparse.ArgumentParser, extras: bool = Fal
 def add_checking_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("preparation and checks").add_argument
     add("--prepare", **by_view(), help="what a view holds, such as counts or logged; none leaves it as it is")
-    add("--covariates", metavar="COLUMNS", help="annotations to adjust for, such as batch,sex; or a file of them")
+    add("--covariates", metavar="COLUMNS", help="annotations to adjust for, such as batch,sex; a file of them; or none")
     add("--no-checks", action="store_true", help="keep every sample, and take covariates as they are typed")
     add("--skip-checks", type=_comma_list, default=[], metavar="NAMES", help="turn these off, such as controls,swaps")
 

@@ -11,20 +11,25 @@ __all__ = []
 # %% ../../nbs/api/cli/clinical.ipynb #901950d8
 import argparse
 import difflib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ..io.studies.annotations import annotations_for, read_sample_data
-from ..io.studies.one_table import describe_table
-from ..io.tables.vocabulary import heading_pattern
 
+from ..checks.annotations import joined_annotations, own_annotations
 from .console import Console
 from .inputs import annotation_options
+from ..data.view import ViewLike
 from ..evaluate.survival import event_codes, survival_table, survival_times
 from ..io.account import ReadingAccount, about_file, file_cautions
+from ..io.formats.cytometry import EVENT_FORMATS
 from ..io.options import ReadOptions
+from ..io.studies.annotations import annotations_for, read_sample_data
+from ..io.studies.folders import sample_tables_in
+from ..io.studies.one_table import describe_table
+from ..io.tables.vocabulary import heading_pattern
 from ..support.messages import some_names, warn
 
 # %% ../../nbs/api/cli/clinical.ipynb #ca1644b8
@@ -131,7 +136,22 @@ def _read_found(paths: list[Path], samples: pd.Index, reading: ReadOptions, note
     return table.loc[:, ~table.columns.duplicated() & table.notna().any().to_numpy()]
 
 
-def read_clinical(options: argparse.Namespace, account: ReadingAccount, console: Console) -> SampleData:
+def _with_own(
+    table: pd.DataFrame | None, views: Mapping[str, ViewLike], account: ReadingAccount
+) -> pd.DataFrame | None:
+    samples = account.observed.index
+    own = [found for found in own_annotations(dict(views)) if found.shape[1]]
+    for held in (held for held in account.annotations if held.shape[1]):
+        try:
+            own.append(held if held.index.equals(samples) else annotations_for(held, samples))
+        except ValueError as error:
+            warn(f"{error} That table was not used.")
+    return joined_annotations([*([] if table is None else [table]), *own], samples) if own else table
+
+
+def read_clinical(
+    options: argparse.Namespace, views: Mapping[str, ViewLike], account: ReadingAccount, console: Console
+) -> SampleData:
     "The annotations of the samples in `account`, as `add_annotation_arguments` asked for them."
     time = getattr(options, "time", None)
     event = getattr(options, "event", None)
@@ -139,9 +159,15 @@ def read_clinical(options: argparse.Namespace, account: ReadingAccount, console:
     reading = annotation_options(options, account.sources)
     notes: list[str] = []
     if options.annotations:
-        table = _read_table(Path(options.annotations), samples, reading, notes)
+        first, *others = sample_tables_in(Path(options.annotations), account.joining) or [Path(options.annotations)]
+        table = (
+            _read_found([first, *others], samples, reading, notes)
+            if others
+            else _read_table(first, samples, reading, notes)
+        )
     else:
         table = _read_found(account.sample_tables, samples, reading, notes)
+    table = _with_own(table, views, account)
     if bool(time) != bool(event) or (time and table is None):
         raise ValueError("Survival needs all of --annotations, --time and --event.")
     if table is None:
@@ -160,8 +186,14 @@ def read_clinical(options: argparse.Namespace, account: ReadingAccount, console:
 
 
 def read_covariates(given: str | None, data: SampleData, account: ReadingAccount) -> pd.DataFrame | None:
-    "Columns of the annotations, or the whole table in a file."
-    if given is None:
+    "Columns of the annotations, or the whole table in a file. Unless told otherwise, files of events are batches."
+    if given is None and any(sum(file.format in EVENT_FORMATS for file in own) > 1 for own in account.sources.values()):
+        warn(
+            "Each file of events was corrected as a batch. To keep the differences between them, give --covariates "
+            "none."
+        )
+        given = "batch"
+    if given is None or (given == "none" and (data.table is None or given not in data.table)):
         return None
     if Path(given).is_file():
         return _read_table(Path(given), account.observed.index, ReadOptions(), [])

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 # %% ../../nbs/api/cli/console.ipynb #906d617e
 _OPTIONS = re.compile(
     r"'(samples|sep|decimal|encoding|header|id_columns|sheet|missing|text_columns|name_column|sample_columns|long"
-    r"|quantity|format|tissue|barcodes|overwrite|align)'|(?<=the option )'(time)'"
+    r"|quantity|format|tissue|layer|barcodes|overwrite|align)'|(?<=the option )'(time)'"
 )
 
 

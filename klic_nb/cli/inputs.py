@@ -20,19 +20,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from ..io.studies.folders import Input, Listing, list_inputs
-from ..io.studies.gathering import file_stem
-from ..io.studies.views import read_with_account
 
 from .console import Console, with_flags
 from ..data.view import ViewLike, unwrap_view
 from ..io.account import ReadingAccount
 from ..io.options import ReadOptions, view_options
+from ..io.studies.folders import Input, Listing, list_inputs
+from ..io.studies.gathering import file_stem
+from ..io.studies.views import read_with_account
 from ..pp.transforms import with_columns
 from ..support.messages import some_names
 
 # %% ../../nbs/api/cli/inputs.ipynb #d9339281
-_BY_VIEW = "samples sep decimal encoding header id_columns sheet name_column sample_columns long quantity format tissue"
+BY_VIEW = "samples sep decimal encoding header id_columns sheet name_column sample_columns long quantity format".split()
+BY_VIEW += ["tissue", "layer"]
 
 
 def _expand(argument: str) -> list[Input]:
@@ -67,7 +68,7 @@ def _missing_marks(given: list[str], views: set[str]) -> dict[str | None, list[s
     return marks
 
 
-def _view_names(inputs: list[Input]) -> set[str]:
+def view_names(inputs: list[Input]) -> set[str]:
     return {item.view or file_stem(item.path) for item in inputs}
 
 
@@ -91,8 +92,8 @@ def _drop_features(views: dict[str, ViewLike], unwanted: list[str], account: Rea
 
 
 def _reading_options(options: argparse.Namespace, inputs: list[Input], console: Console) -> dict[str, Any]:
-    names = _view_names(inputs)
-    reading: dict[str, Any] = {option: dict(getattr(options, option)) for option in _BY_VIEW.split()}
+    names = view_names(inputs)
+    reading: dict[str, Any] = {option: dict(getattr(options, option)) for option in BY_VIEW}
     reading["missing"] = _missing_marks(options.missing, names | {"annotations"})
     if "annotations" not in names:
         for values in reading.values():
@@ -100,7 +101,7 @@ def _reading_options(options: argparse.Namespace, inputs: list[Input], console: 
     return reading | {"text_columns": options.text_columns, "progress": console.shows_progress}
 
 
-def _listing(options: argparse.Namespace) -> Listing:
+def listing_of(options: argparse.Namespace) -> Listing:
     "A file that is said to be a partition or a kernel is a view, whatever its name."
     inputs = _inputs(options)
     declared = options.partition + options.kernel
@@ -116,13 +117,18 @@ def _listing(options: argparse.Namespace) -> Listing:
 
 
 def read_inputs(
-    options: argparse.Namespace, console: Console, model_features: Collection[str] | None = None
+    options: argparse.Namespace,
+    console: Console,
+    model_features: Collection[str] | None = None,
+    defaults: Collection[str] = (),
 ) -> tuple[dict[str, ViewLike], ReadingAccount]:
-    "The views that `add_input_arguments` asked for. Their account is printed."
-    listing = _listing(options)
+    "The views that `add_input_arguments` asked for, whose account is printed. `defaults` need not apply."
+    listing = listing_of(options)
     reading = _reading_options(options, listing.inputs, console)
+    if listing.sample_tables or getattr(options, "annotations", None):
+        defaults = [*defaults, "missing"]  # which reaches those too
     views, account = read_with_account(
-        listing, options.barcodes, options.partition, options.kernel, reading, model_features
+        listing, options.barcodes, options.partition, options.kernel, reading, model_features, defaults
     )
     _drop_features(views, options.drop, account)
     console.say(with_flags(str(account)), "")
@@ -131,18 +137,18 @@ def read_inputs(
 
 def read_separately(options: argparse.Namespace, console: Console) -> Iterator[dict[str, ViewLike]]:
     "The same for each of the first few files that can be read alone, if there are several."
-    inputs = _listing(options).inputs
+    inputs = listing_of(options).inputs
     reading = _reading_options(options, inputs, console)
     for item in inputs[:8] if len(inputs) > 1 else []:
         with suppress(ValueError):
             own = vars(view_options(item.view or file_stem(item.path), reading))
-            views, account = read_with_account(Listing([item]), "keep", [], [], own)
+            views, account = read_with_account(Listing([item]), "keep", [], [], own, defaults=own)
             console.say(with_flags(str(account)))
             yield views
 
 
 def annotation_options(options: argparse.Namespace, views: Iterable[str]) -> ReadOptions:
     "The reading options that were given as annotations=VALUE."
-    reading = {option: dict(getattr(options, option)).get("annotations") for option in _BY_VIEW.split()}
+    reading = {option: dict(getattr(options, option)).get("annotations") for option in BY_VIEW}
     reading["missing"] = _missing_marks(options.missing, {*views, "annotations"})
     return view_options("annotations", reading)

@@ -50,7 +50,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             _show_corners(views, console)
             console.say("")
         raise
-    data = read_clinical(options, account, console)
+    data = read_clinical(options, views, account, console)
     _show_corners(views, console)
     joined = Views(views)
     covariates = covariate_table(read_covariates(options.covariates, data, account), views, joined.obs_names)

@@ -80,7 +80,7 @@ def _family(kind: str | None) -> str | None:
     return "amounts" if kind in UNLOGGED else "scaled"
 
 
-def _holds_name(name: str, other: str) -> bool:
+def holds_name(name: str, other: str) -> bool:
     return bool(re.search(rf"(?<![a-z]){re.escape(other.lower())}(?![a-z])", name.lower()))
 
 
@@ -110,7 +110,7 @@ def _claim(name: str, view: ViewLike, left: Mapping[str, Expected], is_list: boo
     kind = _kind_of(view, is_list) if found else None
     measured = ("amounts", "scaled")  # one may be the other on a new scale, which the model flags
     tiers = [
-        [key for key in found if _holds_name(name, key)],
+        [key for key in found if holds_name(name, key)],
         [key for key, own in found.items() if own == kind],
         [key for key, own in found.items() if not own or not kind or _family(own) == _family(kind)],
         [key for key, own in found.items() if _family(own) in measured and _family(kind) in measured],

@@ -15,11 +15,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import anndata
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from ..io.bytes.writing import check_room, write_csv
-from ..io.formats.gene_sets import read_gene_sets
 from mudata import MuData
 from scipy import sparse
 
@@ -31,6 +30,8 @@ from ..data.features import as_features
 from ..data.simulate import as_modality, as_mudata
 from ..data.view import Kernel, ViewLike, label_text
 from ..evaluate.labels import as_labels
+from ..io.bytes.writing import check_room, write_csv
+from ..io.formats.gene_sets import read_gene_sets
 from ..results.result import Result, escape_key, write_result
 from ..support.types import Array
 
@@ -88,7 +89,10 @@ def write_container(folder: Path, result: Result, views: Mapping[str, ViewLike],
     mdata = as_mudata({escape_key(name): _stored_view(view) for name, view in views.items()}, obs)
     write_result(result, mdata, key)
     check_room(folder, _stored_size(mdata, result))
-    with warnings.catch_warnings(action="ignore"):  # of features that share a name across views
+    with (
+        warnings.catch_warnings(action="ignore"),  # of features that share a name across views
+        anndata.settings.override(allow_write_nullable_strings=True),  # as in files that were written under pandas 3
+    ):
         mdata.write(folder / "result.h5mu")
 
 

@@ -38,12 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/api/cli/predict.ipynb #add1ed96
 def _covariates(
-    model: kl.Subtypes, options: argparse.Namespace, account: ReadingAccount, console: Console
+    model: kl.Subtypes,
+    options: argparse.Namespace,
+    views: dict[str, ViewLike],
+    account: ReadingAccount,
+    console: Console,
 ) -> pd.DataFrame | None:
     from klic_nb.cli.clinical import read_clinical
 
     names = list(dict.fromkeys(model._predictor.design.names))
-    table = read_clinical(options, account, console).table if names else None
+    table = read_clinical(options, views, account, console).table if names else None
     return account.observed[[]] if table is None else table.filter(names)
 
 
@@ -90,10 +94,9 @@ def _replication_words(table: pd.DataFrame) -> str:
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.io.bytes.writing import check_free, staged_files, write_csv
-
-    from klic_nb.cli import inputs, matching
+    from klic_nb.cli import matching, remembering
     from klic_nb.io.account import about_file
+    from klic_nb.io.bytes.writing import check_free, staged_files, write_csv
 
     out = Path(options.out)
     names = ["labels.csv", "replication.csv"]
@@ -106,14 +109,12 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         if getattr(options, flag) and not isinstance(model, kl.Subtypes):
             raise ValueError(f"--{flag} needs a model of klic subtypes, and {path} holds a {type(model).__name__}.")
     model.set_params(progress=console.shows_progress)
-    features = {name for view in expected.values() if view.form == "features" for name in view.features}
-    given, account = inputs.read_inputs(options, console, features)
-    views, matches = matching.views_for_model(given, account, expected)
+    views, account, matches = remembering.read_for_model(model, expected, options, console)
     absent = [f"The model's {name!r} was not given." for name in expected if name not in views]
     console.say(matches.to_string(), *absent)
     replication = None
     if isinstance(model, kl.Subtypes):
-        covariates = _covariates(model, options, account, console)
+        covariates = _covariates(model, options, views, account, console)
         labels = _assessed(model, views, covariates, options.align)
         if options.replication:
             replication = model.replication(views, covariates=covariates, align=options.align)

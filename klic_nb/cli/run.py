@@ -66,15 +66,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/api/cli/run.ipynb #78e26d33
 def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.io.bytes.writing import check_free, staged_files
-
     from klic_nb.cli import clinical, estimators, inputs, outputs, preprocessing
+    from klic_nb.io.bytes.writing import check_free, staged_files
     from klic_nb.results.result import as_result
 
     out = Path(options.out)
     check_free(out, outputs.RESULT_FILES, options.overwrite)
     views, account = inputs.read_inputs(options, console)
-    data = clinical.read_clinical(options, account, console)
+    data = clinical.read_clinical(options, views, account, console)
     extras = outputs.report_extras(options, data)
     steps = preprocessing.preprocess(views, options)
     console.say(*steps)

@@ -38,16 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/api/cli/subtypes.ipynb #7453441f
 def execute(options: argparse.Namespace, console: Console) -> None:
+    from klic_nb.cli import clinical, inputs, outputs, preprocessing, remembering
     from klic_nb.io.bytes.writing import check_free, staged_files
-
-    from klic_nb.cli import clinical, inputs, outputs, preprocessing
     from klic_nb.results.result import as_result
 
     out = Path(options.out)
     names = [*outputs.RESULT_FILES, "model.h5"]
     check_free(out, names, options.overwrite)
     views, account = inputs.read_inputs(options, console)
-    data = clinical.read_clinical(options, account, console)
+    data = clinical.read_clinical(options, views, account, console)
     covariates = clinical.read_covariates(options.covariates, data, account)
     if covariates is not None:
         data = replace(data, table=covariates if data.table is None else data.table.assign(**covariates))
@@ -62,6 +61,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         random_state=options.random_state,
     )
     result = as_result(model.fit(views, annotations=data.table))
+    model.reading_options_ = remembering.reading_arguments(options)
     with staged_files(out, names, options.overwrite) as folder:
         model.save(folder / "model.h5")
         outputs.write_tables(folder, result, model.confidence_)

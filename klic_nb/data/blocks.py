@@ -16,8 +16,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from anndata.abc import CSRDataset
 from scipy import sparse
 
+from .lazy import with_known_shape
 from .view import ViewLike
 
 # %% ../../nbs/api/data/blocks.ipynb #bdb05ff4
@@ -44,15 +46,17 @@ class Block:
 
 
 def _cells_in_a_row(array: Any) -> int:
-    is_sparse = sparse.issparse(getattr(array, "_meta", None))
+    is_sparse = sparse.issparse(getattr(array, "_meta", None)) or isinstance(array, CSRDataset)
     return array.shape[1] // 10 if is_sparse else array.shape[1]
 
 
 def split_into_blocks(views: Mapping[str, ViewLike]) -> tuple[pd.Index, list[Block]] | None:
     "The samples' names and their blocks; or None if the views fit in one block, or cannot be read so."
     arrays: dict[str, Any] = {name: view.X if isinstance(view, AnnData) else view for name, view in views.items()}
-    if not all(hasattr(array, "chunks") and len(array.shape) == 2 for array in arrays.values()):
+    is_lazy = [hasattr(array, "chunks") or isinstance(array, CSRDataset) for array in arrays.values()]
+    if not all(is_lazy) or any(len(array.shape) != 2 for array in arrays.values()):
         return None
+    arrays = {name: with_known_shape(array) for name, array in arrays.items()}
     samples = [getattr(views[name], "obs_names", pd.RangeIndex(array.shape[0])) for name, array in arrays.items()]
     size = int(np.clip(_BLOCK_CELLS // max(sum(map(_cells_in_a_row, arrays.values())), 1), 1000, 100_000))
     if len(samples[0]) <= size or not all(names.equals(samples[0]) for names in samples):

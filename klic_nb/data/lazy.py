@@ -21,11 +21,18 @@ from scipy import sparse
 from ..support.limits import require_memory
 
 # %% ../../nbs/api/data/lazy.ipynb #13f058d0
+def with_known_shape(array: Any) -> Any:
+    "After a mask, a dask array does not know its length until it has counted."
+    is_unknown = hasattr(array, "compute_chunk_sizes") and np.isnan(array.shape).any()
+    return array.copy().compute_chunk_sizes() if is_unknown else array
+
+
 def in_memory(table: Any) -> Any:  # the array types of h5py, zarr, dask and anndata have no common base
     "The contents of a lazy array or frame; anything else as it is."
     if isinstance(table, AnnData | MuData | pd.DataFrame | pd.Series):
         return table
     refuse_store(table)
+    table = with_known_shape(table)
     is_chunked = hasattr(table, "chunks") and hasattr(table, "nbytes")
     if is_chunked and not sparse.issparse(getattr(table, "_meta", None)):  # dask counts a sparse array's zeros too
         require_memory(table.nbytes, "Reading this table", "Pass fewer features, or principal components.")

@@ -9,9 +9,6 @@ __all__ = ['Annotations', 'agreement', 'association', 'association_by_cluster', 
            'read_annotations', 'read_gene_sets', 'splits', 'trends']
 
 # %% ../../nbs/api/evaluate/index.ipynb #02426882
-from ..io.formats.gene_sets import read_gene_sets
-from ..io.formats.ontology import Annotations, read_annotations
-
 from .comparison import agreement, association, coincidence, compare
 from .hazards import hazard_ratios
 from .marker_features import markers
@@ -26,6 +23,8 @@ from .survival import logrank
 from .term_overlap import goto, goto_by_cluster, goto_shuffled
 from .traits import association_by_cluster
 from .trend_features import trends
+from ..io.formats.gene_sets import read_gene_sets
+from ..io.formats.ontology import Annotations, read_annotations
 
 _all_ = [
     "Annotations",

@@ -17,7 +17,6 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from ..io.formats.ontology import Annotations
 from scipy import stats
 
 from ..data.view import label_text
@@ -27,6 +26,7 @@ from .comparison import q_values
 from .labels import LabelsLike
 from .marker_features import markers
 from .trend_features import trends
+from ..io.formats.ontology import Annotations
 from ..support.checks import check_choice, check_count, check_share
 from ..support.messages import some_names, warn
 from ..support.types import Array

@@ -85,9 +85,20 @@ def _refuse(column: pd.Series, wrong: pd.Series, rule: str) -> None:
         )
 
 
+def _of_column(column: pd.Series) -> str:
+    return "" if column.name is None else f" in {column.name!r}"
+
+
 def event_codes(column: pd.Series) -> pd.Series:
     "1 for an event, 0 for censoring, and NaN where it is unknown."
     words = column.astype(object).map(lambda value: str(value).strip().lower())
+    codes = set(pd.to_numeric(words[~column.astype(object).map(_is_unknown).astype(bool)], errors="coerce"))
+    if 2 in codes and codes <= {1, 2}:
+        warn(
+            f"The events{_of_column(column)} are coded 1 and 2, and were read as R's Surv does: 2 for an event, and 1 "
+            "for censoring."
+        )
+        return pd.to_numeric(words, errors="coerce").astype(float) - 1
     happened = words.map(_EVENT.fullmatch).notna()
     known = happened | words.map(_CENSORED.fullmatch).notna()
     unknown = column.astype(object).map(_is_unknown).astype(bool)
@@ -104,6 +115,13 @@ def survival_times(column: pd.Series) -> pd.Series:
     return times
 
 # %% ../../nbs/api/evaluate/survival.ipynb #d7fb6af1
+def _with_ties(times: Array) -> Array:
+    "Times that differ only by rounding error are made equal, as by R's aeqSurv."
+    distinct, places = np.unique(times, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > np.sqrt(np.finfo(float).eps) * max(distinct.mean(), 1)
+    return distinct[is_new][np.cumsum(is_new) - 1][places]
+
+
 def _warn_of_lost_group(table: pd.DataFrame) -> None:
     for code, group in (0, "were censored"), (1, "had an event"):
         times = table.loc[table["event"] == code, "time"]
@@ -131,7 +149,7 @@ def survival_table(labels: object, time: ArrayLike, event: ArrayLike, strata: Ar
     if not len(complete):
         raise ValueError("time must be a number, and known with the event for some samples that have a cluster.")
     _warn_of_lost_group(table)
-    return complete.assign(stratum=complete.get("stratum", 0))
+    return complete.assign(time=_with_ties(complete["time"].to_numpy()), stratum=complete.get("stratum", 0))
 
 # %% ../../nbs/api/evaluate/survival.ipynb #cac3b1a7
 def logrank(

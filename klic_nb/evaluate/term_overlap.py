@@ -15,10 +15,10 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
-from ..io.formats.ontology import Annotations
 from scipy import sparse
 
 from .labels import LabelsLike, as_labels
+from ..io.formats.ontology import Annotations
 from ..support.arrays import one_hot
 from ..support.checks import check_count
 from ..support.messages import some_names, warn

@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/io/account.ipynb #61454670
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -36,6 +37,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
+    unpacked: list[object] = field(default_factory=list)  # archives, whose temporary folders last as long as this
 
     def leave_out(self, what: str, names: Iterable[str], why: str) -> None:
         omission = LeftOut(what, tuple(names), why)
@@ -53,11 +55,21 @@ class FileAccount(Remarks):
     format: str = "table"
     samples: str = "rows"  # where the samples were, and how that is known
     is_listed: bool = False  # its sample was named by a sample sheet
+    applied: set[str] = field(default_factory=set)  # the options that its reader heeds
+    annotations: list[pd.DataFrame] = field(default_factory=list)  # tables in it that describe the samples
 
     @property
     def lists_what_is_present(self) -> bool:
         "Whether a feature that the file lacks is 0, rather than missing."
         return self.format in ("MAF", "MetaPhlAn", "BIOM")
+
+
+UNPACKED_PREFIX = "klic-unpacked-"
+
+
+def shown(path: object) -> str:
+    "A file in an archive is named by the archive, and not by the temporary folder."
+    return re.sub(rf"^.*{UNPACKED_PREFIX}\w+.", "", str(path))
 
 
 @contextmanager
@@ -66,7 +78,7 @@ def about_file(path: object) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"{shown(path)}: {error}") from None
 
 # %% ../../nbs/api/io/account.ipynb #5fd09cb2
 def _by_remark(remarks: Iterable[tuple[Path, str]]) -> list[str]:
@@ -99,6 +111,11 @@ class ReadingAccount:
     observed: pd.DataFrame  # samples x views: who has which
     sources: dict[str, list[FileAccount]]  # each view's files
     sample_tables: list[Path]  # found beside the views, and set aside
+
+    @property
+    def annotations(self) -> list[pd.DataFrame]:
+        "The tables about the samples that came within the files of the views."
+        return [table for file in self.files for table in file.annotations]
 
     @property
     def cautions(self) -> list[str]:

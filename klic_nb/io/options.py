@@ -10,10 +10,12 @@ __all__ = []
 
 # %% ../../nbs/api/io/options.ipynb #b9301032
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
+from .account import FileAccount
 from ..support.checks import check_choice, check_count
+from ..support.messages import some_names
 
 # %% ../../nbs/api/io/options.ipynb #db4fa65a
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class ReadOptions:
     quantity: str | None = None
     format: str = "auto"
     tissue: str | None = None
+    layer: Mapping[str | None, str] = field(default_factory=dict)  # by modality, with None for the rest
     progress: bool = False
 
     def __post_init__(self) -> None:
@@ -42,10 +45,7 @@ class ReadOptions:
         if self.decimal is not None:
             check_choice(self.decimal, "decimal", (".", ","))
         if self.id_columns is not None:
-            check_count(self.id_columns, "id_columns")
-
-
-OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
+            check_count(self.id_columns, "id_columns", least=0)
 
 
 def as_list(names: Iterable[object]) -> list[str]:
@@ -60,4 +60,22 @@ def view_options(name: str, options: Mapping[str, Any]) -> ReadOptions:
         value = given.get(name, given.get(None)) if isinstance(given, Mapping) else given
         if value is not None:
             chosen[key] = value
+    if "layer" in options:  # its keys may also be the modalities within a file
+        by_modality = options["layer"] if isinstance(options["layer"], Mapping) else {}
+        chosen["layer"] = {key: value for key, value in {**by_modality, None: chosen.get("layer")}.items() if value}
     return ReadOptions(**chosen)
+
+# %% ../../nbs/api/io/options.ipynb #4f352da7
+def refuse_ignored(options: Mapping[str, Any], files: Mapping[str, list[FileAccount]]) -> None:
+    "`files` are by every name that an option may give them."
+    for key, given in options.items():
+        for view, value in given.items() if isinstance(given, Mapping) else [(None, given)]:
+            is_unset = value is None or value is False or value == "auto" or (key != "sep" and value in ([], (), ""))
+            if is_unset or key == "progress":
+                continue
+            if view is not None and view not in files:
+                raise ValueError(f"The option {key!r} names {view!r}, but the views are {some_names(files, 20)}.")
+            reached = [file for name, own in files.items() if view in (None, name) for file in own]
+            if not any(key in file.applied for file in reached):
+                kinds = some_names(dict.fromkeys(f"{file.path.name} ({file.format})" for file in reached), 3)
+                raise ValueError(f"Leave out the option {key!r}, which does not apply to {kinds}.")

@@ -17,13 +17,13 @@ from typing import Literal, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
-from ..io.bytes.writing import staged_files
 from scipy.sparse.linalg import LinearOperator
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..data.views import Views, ViewsLike, as_views, warn_of_blanks
 from ..evaluate.partitions import cluster_similarities
+from ..io.bytes.writing import staged_files
 from ..kernels.interface import expose_kernel
 from ..recipes.per_view import Clusterers, pairwise_views
 from ..recipes.prediction import Predictor

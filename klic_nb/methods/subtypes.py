@@ -15,7 +15,6 @@ from typing import Literal, Self, overload
 
 import numpy as np
 import pandas as pd
-from ..io.studies.annotations import annotations_for
 from mudata import MuData
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
@@ -27,6 +26,7 @@ from ..checks.findings import check_table
 from ..clusterers.neighbours import link_matrix
 from ..data.blocks import split_into_blocks
 from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blanks
+from ..io.studies.annotations import annotations_for
 from ..kernels.interface import FactoredKernel, expose_kernel
 from .estimator import Estimator, fitting
 from ..pp.diagnosis import Prepare, diagnose_view

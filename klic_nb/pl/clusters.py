@@ -14,7 +14,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from ..io.studies.annotations import annotations_for
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -29,6 +28,7 @@ from ..evaluate.labels import LabelsLike, as_labels
 from ..evaluate.permutation import permutation_logrank
 from ..evaluate.risk_sets import numbers_at_risk
 from ..evaluate.survival import logrank, survival_table
+from ..io.studies.annotations import annotations_for
 from klic_nb.pl.style import (
     COLOURS,
     cluster_colours,

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from ..io.studies.annotations import annotations_for
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -21,6 +20,7 @@ from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from ..evaluate.thinning import thinned_rows
+from ..io.studies.annotations import annotations_for
 from .style import cluster_colours, get_axes, plain_label, shades, side_legend
 from .tracks import annotation_table, colour_classes, is_continuous
 from ..results.finding import Finding

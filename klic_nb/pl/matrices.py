@@ -14,7 +14,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from ..io.studies.annotations import annotations_for
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from mudata import MuData
@@ -26,6 +25,7 @@ from ..evaluate import comparison
 from ..evaluate.comparable import diagnose_views
 from ..evaluate.labels import LabelsLike
 from ..evaluate.marker_features import compared_view, view_markers
+from ..io.studies.annotations import annotations_for
 from klic_nb.pl.style import (
     COLOURS,
     GREY,

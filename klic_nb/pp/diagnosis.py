@@ -59,7 +59,7 @@ def diagnose_view(view: View, asked: str | None = "auto") -> Diagnosis:
 
 def _could_be(hint: str, told: Diagnosis) -> bool:
     "Whether the values still suit their source's word: the user may have logged them since."
-    if hint == "components" or told.kind == hint:
+    if hint in ("components", "cytometry") or told.kind == hint:
         return True
     if hint in ("counts", "peaks"):
         return told.kind in ("counts", "amounts", "intensities", "binary", "copy_number")

@@ -25,9 +25,9 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from ..io.tables.values import defuse_formula
 from matplotlib.axes import Axes
 
+from ..io.tables.values import defuse_formula
 from ..support.messages import warn
 from ..support.types import Array
 

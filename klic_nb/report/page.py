@@ -16,12 +16,12 @@ from pathlib import Path
 
 import pandas as pd
 from anndata import AnnData
-from ..io.bytes.writing import staged_files
-from ..io.formats.ontology import Annotations
 from mudata import MuData
 
 from ..data.views import ViewsLike
 from ..evaluate.over_representation import check_gene_sets
+from ..io.bytes.writing import staged_files
+from ..io.formats.ontology import Annotations
 from ..pl.maps import map_samples
 from .blocks import Section, leaves_out
 from .cards import cluster_section

@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from ..io.studies.annotations import annotations_for
 from mudata import MuData
 
 from ..data.picking import Picks, pick_views
@@ -24,6 +23,7 @@ from ..data.views import Views, ViewsLike, collect_views
 from ..evaluate.marker_features import numeric_views
 from ..evaluate.over_representation import GeneSets
 from ..evaluate.survival import survival_table
+from ..io.studies.annotations import annotations_for
 from ..results.finished import Result, unescape_key
 from ..results.result import Source
 from ..results.slots import result_keys

@@ -18,8 +18,8 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from ..io.bytes.writing import staged_hdf5
 
+from ..io.bytes.writing import staged_hdf5
 from .fields import require
 from ..support.limits import require_memory
 from ..support.types import Array

@@ -284,6 +284,6 @@ ESTIMATORS = {
             "graph_": SPARSE.of(rows="samples", columns="samples"),
             "_predictor": PLACER.of(**_PREDICTS),
         },
-        optional={"checks_": Frame(Column("findings"))},
+        optional={"checks_": Frame(Column("findings")), "reading_options_": Items(Text())},
     ),
 }

@@ -7,6 +7,7 @@ import warnings
 
 import pandas as pd
 import pooch
+
 from klic_nb.io.bytes.download import cache_folder
 
 HOME = "https://raw.githubusercontent.com/bhklab/genefu/9c9b66d1ef22cbfda1df75b626d2dbc68fb9b25c/data"

@@ -12,14 +12,10 @@ __all__ = []
 import re
 
 # %% ../../../nbs/api/io/bytes/signatures.ipynb #d2b3565d
-_FROM_R = "In R, load it and write the matrix with write.csv"
 _RAW_READS = "Count or call its features first, and give the resulting table"
-_UNPACK = "Unpack it, and give the files or the folder inside"
 _SIGNATURES = [
     (rb"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password", "Save it as .xlsx or CSV"),
-    (rb"RD[ABX][23]\n", "an R workspace (.RData)", _FROM_R),
-    (rb"X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n", "an R object (.rds)", _FROM_R),
-    (rb"\x0b\x0e\x0a[\x0c\xc1]", "an R object (.qs)", _FROM_R),
+    (rb"\x0b\x0e\x0a[\x0c\xc1]", "an R object (.qs)", "In R, load it and save it with saveRDS"),
     (rb"\x80[\x02-\x05]", "a Python pickle, which is unsafe to open", "If you trust it, load it and use to_parquet"),
     (rb"\x93NUMPY", "a NumPy array, which has no sample names", "Put it in a DataFrame and use to_parquet"),
     (rb"SQLite format 3\0", "an SQLite database", "Export the table as CSV"),
@@ -30,13 +26,11 @@ _SIGNATURES = [
     (rb"BAM\x01|CRAM[\x01-\x04]", "a file of aligned reads (BAM or CRAM)", _RAW_READS),
     (rb"BCF\x02|##fileformat=VCF", "a file of variants (VCF or BCF)", "Convert it to MAF, as with vcf2maf"),
     (rb"\x6c\x1b\x01", "a PLINK .bed file", "Export it as text, with plink --recode A"),
-    (rb"FCS\d\.\d    ", "a flow cytometry file (FCS)", "Export its events as CSV"),
     (rb"IDAT[\x01-\x03]\0", "a raw Illumina array (IDAT)", "Make a table of values from it, as with minfi or sesame"),
     (rb"@\0\0\0\x04\0\0\0|;\x01\0\0\0|\[CEL\]\s", "a raw Affymetrix array (CEL)", "Summarise it first, as with RMA"),
     (rb"\x01\xa1F\0i\0n\0n\0|<\?xml[^>]*>\s*<(indexed)?mzX?ML", "a file of raw spectra", "Quantify them first"),
     (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", "Decompress it, with unzstd"),
-    (rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07", "a 7-Zip or RAR archive", _UNPACK),
-    (rb".{257}ustar[\0 ]", "a tar archive", _UNPACK),
+    (rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07", "a 7-Zip or RAR archive", "Unpack it, and give the folder inside"),
     (rb"%PDF-", "a PDF document", "Find the table as CSV or .xlsx"),
     (rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*", "a picture", "Find the table as CSV or .xlsx"),
     (rb"\s*<(!DOCTYPE html|!doctype html|html)", "a web page", "Download the table itself, or save it as CSV"),
@@ -49,7 +43,6 @@ _MEMBERS = [  # what a zip archive holds
     (r"word/document\.xml|Index/.*\.iwa", "a Word or Numbers document", "Save the table as .xlsx or CSV"),
     (r".*\.npy", "a NumPy archive, which has no sample names", "Put it in a DataFrame and use to_parquet"),
     (r".*/provenance/.*", "a QIIME 2 artifact", "Use qiime tools export, and then biom convert --to-tsv"),
-    (r".*", "a zip archive", _UNPACK),
 ]
 
 
@@ -60,8 +53,12 @@ def refuse_foreign(start: bytes) -> None:
             raise ValueError(f"It is {name}. {remedy}.")
 
 
+def is_workbook(members: list[str]) -> bool:
+    return any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in members)
+
+
 def refuse_archive(members: list[str]) -> None:
-    "The same for a zip archive that is no workbook."
+    "The same for a zip archive that is some program's own format."
     for pattern, name, remedy in _MEMBERS:
         if any(re.fullmatch(pattern, member) for member in members):
             raise ValueError(f"It is {name}. {remedy}.")

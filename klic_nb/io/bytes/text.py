@@ -19,12 +19,12 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from .signatures import refuse_foreign
-
 from ..account import FileAccount, about_file
+from .signatures import refuse_foreign
 from ...support.limits import require_memory
 
 # %% ../../../nbs/api/io/bytes/text.ipynb #298d3fdb
@@ -51,6 +51,7 @@ def check_limits(stored: int, *, n_bytes: int = 0, n_cells: int = 0, more_cells:
 
 # %% ../../../nbs/api/io/bytes/text.ipynb #fe59f893
 _BLOCK = 2**21
+_START = 512  # a tar's header
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\0": lzma.open,
@@ -73,6 +74,15 @@ class StoredFile:
     def open(self) -> IO[bytes]:
         "The bytes as they are stored."
         return self.path.open("rb") if self._piped is None else io.BytesIO(self._piped)
+
+    def start(self) -> bytes:
+        "Enough of the decompressed bytes to tell a format by; none if they are damaged, which reading will report."
+        with self.open() as file, suppress(EOFError, OSError, zlib.error, lzma.LZMAError):
+            return (file if self._decompressor is None else self._decompressor(file)).read(_START)
+        return b""
+
+    def whole(self) -> bytes:
+        return b"".join(self.chunks())
 
     def chunks(self) -> Iterator[bytes]:
         with self.open() as file:

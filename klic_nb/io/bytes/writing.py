@@ -19,6 +19,7 @@ from pathlib import Path
 
 import h5py
 import pandas as pd
+
 from ..tables.values import defuse_formula
 
 # %% ../../../nbs/api/io/bytes/writing.ipynb #ba4cd3fc

@@ -9,21 +9,29 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../../nbs/api/io/formats/base.ipynb #a56a0978
+import csv
+import io
 import re
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
+from itertools import zip_longest
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+
+from ..account import FileAccount
+from ..bytes.text import read_text
+from ..options import ReadOptions
 from ..tables.finishing import as_slice, check_samples, refuse_text, unique_features
 from ..tables.general import Sheet
 from ..tables.grid import Grid
+from ..tables.header import first_rows
 from ..tables.source import Source
-
-from ..account import FileAccount
 from ...support.messages import some_names
 from ...support.types import Array
 
@@ -37,16 +45,53 @@ class Format(NamedTuple):
     recognise: Callable[[Source], bool]
     read: Callable[[Source], Tables]
 
+
+class Container(NamedTuple):
+    "A binary format, which is no grid. A `Source` among what it holds is then read as any table is."
+
+    recognise: Callable[[Path, bytes], bool]  # from the first bytes, decompressed; a folder has none
+    read: Callable[[Path, ReadOptions, FileAccount], Mapping[str, AnnData | Source]]
+
+
+class Unmet(ValueError):
+    "A file has a format's marks, but not all that the format requires. The general rules then take it, and say so."
+
+
+@contextmanager
+def reading_with_library(what: str) -> Iterator[None]:
+    "Libraries raise almost anything for a damaged file."
+    try:
+        with warnings.catch_warnings(action="ignore"):  # as of repeated names, which are checked later
+            yield
+    except Exception as error:
+        if isinstance(error, MemoryError | PermissionError) or str(error).startswith("It "):
+            raise
+        raise ValueError(f"It is a damaged {what} ({' '.join(str(error).split())}).") from None
+
+
+def leave_out_others(grid: Grid, used: Collection[int | None], account: FileAccount, why: str = "not needed") -> None:
+    "Account for the columns that are not `used`. One without a heading counts if anything is in it."
+    head = list(first_rows(grid.rows())) if not all(grid.header) else []
+    others = (
+        j for j, heading in enumerate(grid.header) if j not in used and (heading or any(row.cells[j] for row in head))
+    )
+    account.leave_out("column", map(grid.label, others), why)
+
 # %% ../../../nbs/api/io/formats/base.ipynb #5e06f75b
 def choose_quantity(source: Source, offered: Iterable[str]) -> str:
+    return pick_quantity(offered, source.options, source.account)
+
+
+def pick_quantity(offered: Iterable[str], options: ReadOptions, account: FileAccount) -> str:
+    account.applied.add("quantity")
     names = list(dict.fromkeys(offered))
-    wanted = source.options.quantity or names[0]
+    wanted = options.quantity or names[0]
     chosen = next((name for name in names if name.casefold() == wanted.casefold()), None)
     if chosen is None:
         raise ValueError(f"It has no quantity {wanted!r}. Set the option 'quantity' to one of {some_names(names, 20)}.")
     others = [name for name in names if name != chosen]
     advice = f"; set the option 'quantity' for {some_names(others, 8)}" if others else ""
-    source.account.notes.append(f"the values are {chosen!r}{advice}")
+    account.notes.append(f"the values are {chosen!r}{advice}")
     return chosen
 
 # %% ../../../nbs/api/io/formats/base.ipynb #3b7cfbd9
@@ -82,22 +127,32 @@ def without_ending(name: str) -> str:
 # %% ../../../nbs/api/io/formats/base.ipynb #f68eb3b7
 @lru_cache(maxsize=4)
 def _sheet_samples(sheet: Path, modified: int) -> dict[str, str]:
-    table = pd.read_csv(sheet, sep="\t", dtype=str, keep_default_na=False)
-    return dict(zip(table.get("File Name", []), table.get("Sample ID", [])))
+    "By file. That of a tumour and its matched normal is the tumour's, which else is first in the alphabet."
+    names = {}
+    for row in csv.DictReader(io.StringIO(read_text(sheet)), delimiter="\t", restval=""):
+        tissues = (row.get("Tissue Type") or row.get("Sample Type") or "").lower().split(", ")
+        listed = zip_longest(row.get("Sample ID", "").split(", "), tissues, fillvalue="")
+        names[row.get("File Name", "")] = min(listed, key=lambda pair: ("normal" in pair[1], pair[0]))[0]
+    return names
+
+
+def listed_sample(account: FileAccount) -> str | None:
+    "The sample that a sample sheet gives a file, which may have been decompressed since."
+    path = account.path.absolute()
+    for sheet in (sheet for folder in path.parents[:4] for sheet in sorted(folder.glob("gdc_sample_sheet*.tsv"))):
+        names = _sheet_samples(sheet, sheet.stat().st_mtime_ns)
+        if name := names.get(path.name) or names.get(f"{path.name}.gz"):
+            account.notes.append(f"the sample's name was taken from {sheet.name}")
+            account.is_listed = True
+            return name
+    return None
 
 
 def file_sample(account: FileAccount) -> str:
     "The sample that a file is about."
     path = account.path.absolute()
     account.samples = "files (one to a sample)"
-    for folder in path.parents[:3]:
-        for sheet in sorted(folder.glob("gdc_sample_sheet*.tsv")):
-            name = _sheet_samples(sheet, sheet.stat().st_mtime_ns).get(path.name)
-            if name:
-                account.notes.append(f"the sample's name was taken from {sheet.name}")
-                account.is_listed = True
-                return min(name.split(", "))  # a tumour comes before its matched normal
-    return without_ending(path.name) or without_ending(path.parent.name) or path.parent.name
+    return listed_sample(account) or without_ending(path.name) or without_ending(path.parent.name) or path.parent.name
 
 # %% ../../../nbs/api/io/formats/base.ipynb #2754b8bf
 _TOTALS = r"(?i)(grand )?totals?:?|sum|mean|average"
@@ -131,10 +186,9 @@ def sample_table(
     remarks = {j for j in worded if is_text[rows, j].any()}
     samples = {j: name for j, name in samples.items() if j not in remarks} or samples
     if not samples:
-        raise ValueError("No column names a sample. Set the option 'format' to table, and 'header' to its line.")
+        raise Unmet("no column names a sample")
     columns = list(samples)
-    others = [heading for j, heading in enumerate(grid.header) if heading and j != name_column and j not in samples]
-    account.leave_out("column", others, "annotations and other quantities")
+    leave_out_others(grid, {name_column, *samples}, account, "annotations and other quantities")
     is_text = is_text[as_slice(rows)][:, as_slice(columns)]
     if is_text.any():
         row, column = np.argwhere(is_text)[0]

@@ -13,14 +13,14 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
-from ..tables.finishing import check_samples
-from ..tables.general import Sheet, orient
-from ..tables.source import Source
-from ..tables.values import MISSING_MARKS, cell_numbers
 
 from ..account import FileAccount
 from .base import Format, Tables, matching
 from ..options import as_list
+from ..tables.finishing import check_samples
+from ..tables.general import Sheet, orient
+from ..tables.source import Source
+from ..tables.values import MISSING_MARKS, cell_numbers
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/formats/clinical.ipynb #9cf3de2f
@@ -42,6 +42,17 @@ def _merge_repeats(table: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
     return cases.first().drop(columns=varying).mask(differs)
 
 
+def _of_primary_disease(table: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
+    "The GDC also has lines for a case's recurrences and other cancers. A case with no marked line keeps them all."
+    marks = table.filter(regex="diagnosis_is_primary_disease$")
+    if marks.empty:
+        return table
+    is_primary = marks.iloc[:, 0].astype(str).str.lower().isin(["true", "1.0"])
+    is_other = (~is_primary & is_primary.groupby(level=0).transform("any")).to_numpy()
+    account.leave_out("line", table.index[is_other], "diagnoses other than the primary disease")
+    return table[~is_other]
+
+
 def clinical_table(sheet: Sheet) -> pd.DataFrame:
     "A sheet whose columns may mix text and numbers, with a row for each sample."
     sheet.keeps_mixed = True
@@ -49,7 +60,7 @@ def clinical_table(sheet: Sheet) -> pd.DataFrame:
         first = sheet.grid.text(0)
         is_heading = matching("CDE_ID:.*|bcr_patient_(uuid|barcode)", first) & (np.arange(len(first)) < 2)
         sheet.drop_rows(is_heading, "more lines of headings")
-    return _merge_repeats(orient(sheet, allow_repeats=True), sheet.account)
+    return _merge_repeats(_of_primary_disease(orient(sheet, allow_repeats=True), sheet.account), sheet.account)
 
 # %% ../../../nbs/api/io/formats/clinical.ipynb #121d1153
 _GDC_NAMES = (r"case_submitter_id|cases\.submitter_id", "bcr_patient_barcode")
@@ -70,7 +81,23 @@ def _read_named_by(source: Source, *headings: str) -> Tables:
     return {"": clinical_table(sheet)}
 
 
-CLINICAL_FORMATS = [
+def described_samples(source: Source) -> pd.DataFrame:
+    "A table as it stands, for a caller that will find the column of names."
+    grid = source.grid()
+    columns = {
+        grid.label(j): pd.Series(text, dtype=object).map(str)
+        for j, text in enumerate(grid.texts(range(len(grid.header))))
+    }
+    table = pd.DataFrame(columns).set_index(grid.label(0))
+    return table.mask(table.isin(grid.missing)).apply(_as_numbers)
+
+
+def _as_numbers(column: pd.Series) -> pd.Series:
+    numbers = pd.to_numeric(column, errors="coerce")
+    return numbers if numbers.count() == column.count() else column
+
+
+FORMATS = [
     Format("clinical table from the GDC", "", _is_gdc, lambda source: _read_named_by(source, *_GDC_NAMES)),
     Format(
         "clinical table from cBioPortal",
@@ -93,7 +120,8 @@ def geo_characteristics(source: Source) -> pd.DataFrame:
                 described[heading.removeprefix("!Sample_")][sample] = cell
             elif heading.startswith("!Sample_characteristics") and ":" in cell:
                 name, _, value = cell.partition(":")
-                described[name.strip()][sample] = value.strip()
+                own = described[name.strip() + (":ch2" if heading.endswith("ch2") else "")]
+                own[sample] = f"{own[sample]}; {value.strip()}" if sample in own else value.strip()
     missing = MISSING_MARKS | set(as_list(source.options.missing))
     columns = {}
     for name, given in described.items():

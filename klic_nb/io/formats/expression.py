@@ -11,14 +11,13 @@ __all__ = []
 # %% ../../../nbs/api/io/formats/expression.ipynb #a5ff1de4
 import re
 
+from .base import Format, Tables
+from .wide import ANY_SAMPLE, Quantity, WideLayout, read_wide, wide_format
 from ..tables.header import Header, is_comment
 from ..tables.source import Source
 from ..tables.splitting import Row
 from ..tables.values import is_value
 from ..tables.vocabulary import FEATURE_IDS, FEATURE_WORDS, MORE_FEATURE_WORDS, mostly
-
-from .base import Format, Tables
-from .wide import ANY_SAMPLE, Quantity, WideLayout, read_wide, wide_format
 
 # %% ../../../nbs/api/io/formats/expression.ipynb #29a2966b
 def _quantities(kind: str | None, *names: str) -> tuple[Quantity, ...]:
@@ -151,7 +150,7 @@ _PAIR = WideLayout(
 )
 _PAIR_FORMAT = wide_format("one sample's values", "values", _PAIR)
 
-EXPRESSION_FORMATS = [
+FORMATS = [
     wide_format("STAR counts from the GDC", "star", _STAR),
     Format("STAR counts", "star", _is_star, lambda source: _read_under(source, ["gene", *_STRANDS], _STAR)),
     wide_format("featureCounts", "featurecounts", _FEATURE_COUNTS),

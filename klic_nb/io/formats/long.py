@@ -12,15 +12,15 @@ __all__ = []
 from typing import NamedTuple
 
 import pandas as pd
+
+from .base import Format, Tables, choose_quantity, leave_out_others
+from .records import pivot, read_records
+from ..options import as_list
 from ..tables.finishing import with_kind
 from ..tables.grid import Grid
 from ..tables.source import Source, column_named
 from ..tables.values import MISSING_MARKS, is_value
 from ..tables.vocabulary import FEATURE_WORDS, MORE_FEATURE_WORDS, SAMPLE_WORDS, heading_pattern
-
-from .base import Format, Tables, choose_quantity
-from .records import pivot, read_records
-from ..options import as_list
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/formats/long.ipynb #89f1ce0c
@@ -141,9 +141,8 @@ def _read_long(source: Source) -> Tables:
     used = [roles.sample, roles.feature, value, roles.view]
     source.account.samples = f"the column {grid.header[roles.sample]!r}"
     source.account.notes.append(f"the features are those of the column {grid.header[roles.feature]!r}")
-    source.account.leave_out(
-        "column", [name for j, name in enumerate(grid.header) if name and j not in used], "not needed"
-    )
+    source.account.applied.add("long")
+    leave_out_others(grid, used, source.account)
     records = read_records(grid, roles.sample, roles.feature, value)
     if roles.view is None:
         return {"": with_kind(pivot(records, grid.stored), kind)}
@@ -161,3 +160,4 @@ def _read_long(source: Source) -> Tables:
 
 
 LONG_FORMAT = Format("long table", "long", _is_long, _read_long)
+FORMATS = [LONG_FORMAT]

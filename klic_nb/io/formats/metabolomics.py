@@ -9,14 +9,13 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../../nbs/api/io/formats/metabolomics.ipynb #10dacf6d
+from .base import Format, Tables, sample_table
+from .wide import Quantity, WideLayout, wide_format
 from ..tables.general import Sheet
 from ..tables.header import Header
 from ..tables.source import Source
 from ..tables.values import is_value
 from ..tables.vocabulary import heading_pattern
-
-from .base import Format, Tables, sample_table
-from .wide import Quantity, WideLayout, wide_format
 
 # %% ../../../nbs/api/io/formats/metabolomics.ipynb #6c66b36c
 _CLASS = heading_pattern(r"(class )?labels?|class(es)?")
@@ -97,7 +96,7 @@ _MZMINE = WideLayout(
     has_paths=True,
     zero_is_missing=True,
 )
-METABOLOMICS_FORMATS = [
+FORMATS = [
     wide_format("MZmine", "mzmine", _MZMINE),
     Format("MetaboAnalyst", "metaboanalyst", _has_class_row, _read_columns),
     Format("MetaboAnalyst", "metaboanalyst", _has_class_column, _read_rows),

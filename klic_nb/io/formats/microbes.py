@@ -14,17 +14,17 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+
 from ..bytes.text import check_limits
+from .base import Format, Tables, choose_quantity, file_sample, matching, sample_table, without_ending
 from ..tables.finishing import check_samples, unique_features, with_kind
 from ..tables.general import Sheet
 from ..tables.header import Header
-from ..tables.source import Source, column_named
+from ..tables.source import Source
 from ..tables.splitting import Row
 from ..tables.values import is_value
 from ..tables.vocabulary import heading_pattern
-from scipy import sparse
-
-from .base import Format, Tables, choose_quantity, file_sample, matching, sample_table, without_ending
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/microbes.ipynb #609158aa
@@ -47,7 +47,7 @@ def _read_biom_text(source: Source) -> Tables:
     taxonomy = heading_pattern("taxonomy|(consensus ?)?lineage|taxon|confidence|sequence")
     samples = {j: name for j, name in enumerate(source.headings) if j and name and not taxonomy.fullmatch(name)}
     samples = {j: name for j, name in samples.items() if any(is_value(cells[j]) for cells in source.body)}
-    name_column = column_named(source.headings, source.options.name_column or source.headings[0], "name_column")
+    name_column = source.name_column() or 0
     return {"": _with_abundance_kind(sample_table(source.grid(), source.account, name_column, samples, {}))}
 
 
@@ -137,7 +137,7 @@ def _read_metaphlan(source: Source) -> Tables:
 
 
 JSON_FORMAT = Format("BIOM", "biom", _is_json, _read_biom_json)
-MICROBE_FORMATS = [
+FORMATS = [
     Format("BIOM", "biom", lambda source: _biom_header(source) is not None, _read_biom_text),
     Format("MetaPhlAn", "metaphlan", _is_metaphlan, _read_metaphlan),
     Format("MetaPhlAn", "metaphlan", lambda source: _are_nested(source.headings[:200]), _read_turned_metaphlan),

@@ -13,11 +13,14 @@ import re
 
 import numpy as np
 import pandas as pd
-from ..bytes.text import check_limits, read_text
-from ..tables.finishing import with_kind
-from ..tables.source import Source
 
-from .base import Format, Tables, choose_quantity, matching
+from ..bytes.text import check_limits, read_text
+from .base import Format, Tables, choose_quantity, leave_out_others, listed_sample, matching
+from .manifest import declared
+from ..tables.finishing import with_kind
+from ..tables.grid import Grid
+from ..tables.source import Source
+from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/mutations.ipynb #fa8ec2f3
 _SILENT = (
@@ -28,6 +31,8 @@ _SILENT = (
 _SAMPLE = ("Tumor_Sample_Barcode", "Tumor_Sample_ID", "sample( ?ID)?")
 _GENE = ("Hugo_Symbol", "gene", "gene symbol|symbol")
 _EFFECT = ("Variant_Classification", "effect", "Consequence")
+
+_NO_MUTATION = {"Mutation_Status": "(?i)none|loh|wild.?type", "Validation_Status": "(?i)redacted"}
 
 
 def _is_maf(source: Source) -> bool:
@@ -42,39 +47,65 @@ def _sequenced(source: Source) -> list[str]:
     if row:
         return " ".join(row.cells).partition(":")[2].split()
     case_list = source.file.path.parent / "case_lists/cases_sequenced.txt"
-    if not source.file.path.name.startswith("data_mutations") or not case_list.is_file():
+    is_studys = source.file.path.name.startswith("data_mutations") or declared(source.file.path)
+    if not is_studys or not case_list.is_file():
         return []
     source.account.notes.append(f"the samples that were sequenced are those of {case_list.name}")
     return " ".join(re.findall(r"^case_list_ids:(.*)", read_text(case_list), re.MULTILINE)).split()
 
 
-def _read_maf(source: Source) -> Tables:
-    grid = source.grid()
-    account = source.account
-    sample = source.find(*_SAMPLE) or 0
+def _counted_lines(source: Source, grid: Grid, genes: Array) -> Array:
     effect = source.find(*_EFFECT)
-    samples, genes, effects = grid.texts([sample, source.find(*_GENE) or 0, effect or 0])
-    if (samples == "").any():
-        raise ValueError(f"Line {grid.lines[samples == ''][0]} has no sample name.")
     unwanted = {"in no gene": np.isin(genes, ["", ".", "Unknown"])}
+    for heading, marks in _NO_MUTATION.items():
+        if (column := source.find(heading)) is not None:
+            unwanted[f"none, by {heading}"] = matching(marks, grid.text(column))
     if effect is None:
-        account.notes.append("it does not classify its variants, so all of them count")
+        source.account.notes.append("it does not classify its variants, so all of them count")
     elif choose_quantity(source, ["non-silent", "all"]) == "non-silent":
-        unwanted["silent"] = matching(_SILENT, effects)
+        unwanted["silent"] = matching(_SILENT, grid.text(effect))
     kept = np.ones(len(genes), bool)
     for why, mask in unwanted.items():
         rows = np.flatnonzero(kept & mask)
-        account.leave_out("variant", (f"{genes[i]} on line {grid.lines[i]}".strip() for i in rows), why)
+        source.account.leave_out("variant", (f"{genes[i]} on line {grid.lines[i]}".strip() for i in rows), why)
         kept &= ~mask
+    return kept
+
+
+def _read_maf(source: Source) -> Tables:
+    grid = source.grid()
+    sample = source.find(*_SAMPLE) or 0
+    gene = source.find(*_GENE) or 0
+    marks = [source.find(*_EFFECT), *map(source.find, _NO_MUTATION)]
+    samples, genes, *_ = grid.texts([sample, gene, *(j for j in marks if j is not None)])  # in one pass
+    if (samples == "").any():
+        raise ValueError(f"Line {grid.lines[samples == ''][0]} has no sample name.")
+    if len(set(samples)) == 1 and (listed := listed_sample(source.account)):  # the file has an aliquot's name
+        samples = np.full(len(samples), listed, object)
+    kept = _counted_lines(source, grid, genes)
+    leave_out_others(grid, {sample, gene}, source.account)
+
     index = pd.Index(list(dict.fromkeys(map(str, [*samples, *_sequenced(source)]))))
     columns, names = pd.factorize(genes[kept], sort=True)
     check_limits(grid.stored, n_cells=len(index) * len(names), more_cells=len(index) * len(names))
     values = np.zeros((len(index), len(names)))
     values[index.get_indexer(samples[kept]), columns] = 1
-    account.samples = f"the column {grid.header[sample]!r}"
+    source.account.samples = f"the column {grid.header[sample]!r}"
     return {"": with_kind(pd.DataFrame(values, index, list(map(str, names)), copy=False), "binary")}
 
 # %% ../../../nbs/api/io/formats/mutations.ipynb #386f2c40
+def _is_empty_maf(source: Source) -> bool:
+    return bool(source.head) and {_SAMPLE[0], _GENE[0]} <= set(source.head[-1].cells)
+
+
+def _read_empty_maf(source: Source) -> Tables:
+    name = listed_sample(source.account)
+    if name is None:
+        raise ValueError("It is a MAF with no variants, and no sample sheet says whose it is.")
+    source.account.samples = f"the column {_SAMPLE[0]!r}"
+    return {"": with_kind(pd.DataFrame(index=[name], dtype=float), "binary")}
+
+
 def _refuse_segments(source: Source) -> Tables:
     raise ValueError(
         "It lists segments of copy number, which differ from sample to sample. Use a table by gene, such as GISTIC's "
@@ -82,8 +113,10 @@ def _refuse_segments(source: Source) -> Tables:
     )
 
 
-MUTATION_FORMATS = [
+EMPTY_MAF = Format("MAF", "mutations", _is_empty_maf, _read_empty_maf)
+FORMATS = [
     Format("MAF", "mutations", _is_maf, _read_maf),
+    EMPTY_MAF,
     Format(
         "segments", "", lambda source: source.has("seg(ment)? mean", "chrom(osome)?", "(loc )?start"), _refuse_segments
     ),

@@ -14,14 +14,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+
+from ..account import FileAccount
+from .base import Format, Tables, choose_quantity, kept_rows, leave_out_others, matching
+from .records import Records, pivot, read_records, without
 from ..tables.finishing import refuse_text, with_kind
 from ..tables.header import Header
 from ..tables.source import Source
 from ..tables.vocabulary import heading_pattern
-
-from ..account import FileAccount
-from .base import Format, Tables, choose_quantity, kept_rows, matching
-from .records import Records, pivot, read_records, without
 from ...support.messages import some_names
 from ...support.types import Array
 
@@ -62,6 +62,7 @@ def _read_long(source: Source) -> Tables:
     }
     grid.texts([*columns, *(j for j in optional.values() if j is not None)])  # in one pass
     assay, sample_type, assay_type, quality = (None if j is None else grid.text(j) for j in optional.values())
+    leave_out_others(grid, {*columns, optional["Assay"]}, source.account)
     records = read_records(grid, *columns)
     if assay is not None:
         records = replace(records, features=_assay_names(assay, records.features))
@@ -115,7 +116,7 @@ def _read_wide(source: Source) -> Tables:
     return {"": with_kind(pivot(records, grid.stored), "logged" if source.row_starting("NPX data.*") else None)}
 
 
-OLINK_FORMATS = [
+FORMATS = [
     Format("Olink", "olink", lambda source: source.has("Sample ?ID", "Assay", "NPX"), _read_long),
     Format("Olink", "olink", lambda source: source.has("Sample ?ID", "Olink ?ID", "|".join(_KINDS)), _read_long),
     Format("Olink", "olink", lambda source: all(map(source.row_starting, ["Assay", "Olink ?ID"])), _read_wide),

@@ -15,7 +15,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ..bytes.text import FilePath, read_text
-
 from ...support.messages import some_names, warn
 
 # %% ../../../nbs/api/io/formats/ontology.ipynb #b378c9f4

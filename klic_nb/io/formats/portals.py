@@ -14,14 +14,15 @@ import re
 from collections import defaultdict
 
 import numpy as np
+
+from .base import Format, Tables, choose_quantity, matching, sample_table
 from ..tables.finishing import with_kind
 from ..tables.general import Sheet
 from ..tables.header import Header
-from ..tables.source import Source, column_named
+from ..tables.source import Source
+from ..tables.splitting import Row
 from ..tables.values import is_value
 from ..tables.vocabulary import heading_pattern
-
-from .base import Format, Tables, choose_quantity, matching, sample_table
 
 # %% ../../../nbs/api/io/formats/portals.ipynb #02869999
 _KINDS_BY_FILE = {
@@ -84,7 +85,7 @@ def _read_gct(source: Source) -> Tables:
             f"Line {source.head[1].line} promises {n_features:,} features and {n_samples:,} samples, and it has "
             f"{n_rows:,} and {len(samples):,}. Fetch it again; or, if it was edited, correct that line."
         )
-    name_column = column_named(grid.header, source.options.name_column or grid.header[0], "name_column")
+    name_column = source.name_column() or 0
     metadata = {"metadata of the samples": np.arange(len(grid.lines)) < n_metadata}
     return {"": with_kind(sample_table(grid, source.account, name_column, samples, metadata), kind_by_name(source))}
 
@@ -93,15 +94,25 @@ def _is_geo(source: Source) -> bool:
     return source.row_starting("!Series_.*") is not None
 
 
-def _read_geo(source: Source) -> Tables:
+def _geo_header(source: Source) -> Row | None:
+    "None if the series has no values."
     rows = itertools.dropwhile(lambda row: row.cells[0] != "!series_matrix_table_begin", source.rows())
     table = list(itertools.islice(rows, 1, 3))
-    if len(table) < 2 or table[1].cells[0].startswith("!"):
+    return table[0] if len(table) == 2 and not table[1].cells[0].startswith("!") else None
+
+
+def is_bare_series(source: Source) -> bool:
+    return _is_geo(source) and _geo_header(source) is None
+
+
+def _read_geo(source: Source) -> Tables:
+    header = _geo_header(source)
+    if header is None:
         raise ValueError(
             "It is a GEO series with no table of values, as is usual for sequencing. Fetch the table from the "
             "supplementary files of the series."
         )
-    source.use_header(Header(table[0].line, table[0].cells))
+    source.use_header(Header(*header))
     return _read_matrix(source)
 
 # %% ../../../nbs/api/io/formats/portals.ipynb #aabf0d3d
@@ -163,7 +174,7 @@ DECLARED_FORMATS = [  # their first line says what they are
     Format("GCT", "gct", _is_gct, _read_gct),
     Format("GEO series matrix", "geo", _is_geo, _read_geo),
 ]
-PORTAL_FORMATS = [
+FORMATS = [
     Format("Firehose", "firehose", _is_firehose, _read_firehose),
     Format("GISTIC lesions", "gistic", lambda source: source.has("Unique Name", "Amplitude Threshold"), _read_lesions),
     _matrix_format("GISTIC", "Gene Symbol", "(Locus|Gene) ID", "Cytoband")._replace(read=_read_gistic),

@@ -13,15 +13,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
-from ..tables.finishing import with_kind
-from ..tables.source import Source, column_named
 
-from .base import Format, Tables, blank_zeros, choose_quantity, matching, run_names
+from .base import Format, Tables, blank_zeros, choose_quantity, leave_out_others, matching, run_names
 from .records import pivot, read_records, without
 from .wide import ANY_SAMPLE, Quantity, WideLayout, wide_format
+from ..tables.finishing import with_kind
+from ..tables.source import Source
 
 # %% ../../../nbs/api/io/formats/proteomics.ipynb #cc4c11c8
-_DECOYS = r"REV_|CON__|(contam|Cont|decoy)_|cRAP|sp\|Cont_"
+DECOYS = r"REV_|CON__|(contam|Cont|decoy)_|cRAP|sp\|Cont_"
 _MAXQUANT = WideLayout(
     needs=("(Majority )?protein IDs|Leading (razor protein|proteins)|LFQ intensity .+",),
     names=("Sequence", "Protein IDs", "Majority protein IDs"),
@@ -37,7 +37,8 @@ _MAXQUANT = WideLayout(
         Quantity("MS/MS count", "counts", "MS[/.]MS count (.+)"),
     ),
     flags=("Reverse|Decoy", "(Potential )?contaminant", "Only identified by site"),
-    decoys=_DECOYS,
+    runs=("Experiment", "Raw file"),
+    decoys=DECOYS,
     zero_is_missing=True,
 )
 _DIANN_ANNOTATIONS = r"Protein\.\w+|Genes|First\.Protein\.Description|Proteotypic|Precursor\.\w+|.*Q\.Value"
@@ -47,7 +48,7 @@ _DIANN = WideLayout(
     names=(r"Precursor\.Id", r"Protein\.Group"),
     quantities=(_RUNS, Quantity("intensity", "intensities", f"(?!(?:{_DIANN_ANNOTATIONS})$){ANY_SAMPLE}")),
     has_paths=True,
-    decoys=_DECOYS,
+    decoys=DECOYS,
     zero_is_missing=True,
 )
 _DIANN_GENES = replace(_DIANN, needs=("Genes", r"N\.Sequences|.+\.(raw|d|wiff2?|mzml|dia)"), names=("Genes",))
@@ -65,7 +66,7 @@ _FRAGPIPE = WideLayout(
         Quantity("Total Intensity", "intensities", f"(.+){_NOT_A_VARIANT} Total Intensity"),
         Quantity("Spectral Count", "counts", f"{_NOT_A_TOTAL}(.+){_NOT_A_VARIANT} Spectral Count"),
     ),
-    decoys=_DECOYS,
+    decoys=DECOYS,
     zero_is_missing=True,
 )
 _FRAGPIPE_TMT = WideLayout(
@@ -73,7 +74,7 @@ _FRAGPIPE_TMT = WideLayout(
     names=("Index", "Protein ?ID"),
     quantities=(Quantity("abundance", "logged", f"(?!RefInt_|RefDInt_){ANY_SAMPLE}"),),
     after="ReferenceIntensity",
-    decoys=_DECOYS,
+    decoys=DECOYS,
 )
 _SPECTRONAUT_KINDS = {
     "PG.Quantity": "intensities",
@@ -92,7 +93,7 @@ _SPECTRONAUT = WideLayout(
         for name, kind in _SPECTRONAUT_KINDS.items()
     ),
     has_paths=True,
-    decoys=_DECOYS,
+    decoys=DECOYS,
     missing=("Filtered",),
     zero_is_missing=True,
 )
@@ -126,15 +127,14 @@ def _read_report(source: Source, report: _Report) -> Tables:
     grid = source.grid()
     grid.missing |= {"Filtered"}
     run = source.find(*report.runs) or 0
-    protein = source.find(*report.proteins) or 0
-    if source.options.name_column is not None:
-        protein = column_named(grid.header, source.options.name_column, "name_column")
+    protein = source.name_column(*report.proteins) or 0
     value = source.find(choose_quantity(source, filter(source.has, report.quantities))) or 0
     decoy = source.find(report.decoy)
     q_value = source.find(report.q_value)
     grid.texts([j for j in (run, protein, value, decoy, q_value) if j is not None])  # in one pass
+    leave_out_others(grid, {run, protein, value}, source.account)
     records = read_records(grid, run, protein, value)
-    unwanted = {"decoys and contaminants": matching(f"(?i)({_DECOYS}).*", records.features)}
+    unwanted = {"decoys and contaminants": matching(f"(?i)({DECOYS}).*", records.features)}
     unwanted["no name"] = records.features == ""
     if decoy is not None:
         unwanted["lines marked as decoys"] = grid.column_numbers(decoy).values == 1
@@ -154,7 +154,7 @@ def _report_format(name: str, view: str, report: _Report) -> Format:
     return Format(name, view, recognise, lambda source: _read_report(source, report))
 
 
-PROTEOMICS_FORMATS = [
+FORMATS = [
     _report_format("DIA-NN report", "diann", _DIANN_REPORT),
     _report_format("Spectronaut report", "spectronaut", _SPECTRONAUT_REPORT),
     wide_format("MaxQuant", "maxquant", _MAXQUANT),

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+from ..account import FileAccount
 from ..bytes.text import check_limits
 from ..tables.finishing import refuse_text
 from ..tables.grid import Grid
-
-from ..account import FileAccount
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/records.ipynb #3e9cdfb1

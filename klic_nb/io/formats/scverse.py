@@ -10,20 +10,19 @@ __all__ = []
 
 # %% ../../../nbs/api/io/formats/scverse.ipynb #8ad1a359
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import anndata
 import h5py
 import mudata
 from anndata import AnnData
-from .tenx import is_tenx_hdf5, read_tenx_hdf5
 from mudata import MuData
 
 from ...data.views import collect_views
 from ..account import FileAccount
+from .base import Container, reading_with_library
+from .tenx import is_tenx_hdf5, read_tenx_hdf5
+from ..options import ReadOptions
 from ...support.limits import require_memory
 
 # %% ../../../nbs/api/io/formats/scverse.ipynb #a3300e86
@@ -36,20 +35,14 @@ _OTHER_HDF5 = {
 }
 
 
-@contextmanager
-def _reading(what: str) -> Iterator[None]:
-    "Libraries raise almost anything for a damaged container."
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of repeated names, which are checked later
-            yield
-    except Exception as error:
-        if isinstance(error, MemoryError | PermissionError) or str(error).startswith("It "):
-            raise
-        raise ValueError(f"It is a damaged {what} ({' '.join(str(error).split())}).") from None
-
-
-def _as_tables(data: AnnData | MuData) -> dict[str, AnnData]:
-    return collect_views(data) if isinstance(data, MuData) else {"": data}
+def _as_tables(data: AnnData | MuData, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
+    account.format = "MuData" if isinstance(data, MuData) else "AnnData"
+    account.applied.add("samples")
+    account.samples = "var (as set)" if options.samples == "columns" else "obs"
+    tables = collect_views(data) if isinstance(data, MuData) else {"": data}
+    if isinstance(data, MuData):  # its own columns, without the copies of the modalities'
+        account.annotations.append(data.obs.loc[:, [str(name).partition(":")[0] not in data.mod for name in data.obs]])
+    return {name: table.T if options.samples == "columns" else table for name, table in tables.items()}
 
 
 def _require_room(file: h5py.File, path: Path) -> None:
@@ -63,12 +56,8 @@ def _require_room(file: h5py.File, path: Path) -> None:
     require_memory(sum(sizes), f"Reading {path}", "Save only the views that you need.")
 
 
-def is_hdf5(path: Path) -> bool:
-    return path.is_file() and h5py.is_hdf5(path)
-
-
-def read_hdf5(path: Path, account: FileAccount) -> dict[str, AnnData]:
-    with _reading("HDF5 file"), h5py.File(path) as file:
+def _read_hdf5(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
+    with reading_with_library("HDF5 file"), h5py.File(path) as file:
         _require_room(file, path)
         if is_tenx_hdf5(file):
             return read_tenx_hdf5(file, account)
@@ -76,16 +65,22 @@ def read_hdf5(path: Path, account: FileAccount) -> dict[str, AnnData]:
             other = next((name for key, name in _OTHER_HDF5.items() if key in file), None)
             raise ValueError(f"It is {other or 'HDF5, but not .h5ad, .h5mu or a 10x matrix. Export it as CSV'}.")
         data = mudata.read_h5mu(os.fspath(path)) if "mod" in file else anndata.read_h5ad(path)
-    return _as_tables(data)
+    return _as_tables(data, options, account)
 
 
 def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in (".zgroup", ".zarray", "zarr.json"))
 
 
-def read_zarr(path: Path) -> dict[str, AnnData]:
+def _read_zarr(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
     if not (path / "obs").exists():
         raise ValueError("It is a zarr store, but not of an AnnData or a MuData. Put its array in one, with names.")
-    with _reading("zarr store"):
+    with reading_with_library("zarr store"):
         data = mudata.read_zarr(os.fspath(path)) if (path / "mod").is_dir() else anndata.read_zarr(path)
-    return _as_tables(data)
+    return _as_tables(data, options, account)
+
+
+CONTAINERS = [
+    Container(lambda path, start: path.is_dir(), _read_zarr),
+    Container(lambda path, start: path.is_file() and h5py.is_hdf5(path), _read_hdf5),
+]

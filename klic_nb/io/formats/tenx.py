@@ -17,11 +17,13 @@ import h5py
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from ..bytes.text import Text, read_text
-from ..tables.finishing import check_samples, unique_features
 from scipy import sparse
 
 from ..account import FileAccount
+from ..bytes.text import StoredFile, Text, read_text
+from .base import Container
+from ..options import ReadOptions
+from ..tables.finishing import check_samples, unique_features
 
 # %% ../../../nbs/api/io/formats/tenx.ipynb #91abf33f
 _TYPE_NAMES = {"Gene Expression": "rna", "Antibody Capture": "protein", "Peaks": "atac"}
@@ -92,12 +94,16 @@ def _parse_matrix(raw: bytes, n_samples: int, n_features: int) -> sparse.csr_mat
     return sparse.csr_matrix(matrix.T if n_rows == n_features else matrix)
 
 
-def read_matrix_market(text: Text, account: FileAccount) -> dict[str, AnnData]:
+def _read_matrix_market(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
+    text = Text(StoredFile(path), None, account)
     cells = [row[0] for row in _names_beside(text.file.path, "samples")]
     features = _names_beside(text.file.path, "features")
     account.format = "Matrix Market"
     account.samples = "the file of barcodes"
     return _by_type(_parse_matrix(text.whole(), len(cells), len(features)), cells, features, account)
+
+
+CONTAINERS = [Container(lambda path, start: b"%%matrixmarket" in start[:17].lower(), _read_matrix_market)]
 
 # %% ../../../nbs/api/io/formats/tenx.ipynb #a59b46be
 def _matrix_groups(file: h5py.File) -> list[h5py.Group]:

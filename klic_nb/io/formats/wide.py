@@ -10,19 +10,16 @@ __all__ = []
 
 # %% ../../../nbs/api/io/formats/wide.ipynb #d95a012b
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from ..tables.finishing import pick_columns, with_kind
-from ..tables.grid import Grid
-from ..tables.source import Source, column_named
-from ..tables.values import MISSING_MARKS, is_value
-from ..tables.vocabulary import STATISTIC_WORDS, UNASSIGNED_READS, heading_pattern
+import pandas as pd
 
 from klic_nb.io.formats.base import (
     Format,
     Tables,
+    Unmet,
     blank_zeros,
     choose_quantity,
     file_sample,
@@ -31,6 +28,12 @@ from klic_nb.io.formats.base import (
     sample_table,
 )
 from ..options import as_list
+from ..tables.finishing import pick_columns, with_kind
+from ..tables.grid import Grid
+from ..tables.source import Source
+from ..tables.values import MISSING_MARKS, is_value
+from ..tables.vocabulary import STATISTIC_WORDS, UNASSIGNED_READS, heading_pattern
+from ...support.messages import some_names
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/wide.ipynb #09f5eb61
@@ -46,7 +49,7 @@ class Quantity(NamedTuple):
 @dataclass(frozen=True)
 class WideLayout:
     needs: tuple[str, ...]  # headings that must all be there
-    names: tuple[str, ...]  # headings that may hold the features' names, best first; otherwise the first column
+    names: tuple[str, ...]  # headings that may hold the features' names, best first; else a first column of text
     quantities: tuple[Quantity, ...]  # best first
     after: str = ""  # the samples lie beyond this heading, seen from the names
     has_paths: bool = False  # samples are named by their raw files
@@ -54,6 +57,7 @@ class WideLayout:
     decoys: str = ""  # the start of a name, in any of the `names` columns, that does so
     missing: tuple[str, ...] = ()
     zero_is_missing: bool = False
+    runs: tuple[str, ...] = ()  # headings which show that a line is from one run, and not about all
 
 
 def _has_numbers(source: Source, column: int) -> bool:
@@ -90,6 +94,7 @@ def _chosen_samples(source: Source, layout: WideLayout) -> tuple[dict[int, str],
     "The columns to take, with their samples, and the kind of their values."
     offered = _on_offer(source, layout)
     patterns = as_list(source.options.sample_columns)
+    source.account.applied.add("sample_columns")
     if patterns:
         picked = pick_columns(source.headings, patterns, range(1, len(source.headings)))
         kinds = [quantity.kind for quantity, columns in offered.values() if picked.keys() <= columns.keys()]
@@ -122,12 +127,36 @@ def _unwanted_rows(
     return unwanted
 
 
+def _required_names(source: Source, layout: WideLayout) -> int:
+    column = source.name_column(*layout.names)
+    if column is None and layout.names and source.headings[0] and _has_numbers(source, 0):
+        raise Unmet("it has no column of names under the usual headings")
+    return column or 0
+
+
+def _allow_trimmed_lines(source: Source, n_used: int) -> None:
+    "Some tools drop the blank cells at the ends of lines. A single short line is more likely damaged."
+    widths = [len(row.cells) for row in source.head if row.line > source.header.line]
+    if sum(n_used <= width < source.header.n_needed for width in widths) > 1:
+        source.use_header(replace(source.header, n_used=n_used))
+        source.account.notes.append("some lines end early, after the last sample, and the rest was read as blank")
+
+
+def _refuse_runs(source: Source, layout: WideLayout, grid: Grid) -> None:
+    column = source.find(*layout.runs)
+    if column is not None and len(runs := pd.unique(grid.text(column))) > 1:
+        raise ValueError(
+            f"Each of its lines is from one {grid.header[column]!r} ({some_names(runs, 3)}), so a column mixes the "
+            "samples of several plexes or runs. Use the table by protein, such as proteinGroups.txt."
+        )
+
+
 def read_wide(source: Source, layout: WideLayout) -> Tables:
+    name_column = _required_names(source, layout)
     samples, kind = _chosen_samples(source, layout)
-    name_column = source.find(*layout.names) or 0
-    if source.options.name_column is not None:
-        name_column = column_named(source.headings, source.options.name_column, "name_column")
+    _allow_trimmed_lines(source, max(name_column, *samples) + 1)
     grid = source.grid()
+    _refuse_runs(source, layout, grid)
     grid.missing |= set(layout.missing)
     unwanted = _unwanted_rows(source, layout, grid, name_column, list(samples))
     table = sample_table(grid, source.account, name_column, samples, unwanted)

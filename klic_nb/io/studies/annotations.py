@@ -14,18 +14,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from ...data.names import loose_name, patient_key, tidy_barcode, tissue_code, unpadded_name
+from ..account import FileAccount, Remarks, about_file
 from ..bytes.text import StoredFile
-from ..formats.scverse import is_hdf5
+from ..formats.clinical import clinical_table, geo_characteristics
+from ..formats.known import container_of
+from ..formats.manifest import files_of_type
+from ..options import ReadOptions
 from .one_table import read_one_table
 from ..tables.general import Sheet
 from ..tables.grid import Grid
 from ..tables.orientation import matching_columns, name_keys
 from ..tables.source import Source
-
-from ...data.names import loose_name, patient_key, tidy_barcode, tissue_code, unpadded_name
-from ..account import FileAccount, Remarks, about_file
-from ..formats.clinical import clinical_table, geo_characteristics
-from ..options import ReadOptions
 from ...support.messages import some_names
 from ...support.types import Array
 
@@ -100,15 +101,18 @@ def _read_matched(source: Source, known: set[str]) -> pd.DataFrame:
 
 # %% ../../../nbs/api/io/studies/annotations.ipynb #70fb37f4
 def _by_sample(table: pd.DataFrame, samples: pd.Index, account: FileAccount) -> pd.DataFrame:
-    link = account.path.with_name("data_clinical_sample.txt")
-    if not account.path.name.startswith("data_clinical_patient") or not link.is_file():
+    link = next(iter(files_of_type(account.path.parent, "SAMPLE_ATTRIBUTES", "data_clinical*sample*")), account.path)
+    if link == account.path:
         return table
     known = name_keys(samples)
     n_matched = len(known & name_keys(table.index))
     if n_matched == len(known):
         return table
     linked = read_one_table(link, ReadOptions(text_columns=["PATIENT_ID"]), Remarks())[0]
-    if "PATIENT_ID" not in linked or len(known & name_keys(linked.index)) <= n_matched:
+    if (
+        "PATIENT_ID" not in linked
+        or len(known & name_keys(linked.index[linked["PATIENT_ID"].isin(table.index)])) <= n_matched
+    ):
         return table
     account.notes.append(f"its patients were linked to their samples through {link.name}")
     return table.reindex(linked["PATIENT_ID"]).set_axis(linked.index)
@@ -116,8 +120,8 @@ def _by_sample(table: pd.DataFrame, samples: pd.Index, account: FileAccount) -> 
 
 def read_sample_data(path: Path, samples: pd.Index, options: ReadOptions) -> tuple[pd.DataFrame, FileAccount]:
     "A table of annotations, whose names are those of `samples` as far as the file allows."
-    if path.is_dir() or is_hdf5(path):
-        table, files = read_one_table(path, options, Remarks())
+    if path.is_dir() or (path.is_file() and container_of(path, StoredFile(path).start())):
+        table, files = read_one_table(path, replace(options, text_columns=True), Remarks())
         return table, files[0]
     account = FileAccount(path=path)
     with about_file(path):

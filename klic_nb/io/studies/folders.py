@@ -11,26 +11,28 @@ __all__ = []
 # %% ../../../nbs/api/io/studies/folders.ipynb #7c265e4d
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ..account import FileAccount, Remarks, shown
+from ..bytes.archives import is_archive, unpack
 from ..bytes.text import StoredFile, read_text
-from ..formats.scverse import is_hdf5, is_zarr
+from ..formats.known import container_of, describes_samples
+from ..formats.manifest import manifest
+from ..formats.mutations import EMPTY_MAF
+from ..formats.scverse import is_zarr
 from ..formats.tenx import matrix_files
-from ..tables.source import Source
-from ..tables.values import is_value
-
-from ..account import FileAccount, Remarks
-from ..formats.known import recognise
 from ..options import ReadOptions
+from ..tables.source import Source
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/studies/folders.ipynb #5f40c482
 class Input(NamedTuple):
     view: str | None  # its name, unless that is left to the file
     path: Path
+    is_found: bool = False  # in a folder, and not given by the user
 
 
 @dataclass
@@ -53,6 +55,10 @@ def _walk(folder: Path, depth: int = 3) -> Iterator[Path]:
             yield path
         elif path.is_dir() and depth:
             yield from _walk(path, depth - 1)
+
+
+def _as_folder(path: Path, remarks: Remarks) -> Path:
+    return unpack(path, remarks) if is_archive(path) else path
 
 
 def _named(pattern: str, files: list[Path]) -> list[Path]:
@@ -89,20 +95,28 @@ _PROGRAMS = {
     ),
     "Cell Ranger": (
         [r".*filtered_(feature|gene)_bc_matri(x|ces_h5)\.h5", r"filtered_feature_bc_matrix"],
-        r".*raw_feature_bc_matrix.*|molecule_info\.h5|(metrics_summary|clusters|components|dispersion|projection"
-        r"|features_selected|variance|differential_expression|feature_reference)\.csv",
+        r".*raw_(feature|probe)_bc_matrix.*|molecule_info\.h5|(metrics_summary|clusters|components|dispersion|projection"
+        r"|features_selected|variance|differential_expression|feature_reference|spatial_enrichment|probe_set)\.csv",
     ),
     "Matrix Market": ([r".*\.mtx"], r".*(barcodes|features|genes)\.(tsv|txt|csv)"),
+    "STARsolo": ([r"filtered"], r"\w+\.stats|Summary\.csv|UMIperCellSorted\.txt"),
 }
+_TEXT = (".csv", ".tsv", ".txt", ".gz", ".xlsx")
 _NOT_DATA = (
     r"(readme|licen[cs]e|manifest|changelog|(md5|sha\d*)sums?|gdc_(manifest|sample_sheet)).*|(meta_.*|cases_.*|annotations)\.txt"
-    r"|.*\.(md|pdf|html?|png|jpe?g|svg|docx?|pptx?|log|out|summary|parcel|json|ya?ml|xml|py|r|rmd|sh|ipynb|gmt|gtf|gff3?"
+    r"|.*\.(md|pdf|html?|png|jpe?g|tiff?|wsp|svg|docx?|pptx?|log|out|summary|parcel|json|ya?ml|xml|py|r|rmd|sh|ipynb|gmt|gtf|gff3?"
     r"|fa|fasta|fastq|fq|bam|bai|cloupe|probemap|seg|seg\.(v2\.)?txt|md5)"
 )
 
 
 def _by_products(files: list[Path]) -> set[Path]:
-    unwanted: set[Path] = set()
+    "Among them is any raw matrix of droplets that has a filtered one beside it."
+    filtered = {
+        file: Path(re.sub(r"(?s)(.*)(?<![a-z])(raw|unfiltered)(?![a-z])", r"\1filtered", str(file))) for file in files
+    }
+    unwanted = {
+        file for file, twin in filtered.items() if twin != file and twin in filtered and file.suffix not in _TEXT
+    }
     for mains, others in _PROGRAMS.values():
         best = next(filter(None, (_named(pattern, files) for pattern in mains)), None)
         if best:
@@ -111,7 +125,7 @@ def _by_products(files: list[Path]) -> set[Path]:
 
 # %% ../../../nbs/api/io/studies/folders.ipynb #ac81162a
 _STUDY_VIEWS = {  # the files' names after "data_", best first, and the type in the meta file
-    "mirna": ([r"(expression_)?mirna"], None),
+    "mirna": ([r"(expression_)?mirna"], "MRNA_EXPRESSION"),
     "mrna": ([r"mrna_seq.*(rsem|counts)", r"(mrna|rna)_seq.*", r"(mrna|expression).*"], "MRNA_EXPRESSION"),
     "copy_number": ([r"cna(_discrete|_hg\d+)?", r"(log2|linear)_?cna|cna_log2"], "COPY_NUMBER_ALTERATION"),
     "methylation": ([r"methylation_hm27_hm450_merged", r"methylation_(hm450|epic)", r"methylation.*"], "METHYLATION"),
@@ -120,38 +134,42 @@ _STUDY_VIEWS = {  # the files' names after "data_", best first, and the type in 
 }
 
 
-def _declared(files: list[Path], kind: str | None) -> list[Path]:
-    "The files that a meta file says are of this type."
-    names = []
-    for meta in _named(r"meta_.*\.txt", files):
-        fields = dict(re.findall(r"^(\w+):[ \t]*(.*?)\s*$", read_text(meta), re.MULTILINE))
-        if kind and fields.get("genetic_alteration_type") == kind and fields.get("datatype") != "SEG":
-            names.append(fields.get("data_filename"))
-    return [file for file in files if file.name in names and "mirna" not in file.name.lower()]
+def _manifests(files: list[Path]) -> dict[Path, dict[str, str]]:
+    folders = dict.fromkeys(meta.parent for meta in _named(r"meta_.*\.txt", files))
+    return {path: meta for folder in folders for path, meta in manifest(folder).items() if path in files}
 
 
-def _is_study(files: list[Path]) -> bool:
-    has_mark = bool(_named(r"meta_study\.txt|data_clinical_(patient|sample)s?\.txt", files))
-    return has_mark and any(_study_file(files, view) for view in _STUDY_VIEWS)
+def _study_file(files: list[Path], view: str, metas: Mapping[Path, Mapping[str, str]]) -> Path | None:
+    def words(file: Path) -> str:
+        return " ".join([file.name, *(metas.get(file, {}).get(key, "") for key in ("stable_id", "datatype"))]).lower()
 
-
-def _study_file(files: list[Path], view: str) -> Path | None:
     patterns, kind = _STUDY_VIEWS[view]
     scores = r"([._].*z.?scores?.*)?"
-    found = [file for name in patterns for file in _named(rf"data_({name}){scores}\.(txt|tsv|maf)", files)]
-    found = [file for file in found if view == "mirna" or "mirna" not in file.name.lower()] + _declared(files, kind)
+    found = [file for name in patterns for file in _named(rf"data_({name}){scores}\.(txt|tsv|maf)", files)] + list(
+        metas
+    )
+    found = [file for file in found if metas.get(file, {}).get("genetic_alteration_type", kind) == kind]
+    found = [
+        file for file in found if ("mirna" in words(file)) == (view == "mirna") and not words(file).endswith(" seg")
+    ]
     found = [file for file in found if file.parent.name != "normals" and "_normal_samples" not in file.name]
-    return min(found, key=lambda file: bool(re.search("(?i)z.?score", file.name)), default=None)
+    return min(found, key=lambda file: (bool(re.search("z.?score", words(file))), "log2" in words(file)), default=None)
 
 
 def _list_study(files: list[Path], listing: Listing) -> list[Path]:
-    "Add the study's views, and give the files that are not part of it."
-    chosen = {view: _study_file(files, view) for view in _STUDY_VIEWS}
-    listing.inputs += [Input(view, file) for view, file in chosen.items() if file]
-    taken = ", ".join(f"{view} is {file.name}" for view, file in chosen.items() if file)
+    "Add the views of any study, and give the files that are not part of it."
+    metas = _manifests(files)
+    is_marked = metas or _named(r"meta_study\.txt|data_clinical_(patient|sample)s?\.txt", files)
+    chosen = {view: file for view in _STUDY_VIEWS if is_marked and (file := _study_file(files, view, metas))}
+    if not chosen:
+        return files
+    listing.inputs += [Input(view, file) for view, file in chosen.items()]
+    taken = ", ".join(f"{view} is {file.name}" for view, file in chosen.items())
     listing.remarks.notes.append(f"It is a cBioPortal study: {taken}.")
-    own = set(_named("data_(?!.*clinical).*", files))
-    unused = sorted(file.name for file in own - set(chosen.values()))
+    clinical = [file for file, meta in metas.items() if meta.get("datatype", "").endswith("_ATTRIBUTES")]
+    listing.sample_tables += sorted(clinical)
+    own = {*_named("data_(?!.*clinical).*", files), *metas}
+    unused = sorted(file.name for file in own - {*chosen.values(), *clinical})
     listing.remarks.leave_out("file", unused, "other forms and lists; to use one, name it")
     return [file for file in files if file not in own]
 
@@ -160,26 +178,20 @@ _ABOUT_SAMPLES = (
     r".*((?<!pre)clinical|phenotype|survival|meta_?data|sample_?(info|sheet|table)|col_?data).*|.*\.tsi|.*\.clin\..*"
     r"|(samples?|patients?|annotations?|labels?|truth|design|covariates)\.\w+"
 )
-_CLINICAL_HEADINGS = r"OS (months|status|time)|vital status|days to death|overall survival.*|gender|sex"
+_COORDINATES = r"pxl \w+|array (row|col)|[xyz] centroid|(X )?(umap|t-?sne)[-_ ]?[12]"
 
 
 def _head(path: Path) -> Source | None:
     "The file's first rows, if it is a table of text, a workbook or Parquet."
-    if path.is_dir() or is_hdf5(path) or _named(r".*\.(mtx|biom)", [path]):
+    if path.is_dir() or container_of(path, StoredFile(path).start()) or _named(r".*\.biom", [path]):
         return None
     return Source(StoredFile(path), ReadOptions(), FileAccount(path=path))
 
 
-def _describes_samples(source: Source) -> bool:
-    known = recognise(source).name
-    if known != "table":
-        return known.startswith("clinical")
-    is_narrow = len(source.header.names) < 300
-    if is_narrow and (source.has(_CLINICAL_HEADINGS) or source.has("time", "event|status")):
-        return True
-    columns = list(zip(*source.body[:30]))[1:300]
-    n_worded = sum(not all(map(is_value, cells)) for cells in columns)
-    return n_worded > 0 and 2 * n_worded >= len(columns)
+def _has_coordinates(source: Source) -> bool:
+    return len(source.headings) < 15 and (
+        source.has(_COORDINATES) or source.has("barcodes?|spot( id)?|cell id", "x", "y")
+    )
 
 
 def _sort_table(path: Path, listing: Listing) -> None:
@@ -187,8 +199,13 @@ def _sort_table(path: Path, listing: Listing) -> None:
         listing.sample_tables.append(path)
         return
     try:
-        source = _head(path)
-        is_annotation = source is not None and _describes_samples(source)
+        source = None if _named(r".*tissue_positions.*", [path]) else _head(path)
+        if "tissue_positions" in path.name or (source and _has_coordinates(source)):
+            listing.remarks.leave_out("file", [path.name], "coordinates")
+            return
+        if source and EMPTY_MAF.recognise(source):
+            EMPTY_MAF.read(source)  # which refuses one that is nobody's
+        is_annotation = source is not None and describes_samples(source)
     except ValueError as error:
         if "the option" not in str(error):  # or it is a table, and reading it will say what to set
             listing.remarks.leave_out("file", [path.name], "not a table")
@@ -198,7 +215,7 @@ def _sort_table(path: Path, listing: Listing) -> None:
     if is_annotation:
         listing.sample_tables.append(path)
     else:
-        listing.inputs.append(Input(None, path))
+        listing.inputs.append(Input(None, path, is_found=True))
 
 # %% ../../../nbs/api/io/studies/folders.ipynb #5664aabe
 def _is_result(path: Path) -> bool:
@@ -209,31 +226,44 @@ def _is_result(path: Path) -> bool:
     return labels.is_file() and read_text(labels).startswith("sample,cluster")
 
 
-def _list_files(everything: list[Path], listing: Listing) -> None:
+def _list_files(everything: list[Path], listing: Listing, opens_archives: bool = True) -> None:
     listing.remarks.leave_out("file", (file.name for file in everything if _is_result(file)), "earlier results")
     files = [file for file in everything if not _is_result(file)]
-    if _is_study(files):
-        files = _list_study(files, listing)
+    count = len(listing.inputs)
+    files = _list_study(files, listing)
     others = set(_named(_NOT_DATA, files))
     by_products = _by_products(files) - others
     listing.remarks.leave_out("file", (file.name for file in files if file in others), "not data")
     listing.remarks.leave_out("file", sorted(file.name for file in by_products), "a program's other tables")
-    for path in files:
-        if path not in others and path not in by_products:
-            _sort_table(path, listing)
+    files = [path for path in files if path not in others and path not in by_products]
+    archives = [path for path in files if is_archive(path)]
+    for path in (path for path in files if path not in archives):
+        _sort_table(path, listing)
+    if archives and opens_archives and len(listing.inputs) == count:
+        folders = [unpack(path, listing.remarks) for path in archives]
+        _list_files([file for own in folders for file in ([own] if _is_store(own) else _walk(own))], listing, False)
+    elif archives:
+        listing.remarks.leave_out("file", (path.name for path in archives), "archives")
+        listing.remarks.cautions.append(
+            f"{some_names(path.name for path in archives)} was left out. To read an archive, give it beside the folder."
+        )
 
 
-def _list_folder(folder: Path, listing: Listing) -> None:
+def _list_folder(folder: Path, listing: Listing, may_lack_views: bool = False) -> None:
     count = len(listing.inputs)
     _list_files(list(_walk(folder)), listing)
-    if len(listing.inputs) == count:
+    if len(listing.inputs) == count and not may_lack_views:
         aside = some_names(path.name for path in listing.sample_tables)
         advice = f"{aside} seem to describe the samples; to use one as a view, name it" if aside else "Name the files"
+        if shown(folder) != str(folder):
+            why = " ".join(listing.remarks.cautions)
+            raise ValueError(f"{shown(folder)}: It is an archive with no table of measurements. {why or advice + '.'}")
         raise IsADirectoryError(f"{folder}: Is a directory, and has no table of measurements. {advice}.")
 
 
 def files_in(path: Path, remarks: Remarks) -> list[Path]:
     "The files of one view that a path stands for."
+    path = _as_folder(path, remarks)
     if not path.is_dir() or is_zarr(path):
         return [path]
     if len(matrix_files(path)) == 1:
@@ -244,9 +274,21 @@ def files_in(path: Path, remarks: Remarks) -> list[Path]:
     return [file for item in listing.inputs for file in files_in(item.path, remarks)]
 
 
+def sample_tables_in(path: Path, remarks: Remarks) -> list[Path]:
+    "The tables about samples that a path stands for: those in an archive, or else itself."
+    if not is_archive(path):
+        return [path]
+    listing = Listing(remarks=remarks)
+    _list_files(list(_walk(unpack(path, remarks))), listing)
+    return listing.sample_tables or [item.path for item in listing.inputs]
+
+
 def list_inputs(inputs: list[Input], sort_files: bool = False) -> Listing:
     "The inputs, with folders sorted. `sort_files` also sets aside loose files that are named as no view would be."
     listing = Listing()
+    inputs = [
+        item._replace(path=_as_folder(item.path, listing.remarks)) if item.view is None else item for item in inputs
+    ]
     loose = [item.path for item in inputs if item.view is None] if sort_files else []
     if len(loose) > 1 and _named(_NOT_DATA, loose) and all(path.exists() for path in loose):  # as from study/*
         inputs = [item for item in inputs if item.view is not None]
@@ -255,7 +297,7 @@ def list_inputs(inputs: list[Input], sort_files: bool = False) -> Listing:
     aside = [path for path in _named(_ABOUT_SAMPLES, loose) if path.is_file()]
     for item in inputs:
         if item.view is None and item.path.is_dir() and not _is_store(item.path):
-            _list_folder(item.path, listing)
+            _list_folder(item.path, listing, may_lack_views=len(inputs) > 1 and shown(item.path) != str(item.path))
         elif item.view is None and item.path in aside and len(aside) < len(inputs):
             listing.sample_tables.append(item.path)
         else:

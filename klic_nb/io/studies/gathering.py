@@ -16,19 +16,21 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
+from tqdm import tqdm
+
+from ..account import FileAccount, Remarks, shown
 from ..bytes.text import FilePath
+from ..options import view_options
 from .folders import Input, files_in
 from .opening import Opened, finished, open_file
 from .stacking import sample_names, stack
 from ..tables.general import Sheet
 from ..tables.orientation import settle_sides
-from tqdm import tqdm
-
-from ..account import FileAccount, Remarks
-from ..options import view_options
-from ...support.messages import naming, some_names
+from ...support.messages import naming
 
 # %% ../../../nbs/api/io/studies/gathering.ipynb #3eef493f
 Files: TypeAlias = "FilePath | Iterable[FilePath] | Mapping[str, FilePath | Iterable[FilePath]]"
@@ -43,13 +45,33 @@ def as_inputs(files: Files) -> list[Input]:
 
 def file_stem(path: Path) -> str:
     name = Path(os.path.abspath(path)).name
-    return Path(re.sub(r"\.(gz|bz2|xz)$", "", name)).stem
+    return Path(re.sub(r"\.(gz|bz2|xz)$|(?<=\.[ct]sv)\.zip$", "", name)).stem
 
 
 class _File(NamedTuple):
     place: int  # of its input
     name: str  # of its view, unless it joins a family
     path: Path
+
+
+def _are_twins(one: object, other: object) -> bool:
+    "Whether these are the same cells and genes, or the very same table. Libraries share only a few barcodes."
+    if isinstance(one, AnnData) and isinstance(other, AnnData):
+        shared = one.obs_names.isin(other.obs_names).sum()
+        is_counted = sparse.issparse(one.X) and sparse.issparse(other.X)
+        return bool(is_counted and one.var_names.equals(other.var_names) and shared > min(len(one), len(other)) / 2)
+    if isinstance(one, Sheet) and isinstance(other, Sheet):
+        return (
+            one.header == other.header
+            and one.ids == other.ids
+            and np.array_equal(one.values, other.values, equal_nan=True)
+        )
+    return False
+
+
+def _twin_of(file: Opened, views: Mapping[str, list[Opened]]) -> str | None:
+    firsts = {name: next(iter(own[0].tables.values())) for name, own in views.items()}
+    return next((name for name, table in firsts.items() if _are_twins(table, next(iter(file.tables.values())))), None)
 
 
 def _open_all(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks) -> dict[str, list[Opened]]:
@@ -60,7 +82,7 @@ def _open_all(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks)
     quiet = len(files) == 1 or not options.get("progress")
     progress = tqdm(files, "files", leave=False, delay=3, disable=quiet)
     opened = {file: open_file(file.path, view_options(file.name, options)) for file in progress}
-    loose = {file for file in files if inputs[file.place] == Input(None, file.path) and opened[file].family}
+    loose = {file for file in files if inputs[file.place][:2] == (None, file.path) and opened[file].family}
     family_sizes = Counter(opened[file].family for file in loose)
     views: dict[str, list[Opened]] = defaultdict(list)
     claims: dict[str, object] = {}  # what gave each view its name
@@ -72,9 +94,17 @@ def _open_all(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks)
             claim = "its format"
             if view_options(name, options) != view_options(file.name, options):
                 opened[file] = open_file(file.path, view_options(name, options))
+        if inputs[file.place].is_found and (twin := _twin_of(opened[file], views)):
+            remarks.leave_out("file", [file.path.name], f"another form of {twin}")
+            remarks.cautions.append(
+                f"{shown(file.path)} has the samples and features of {twin!r}, and was left out. To use it, name it."
+            )
+            continue
         if claims.setdefault(name, claim) != claim:
             earlier = views[name][0].account.path
-            raise ValueError(f"{earlier} and {file.path} would both be the view {name!r}. Give each a name.")
+            raise ValueError(
+                f"{shown(earlier)} and {shown(file.path)} would both be the view {name!r}. Give each a name."
+            )
         views[name].append(opened[file])
     return views
 
@@ -108,24 +138,11 @@ def _parts(opened: Mapping[str, list[Opened]]) -> dict[str, list[_Part]]:
     return parts
 
 
-def _check_option_names(options: Mapping[str, Any], names: Iterable[str]) -> None:
-    views = list(names)
-    for key, value in options.items():
-        strays = (
-            [name for name in value if name is not None and name not in views] if isinstance(value, Mapping) else []
-        )
-        if strays:
-            raise ValueError(
-                f"The option {key!r} names {some_names(strays)}, but the views are {some_names(views, 20)}."
-            )
-
-
 def gather(
     inputs: list[Input], options: Mapping[str, Any], remarks: Remarks, features: Collection[str] = ()
 ) -> dict[str, Gathered]:
     "`features` are names that are known not to be samples."
     opened = _open_all(inputs, options, remarks)
-    _check_option_names(options, opened)
     parts = _parts(opened)
     everything = [(name, part.table) for name, group in parts.items() for part in group]
     sheets = [(name, table) for name, table in everything if isinstance(table, Sheet)]

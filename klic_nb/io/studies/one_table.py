@@ -13,16 +13,16 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
+
+from ..account import FileAccount, Remarks, about_file, file_cautions, file_notes
 from ..bytes.text import FilePath
+from ..options import ReadOptions, as_list, refuse_ignored
 from .folders import files_in
 from .opening import finished, open_file, several_tables
 from .stacking import as_frame, stack
-from .tissues import choose_tissue, report_mixture
+from .tissues import choose_tissue, note_barcodes, report_mixture
 from ..tables.general import Sheet
 from ..tables.orientation import settle_sides
-
-from ..account import FileAccount, Remarks, about_file, file_cautions, file_notes
-from ..options import ReadOptions, as_list
 from ...support.messages import warn
 
 # %% ../../../nbs/api/io/studies/one_table.ipynb #1da1dd8c
@@ -48,14 +48,14 @@ def describe_table(name: str, table: pd.DataFrame, files: list[FileAccount]) -> 
 
 # %% ../../../nbs/api/io/studies/one_table.ipynb #e8f212eb
 def read_table(
-    path: FilePath,  # a file; or a folder of 10x, of zarr, or with a file for each sample
+    path: FilePath,  # a file; or a folder or archive of 10x, of zarr, or with a file for each sample
     *,
     samples: str | None = None,  # "rows" or "columns"; without evidence, rows, with a warning
     sep: str | None = None,  # the separator
     decimal: str | None = None,  # "." or ","
     encoding: str | None = None,
     header: int | None = None,  # the header's line number, from 1; 0 if there is none
-    id_columns: int | None = None,  # how many columns, from the first, are names and annotations
+    id_columns: int | None = None,  # how many columns, from the first, are names and annotations; 0 numbers the rows
     sheet: str | None = None,  # of a workbook; or one view of a file that holds several
     missing: Iterable[str] = (),  # further cells that mean missing, such as "-999"
     text_columns: Iterable[str] | bool = (),  # features to keep as text; True keeps any that mix text and numbers
@@ -65,6 +65,7 @@ def read_table(
     quantity: str | None = None,  # which of a format's quantities to take, such as "TPM" or "genus"
     format: str = "auto",  # "table" reads a known format by the general rules
     tissue: str | None = None,  # the TCGA samples to keep: "primary", "tumour", "metastatic", "normal", "all" or codes
+    layer: str | None = None,  # of an AnnData or a SummarizedExperiment: a layer, "raw", or a key of `obsm`
     verbose: bool = True,  # print what was understood, and show the progress of a long read
 ) -> (
     pd.DataFrame
@@ -85,11 +86,14 @@ def read_table(
         long=as_list(long),
         quantity=quantity,
         format=format,
+        layer={None: layer} if layer else {},
         progress=verbose,
     )
     name = Path(path).name
     remarks = Remarks()
     table, files = read_one_table(Path(path), options, remarks)
+    note_barcodes(table, files)
+    refuse_ignored(vars(options) | {"tissue": tissue}, {name: files})
     if tissue is None:
         report_mixture(table, name, remarks)
     else:

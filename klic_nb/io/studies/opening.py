@@ -9,24 +9,27 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../../nbs/api/io/studies/opening.ipynb #2199e795
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 from anndata import AnnData
-from ..bytes.text import StoredFile
-from ..formats.scverse import is_hdf5, read_hdf5, read_zarr
-from ..formats.tenx import read_matrix_market
-from .stacking import sample_names
-from ..tables.general import Sheet, orient
-from ..tables.source import Source
 
 from ...data.names import loose_name
 from ...data.view import check_names
 from ..account import FileAccount, about_file
-from ..formats.base import Tables
-from ..formats.known import recognise
+from ..bytes.text import StoredFile
+from ..formats.base import Tables, Unmet
+from ..formats.clinical import described_samples
+from ..formats.cytometry import EVENT_FORMATS
+from ..formats.known import PLAIN, container_of, describes_samples, recognise
+from ..formats.manifest import without_unsequenced
 from ..options import ReadOptions
+from .layers import with_layers
+from .stacking import sample_names
+from ..tables.general import Sheet, orient
+from ..tables.source import Source
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/studies/opening.ipynb #85c6d2e7
@@ -36,45 +39,68 @@ class Opened:
 
     account: FileAccount
     tables: Tables
-    family: str = ""  # if the file holds one sample: the name of the view that such files make together
-
-
-def _read_container(path: Path, options: ReadOptions, account: FileAccount) -> Tables:
-    account.samples = "var (as set)" if options.samples == "columns" else "obs"
-    found = read_zarr(path) if path.is_dir() else read_hdf5(path, account)
-    is_turned = options.samples == "columns" and account.format == "table"
-    return {name: data.T if is_turned else data for name, data in found.items()}
+    family: str = (
+        ""  # if the file holds one sample, or one batch of events: the name of the view that such files make together
+    )
 
 
 def _read_source(source: Source) -> Opened:
     account = source.account
-    if source.text and source.text.start[:14].lower() == b"%%matrixmarket":
-        return Opened(account, dict(read_matrix_market(source.text, account)))
     known = recognise(source)
     account.format = known.name
     account.samples = "columns (by its format)"
-    tables = known.read(source)
+    try:
+        tables = known.read(source)
+    except Unmet as unmet:
+        account.cautions.append(f"it looks like {known.name}, but {unmet}, so it was read by the general rules")
+        account.format = PLAIN.name
+        return Opened(account, PLAIN.read(source))
     table = tables.get("")
     is_finished = isinstance(table, pd.DataFrame)
+    if account.samples.startswith(("columns", "files", source.options.samples or "")):
+        account.applied.add("samples")
     if is_finished and source.options.samples == "rows" and account.samples.startswith("columns"):
         account.cautions.append(
             "its format has the samples in columns, and was followed. To overrule it, set the option 'format' to table"
         )
-    is_single = isinstance(table, pd.DataFrame) and len(table) == 1
-    return Opened(account, tables, known.view if is_single else "")
+    is_part = (isinstance(table, pd.DataFrame) and len(table) == 1) or known.name in EVENT_FORMATS
+    return Opened(account, tables, known.view if is_part else "")
+
+
+def _read_container(found: Mapping[str, AnnData | Source], options: ReadOptions, account: FileAccount) -> Opened:
+    name = account.format
+    account.applied |= {"sheet"} if set(found) != {""} else set()
+    if options.sheet in found:
+        found = {"": found[options.sheet or ""]}
+    sources = {key: own for key, own in found.items() if isinstance(own, Source)}
+    described = [key for key, own in sources.items() if len(found) > 1 and describes_samples(own)]
+    described = described if len(described) < len(found) else []
+    account.leave_out("table", described, "about the samples, so not a view")
+    account.annotations += [described_samples(sources.pop(key)) for key in described]
+    matrices = {key: own for key, own in found.items() if isinstance(own, AnnData)}
+    tables: Tables = dict(
+        matrices if name in EVENT_FORMATS else with_layers(matrices, options.layer, account) if matrices else {}
+    )
+    for key, source in sources.items():
+        tables |= {":".join(filter(None, [key, inner])): own for inner, own in _read_source(source).tables.items()}
+    if len(tables) > 1 or account.format == PLAIN.name:
+        account.format = name
+    return Opened(account, tables, "events" if name in EVENT_FORMATS else "")
 
 
 def open_file(path: Path, options: ReadOptions) -> Opened:
     account = FileAccount(path=path)
     with about_file(path):
-        if path.is_dir() or is_hdf5(path):
-            opened = Opened(account, _read_container(path, options, account))
+        file = None if path.is_dir() else StoredFile(path)
+        if container := container_of(path, file.start() if file else b""):
+            opened = _read_container(container.read(path, options, account), options, account)
         else:
-            opened = _read_source(Source(StoredFile(path), options, account))
+            opened = _read_source(Source(file or StoredFile(path), options, account))
         if options.sheet is None or "" in opened.tables:
             return opened
         if options.sheet not in opened.tables:
             raise ValueError(several_tables(opened))
+    account.applied.add("sheet")
     return Opened(account, {"": opened.tables[options.sheet]})
 
 
@@ -97,6 +123,8 @@ def finished(table: pd.DataFrame | AnnData | Sheet, account: FileAccount) -> pd.
     with about_file(account.path):
         table = orient(table) if isinstance(table, Sheet) else table
         check_names(sample_names(table))
+        if isinstance(table, pd.DataFrame):
+            table = without_unsequenced(table, account)
     if account.samples.startswith("the column") or account.format.startswith("clinical"):
         _warn_of_spellings(sample_names(table), account)
     return table

@@ -19,7 +19,9 @@ from anndata import AnnData
 from scipy import sparse
 
 from ...data.view import hint_of
-from ..account import FileAccount, Remarks
+from ..account import FileAccount, Remarks, shown
+from ..formats.base import run_names
+from ..formats.cytometry import EVENT_FORMATS
 from ...support.limits import require_memory
 from ...support.messages import some_names
 
@@ -44,11 +46,11 @@ def _stacked_names(
     parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
 ) -> list[str]:
     names = pd.Index([name for part in parts for name in sample_names(part)])
-    owners = [file.path for part, file in zip(parts, files) for _ in range(len(part))]
+    owners = [shown(file.path) for part, file in zip(parts, files) for _ in range(len(part))]
     if names.is_unique:
         return list(names)
-    if all(file.format in ("10x matrix", "Matrix Market") for file in files):
-        remarks.notes.append("Barcodes recur between libraries, so each was given the number of its file.")
+    if all(file.format in ("10x matrix", "Matrix Market", *EVENT_FORMATS) for file in files):
+        remarks.notes.append("Names recur between the files of cells, so each was given the number of its file.")
         return [f"{name}-{number}" for number, part in enumerate(parts, 1) for name in sample_names(part)]
     repeated = names[names.duplicated()].unique()
     first, second = (owners[i] for i in np.flatnonzero(names == repeated[0])[:2])
@@ -74,6 +76,39 @@ def _first_aliquots(
         )
     return np.flatnonzero(~repeats).tolist()
 
+# %% ../../../nbs/api/io/studies/stacking.ipynb #abf9919b
+def _stacked_frames(
+    parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
+) -> pd.DataFrame:
+    frames = [as_frame(part) for part in parts]
+    stacked = pd.concat(frames)
+    shared = reduce(pd.Index.intersection, (frame.columns for frame in frames))
+    if all(file.lists_what_is_present for file in files):
+        stacked = stacked.fillna(0)
+    elif not len(shared):
+        raise ValueError("Its files share no feature, so they cannot be stacked.")
+    elif len(shared) < stacked.shape[1]:
+        partial = stacked.columns.difference(shared, sort=False)
+        remarks.notes.append(f"{len(partial):,} features are not in every stacked file: {some_names(partial, 3)}.")
+    return stacked
+
+
+def _stacked_cells(
+    parts: Sequence[AnnData], files: Sequence[FileAccount], names: list[str], kind: str | None, remarks: Remarks
+) -> AnnData:
+    "With their `obs`, and their files as `batch` unless that has one."
+    obs = pd.concat(part.obs for part in parts).set_axis(names)
+    if "batch" not in obs or all(file.format in EVENT_FORMATS for file in files):
+        obs["batch"] = pd.Categorical(np.repeat(run_names(str(file.path) for file in files), list(map(len, parts))))
+    uns = {"klic_kind": kind} if kind else {}
+    if not all(part.var_names.equals(parts[0].var_names) for part in parts):
+        frame = _stacked_frames(parts, files, remarks)
+        return AnnData(frame.to_numpy(), obs, pd.DataFrame(index=frame.columns), uns)
+    matrices = [part.X for part in parts]
+    is_sparse = any(map(sparse.issparse, matrices))
+    matrix = sparse.vstack(list(map(sparse.csr_matrix, matrices)), "csr") if is_sparse else np.vstack(matrices)
+    return AnnData(matrix, obs, parts[0].var, uns)
+
 
 def stack(
     parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
@@ -86,20 +121,8 @@ def stack(
     names = _stacked_names(parts, files, remarks)
     kinds = {hint_of(part) for part in parts}
     kind = kinds.pop() if len(kinds) == 1 else None
-    if all(isinstance(part, AnnData) and part.var_names.equals(parts[0].var_names) for part in parts):
-        matrices = [part.X for part in parts]
-        matrix = sparse.vstack(matrices, "csr") if all(map(sparse.issparse, matrices)) else None
-        if matrix is not None:
-            return AnnData(matrix, pd.DataFrame(index=names), parts[0].var, uns={"klic_kind": kind} if kind else {})
-    frames = [as_frame(part) for part in parts]
-    stacked = pd.concat(frames).set_axis(names)
-    shared = reduce(pd.Index.intersection, (frame.columns for frame in frames))
-    if all(file.lists_what_is_present for file in files):
-        stacked = stacked.fillna(0)
-    elif not len(shared):
-        raise ValueError("Its files share no feature, so they cannot be stacked.")
-    elif len(shared) < stacked.shape[1]:
-        partial = stacked.columns.difference(shared, sort=False)
-        remarks.notes.append(f"{len(partial):,} features are not in every stacked file: {some_names(partial, 3)}.")
+    if all(isinstance(part, AnnData) for part in parts):
+        return _stacked_cells(parts, files, names, kind, remarks)
+    stacked = _stacked_frames(parts, files, remarks).set_axis(names)
     stacked.attrs = {"klic_kind": kind} if kind else {}
     return stacked

@@ -11,15 +11,15 @@ __all__ = []
 # %% ../../../nbs/api/io/studies/tissues.ipynb #3556aec7
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from .stacking import sample_names
 
 from ...data.names import short_barcodes, tidy_barcode, tissue_code
-from ..account import Remarks
+from ..account import FileAccount, Remarks
+from .stacking import sample_names
 from ...pp.transforms import shorten_barcodes
 from ...support.checks import check_choice
 from ...support.messages import naming, some_names
@@ -53,6 +53,12 @@ def _census(names: pd.Index) -> Counter[str]:
 
 def _described(census: Counter[str]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in census.most_common())
+
+
+def note_barcodes(table: pd.DataFrame | AnnData, files: Sequence[FileAccount]) -> None:
+    "The option `tissue` applies only to TCGA's names."
+    if any(tidy_barcode(str(name)) for name in sample_names(table)[:10_000]):
+        files[0].applied.add("tissue")
 
 
 def choose_tissue(table: pd.DataFrame | AnnData, view: str, tissue: str, remarks: Remarks) -> pd.DataFrame | AnnData:

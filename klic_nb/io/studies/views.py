@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['read_views']
 
 # %% ../../../nbs/api/io/studies/views.ipynb #abd7e059
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 from typing import Any
@@ -16,17 +17,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from .annotations import annotations_for as annotations_for
-from .folders import Listing, list_inputs
-from .gathering import Files, Gathered, as_inputs, file_stem, gather
-from .stacking import as_frame, sample_names
-from .tissues import join_barcodes
 
 from ...data.names import patient_key, respell, unpadded_name
 from ...data.view import Kernel, ViewLike, hint_of
 from ...data.views import as_views
-from ..account import ReadingAccount, Remarks
-from ..options import as_list, view_options
+from ..account import FileAccount, ReadingAccount, Remarks
+from ..options import as_list, refuse_ignored, view_options
+from .annotations import annotations_for as annotations_for
+from .folders import Listing, list_inputs
+from .gathering import Files, Gathered, as_inputs, file_stem, gather
+from .stacking import as_frame, sample_names
+from .tissues import join_barcodes, note_barcodes
 from ...support.messages import some_names, warn
 
 # %% ../../../nbs/api/io/studies/views.ipynb #d30aa9c6
@@ -164,10 +165,18 @@ def read_with_account(
     kernels: Iterable[str],
     options: Mapping[str, Any],
     model_features: Collection[str] | None = None,  # if the samples are to be labelled, and need not overlap
+    defaults: Collection[str] = (),  # the options that the user did not give, and that need not apply
 ) -> tuple[dict[str, ViewLike], ReadingAccount]:
     "The views, and an account of them. Its cautions are raised as warnings."
     remarks = listing.remarks
     gathered = _gather_wanted(listing, options, model_features or ())
+    files: dict[str, list[FileAccount]] = defaultdict(list)
+    for view in gathered.values():
+        note_barcodes(view.table, view.files)
+        files[view.given_name] += view.files
+    for key in options.keys() - defaults:
+        by_modality = {name: view.files for name, view in gathered.items()} if key == "layer" else {}
+        refuse_ignored({key: options[key]}, by_modality | files)
     tissues = {name: view_options(view.given_name, options).tissue for name, view in gathered.items()}
     tables = join_barcodes({name: view.table for name, view in gathered.items()}, barcodes, tissues, remarks)
     _respell_in_place(tables, remarks)
@@ -179,7 +188,7 @@ def read_with_account(
 
 # %% ../../../nbs/api/io/studies/views.ipynb #dfa9b03a
 def read_views(
-    files: Files,  # a folder, or paths; or a dict from view name to a path, or to a list of paths to stack
+    files: Files,  # a folder, an archive, or paths; or a dict from view name to a path, or to a list of paths to stack
     *,
     barcodes: str = "auto",  # cut TCGA barcodes to the "patient" or "sample", or "keep" them
     partitions: Iterable[str] = (),  # the views whose columns are ready partitions

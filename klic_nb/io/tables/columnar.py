@@ -14,16 +14,16 @@ from json import JSONDecodeError
 
 import numpy as np
 import pyarrow as pa
+
 from ..bytes.text import StoredFile, check_limits
+from ..options import ReadOptions
 from .grid import Block, Grid, Request
 from .splitting import Row
 from .values import StoredNumber, cell_numbers
-
-from ..options import ReadOptions
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/tables/columnar.ipynb #fe8d8de0
-COLUMNAR_FORMATS = {b"PAR1\x15": "Parquet", b"ARROW1\0": "Feather", b"FEA1\0": "Feather", b"\xff\xff\xff\xff": "Arrow"}
+_COLUMNAR_FORMATS = {b"PAR1\x15": "Parquet", b"ARROW1\0": "Feather", b"FEA1\0": "Feather", b"\xff\xff\xff\xff": "Arrow"}
 
 
 def _read_arrow(file: StoredFile, name: str) -> pa.Table:
@@ -44,7 +44,24 @@ def _index_first(table: pa.Table) -> pa.Table:
     names = table.column_names
     order = sorted(range(len(names)), key=lambda j: names[j] not in index)
     headings = ["" if names[j].startswith("__index_level_") else names[j] for j in order]
-    return table.select(order).rename_columns(headings)
+    table = table.select(order).rename_columns(headings)
+    match index:  # pandas stores a range as these numbers. The default one, from 0 with no name, names nothing
+        case [{"name": name, "start": int(start), "step": int(step)}] if name or (start, step) != (0, 1):
+            return table.add_column(0, str(name or ""), pa.array(start + step * np.arange(table.num_rows)))
+    return table
+
+
+def read_columnar(file: StoredFile) -> pa.Table | None:
+    "None for a file of another kind."
+    name = next((name for mark, name in _COLUMNAR_FORMATS.items() if file.signature.startswith(mark)), None)
+    if name is None:
+        return None
+    try:
+        table = _index_first(_read_arrow(file, name))
+        table.validate(full=True)
+    except (pa.ArrowException, OSError, UnicodeError, JSONDecodeError) as error:
+        raise ValueError(f"It is a damaged {name} file ({error}).") from None
+    return table
 
 
 def _is_numeric(column: pa.ChunkedArray) -> bool:
@@ -57,15 +74,11 @@ def _as_text(column: pa.ChunkedArray) -> Array:
 
 
 class ColumnarGrid(Grid):
-    def __init__(self, file: StoredFile, name: str, options: ReadOptions):
-        try:
-            self._table = _index_first(_read_arrow(file, name))
-            self._table.validate(full=True)
-        except (pa.ArrowException, OSError, UnicodeError, JSONDecodeError) as error:
-            raise ValueError(f"It is a damaged {name} file ({error}).") from None
+    def __init__(self, table: pa.Table, options: ReadOptions, stored: int):
+        self._table = table
         if not self._table.num_rows or not self._table.num_columns:
             raise ValueError("It is empty.")
-        super().__init__(self._table.column_names, options, file.size)
+        super().__init__(self._table.column_names, options, stored)
 
     def expected_rows(self) -> int:
         return self._table.num_rows

@@ -16,9 +16,9 @@ from typing import NoReturn
 
 import numpy as np
 import pandas as pd
-from .grid import Grid
 
 from ..account import FileAccount
+from .grid import Grid
 from ...support.messages import some_names
 from ...support.types import Array
 

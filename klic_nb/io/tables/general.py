@@ -13,6 +13,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+
+from ..account import FileAccount
+from ..options import as_list
 from .finishing import as_slice, check_samples, pick_columns, refuse_text, unique_features, with_kind
 from .grid import Grid
 from .source import column_named
@@ -25,9 +28,6 @@ from klic_nb.io.tables.vocabulary import (
     UNASSIGNED_READS,
     heads_samples,
 )
-
-from ..account import FileAccount
-from ..options import as_list
 from ...support.messages import some_names
 from ...support.types import Array
 
@@ -39,6 +39,7 @@ class Sheet:
         self.grid = grid
         self.options = grid.options
         self.account = account
+        account.applied |= {"samples", "id_columns", "name_column", "sample_columns", "text_columns"}
         self.kind: str | None = None  # of its values, if that is known
         self.side: str | None = None  # where the samples are
         self.keeps_mixed = self.options.text_columns is True  # features that mix text and numbers
@@ -81,14 +82,16 @@ class Sheet:
         if column != self.columns[0]:
             self.account.notes.append(f"the names were taken from the column {self.grid.header[column]!r}")
             others = [j for j in self.columns if j != column]
-            self.columns = [column, *(others if self.grid.header[others[0]] else others[1:])]
+            self.columns = [column, *others]
+            if not self.grid.header[others[0]]:
+                self.drop_columns(others[:1], "other names")
 
     def drop_rows(self, unwanted: Array, why: str) -> None:
         self.account.leave_out("row", self.grid.text(self.columns[0])[self.rows[unwanted]], why)
         self.rows = self.rows[~unwanted]
 
     def drop_columns(self, unwanted: Sequence[int], why: str) -> None:
-        self.account.leave_out("column", (self.grid.header[j] for j in unwanted), why)
+        self.account.leave_out("column", map(self.grid.label, unwanted), why)
         gone = set(unwanted)
         self.columns = [j for j in self.columns if j not in gone]
 
@@ -135,8 +138,9 @@ class Sheet:
             self.take_names_from(named[0])
         elif is_measured:
             raise ValueError(
-                f"Its first column, {self.grid.header[first]!r}, holds measurements, not names. Add names, give their "
-                "column with the option 'name_column', or set the option 'id_columns' to 1 if these are the names."
+                f"Its first column, {self.grid.header[first]!r}, holds measurements, not names. Give the column "
+                "of names with the option 'name_column'; or set the option 'id_columns' to 0 to number the rows, "
+                "or to 1 if these are the names."
             )
 
 # %% ../../../nbs/api/io/tables/general.ipynb #0108f09c

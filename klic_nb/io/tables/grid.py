@@ -18,12 +18,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+
 from ..bytes.text import check_limits
+from ..options import ReadOptions, as_list
 from .header import Header, first_rows
 from .splitting import Row, Rows
 from .values import MISSING_MARKS, cell_number, cell_numbers, decimal_mark, restore_name
-
-from ..options import ReadOptions, as_list
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/tables/grid.ipynb #a6d543cf
@@ -84,6 +84,9 @@ class Grid(ABC):
     def expected_rows(self) -> int:
         "A guess, to make room by."
         return 0
+
+    def label(self, column: int) -> str:
+        return self.header[column] or f"column {column + 1}"
 
     def texts(self, columns: Sequence[int]) -> list[Array]:
         "Some columns as they were written."

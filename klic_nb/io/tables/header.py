@@ -16,10 +16,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from ...data.names import tidy_barcode
 from .splitting import COMMENT_MARKS, Row
 from .values import MISSING_MARKS, is_value, restore_name
-
-from ...data.names import tidy_barcode
 
 # %% ../../../nbs/api/io/tables/header.ipynb #9790843d
 def is_comment(cells: list[str]) -> bool:
@@ -99,18 +98,22 @@ def find_header(head: list[Row]) -> int:
 class Header:
     line: int  # the data come after it
     names: list[str]
+    n_used: int | None = None  # if a format knows that the columns beyond these may be cut off
 
     @cached_property
     def n_needed(self) -> int:
         "How many cells a row must have."
-        return max((j + 1 for j, name in enumerate(self.names) if name), default=0)
+        return self.n_used or max((j + 1 for j, name in enumerate(self.names) if name), default=0)
 
     def data_rows(self, rows: Iterable[Row]) -> Iterator[Row]:
         "The rows under the header, all of its width."
         width = len(self.names)
         for line, cells in _rows_under(rows, self.line, width):
             if len(cells) < self.n_needed or any(cells[width:]):
-                raise ValueError(f"Line {line} has {len(cells)} cells, and the header on line {self.line} has {width}.")
+                raise ValueError(
+                    f"Line {line} has {len(cells)} cells, and the header on line {self.line} has {width}. "
+                    "Fetch the file again if it is cut short. If blank cells were trimmed, save it from a spreadsheet."
+                )
             yield Row(line, cells[:width] + [""] * (width - len(cells)))
 
 

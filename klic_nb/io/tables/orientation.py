@@ -13,6 +13,9 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from ...data.names import BARCODE, patient_key
+from ..account import about_file
 from .general import Sheet
 from .grid import Grid
 from klic_nb.io.tables.vocabulary import (
@@ -28,9 +31,6 @@ from klic_nb.io.tables.vocabulary import (
     heading_pattern,
     mostly,
 )
-
-from ...data.names import BARCODE, patient_key
-from ..account import about_file
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/tables/orientation.ipynb #df5e673f

@@ -18,14 +18,14 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 import pyarrow as pa
+from tqdm import tqdm
+
 from ..bytes.text import Text, check_limits
+from ..options import ReadOptions
 from .grid import Block, Request, RowGrid, as_block
 from .header import Header
 from .splitting import Rows, split_lines
 from .values import cell_numbers, restore_name
-from tqdm import tqdm
-
-from ..options import ReadOptions
 from ...support.compiling import jit
 from ...support.types import Array
 

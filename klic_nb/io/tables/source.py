@@ -13,33 +13,37 @@ import itertools
 from collections.abc import Iterator
 from functools import cached_property
 
+import pyarrow as pa
+
+from ..account import FileAccount
 from ..bytes.text import StoredFile, Text
-from .columnar import COLUMNAR_FORMATS, ColumnarGrid
+from ..options import ReadOptions
+from .columnar import ColumnarGrid, read_columnar
 from .grid import Grid, RowGrid
 from .header import Header, find_header, first_rows, header_at
 from .splitting import SEPARATOR_LINE, Row, Rows, find_separator, split_blocks
 from .vocabulary import heading_pattern
 from .workbook import sheet_rows
-
-from ..account import FileAccount
-from ..options import ReadOptions
 from ...support.messages import some_names
 
 # %% ../../../nbs/api/io/tables/source.ipynb #84373631
 class Source:
-    def __init__(self, file: StoredFile, options: ReadOptions, account: FileAccount):
+    def __init__(self, file: StoredFile, options: ReadOptions, account: FileAccount, table: pa.Table | None = None):
+        "`table` is one that was taken out of `file`, if that holds several."
         self.file = file
         self.options = options
         self.account = account
         self.text: Text | None = None
         self._columnar: Grid | None = None
         self._sheet: Rows | None = None
-        columnar = next((name for mark, name in COLUMNAR_FORMATS.items() if file.signature.startswith(mark)), None)
-        if columnar:
-            self._columnar = ColumnarGrid(file, columnar, options)
+        account.applied |= {"decimal", "missing", "format"}
+        if (table := read_columnar(file) if table is None else table) is not None:
+            self._columnar = ColumnarGrid(table, options, file.size)
         elif file.signature.startswith(b"PK\x03\x04"):
+            account.applied |= {"sheet", "header"}
             self._sheet = sheet_rows(file, options.sheet, account)
         else:
+            account.applied |= {"sep", "encoding", "header"}
             self.text = Text(file, options.encoding, account)
 
     @cached_property
@@ -86,6 +90,8 @@ class Source:
 
     def use_header(self, header: Header) -> None:
         "For a format that knows better than the general rules."
+        if self.options.header not in (None, header.line):
+            self.account.applied.discard("header")
         self.header = header
         self.headings = header.names
         vars(self).pop("body", None)
@@ -99,6 +105,13 @@ class Source:
                 if pattern.fullmatch(self.headings[j]):
                     return j
         return None
+
+    def name_column(self, *patterns: str) -> int | None:
+        "The column of the features' names: the user's, or else that of the first pattern that matches."
+        self.account.applied.add("name_column")
+        if self.options.name_column is None:
+            return self.find(*patterns)
+        return column_named(self.header.names, self.options.name_column, "name_column")
 
     def has(self, *patterns: str) -> bool:
         "Whether each pattern matches a heading."

@@ -15,8 +15,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
-from .splitting import Row
 
+from .splitting import Row
 from ...support.types import Array
 
 # %% ../../../nbs/api/io/tables/values.ipynb #dd22a022

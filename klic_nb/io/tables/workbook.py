@@ -15,12 +15,11 @@ import zipfile
 from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING
 
-from ..bytes.signatures import refuse_archive
+from ..account import FileAccount
+from ..bytes.signatures import is_workbook, refuse_archive
 from ..bytes.text import StoredFile, check_limits
 from .splitting import Row, Rows
 from .values import StoredNumber
-
-from ..account import FileAccount
 from ...support.messages import some_names
 
 if TYPE_CHECKING:
@@ -78,7 +77,7 @@ def _uncalculated(file: IO[bytes], page: Worksheet, archive: zipfile.ZipFile) ->
 def _read_sheet(file: IO[bytes], sheet: str | None, stored: int, account: FileAccount) -> list[Row]:
     archive = zipfile.ZipFile(file)
     check_limits(stored, n_bytes=sum(member.file_size for member in archive.infolist()))
-    if not any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in archive.namelist()):
+    if not is_workbook(archive.namelist()):
         refuse_archive(archive.namelist())
     page = _chosen_page(file, sheet, stored)
     filled = list(_filled_rows(page, stored))  # within the limits, before any work on its cells

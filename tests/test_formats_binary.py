@@ -1,0 +1,199 @@
+"""FCS files, R's objects, and all that an AnnData holds."""
+
+from pathlib import Path
+
+import anndata
+import dask.array as da
+import h5py
+import mudata
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.metrics import adjusted_rand_score as ari
+from test_formats_studies import command
+
+import klic_nb as kl
+from klic_nb.cli import main
+
+FILES = Path(__file__).parent / "files"
+R = FILES / "r-objects"
+R_COUNTS = np.append(np.arange(1.0, 12), np.nan).reshape(3, 4)
+TRUTH = np.arange(90) % 3
+
+
+def frame(view):
+    return view if isinstance(view, pd.DataFrame) else view.to_df()
+
+
+def run(*arguments):
+    assert main([*map(str, arguments), "--quiet"]) == 0
+    return pd.read_csv(Path(arguments[-1], "labels.csv"), index_col=0)
+
+
+@pytest.mark.parametrize("name", ["matrix", "turned", "frame", "sparse", "experiment", "ranged"])
+def test_what_r_saved(name):
+    table = kl.read_table(R / f"{name}.rds")
+    assert list(table.index) == ["ann", "bo", "cy"] and list(table) == [f"ENSG{i:011}" for i in range(1, 5)]
+    assert_array_equal(table, np.nan_to_num(R_COUNTS, nan=12) if name == "sparse" else R_COUNTS)
+
+
+@pytest.mark.parametrize("name", ["list.rds", "workspace.RData", "experiment.rds"])
+def test_an_r_file_gives_views_and_annotations(name):
+    views, table = command(R / name)
+    assert list(views) == (["experiment"] if name == "experiment.rds" else ["mrna", "protein"])
+    assert_array_equal(frame(next(iter(views.values()))), R_COUNTS)
+    assert_array_equal(table["age"], [61, np.nan, 70])
+    assert table["sex"].astype(object).fillna("").tolist() == ["", "m", "f"]
+
+
+def test_parts_of_an_r_file_can_be_chosen():
+    assert kl.read_table(R / "experiment.rds", layer="logged").iloc[0].tolist()[:2] == [0, 1]
+    assert kl.read_table(R / "list.rds", sheet="protein", samples="rows")["p53"].tolist() == [0.5, 1.5, 2.5]
+
+
+@pytest.mark.parametrize(("name", "message"), [("repeated", "repeat a name"), ("ranges", "holds 'GRanges'.*saveRDS")])
+def test_what_cannot_be_taken_from_r_is_named(name, message):
+    with pytest.raises(ValueError, match=message):
+        kl.read_table(R / f"{name}.rds")
+
+
+def write_fcs(path, events, channels, **keywords):
+    """FCS 3.1, from the standard: a header of offsets, the keywords, and the events as floats."""
+    data = events.astype("<f4").tobytes()
+    text = {"$BYTEORD": "1,2,3,4", "$DATATYPE": "F", "$MODE": "L", "$NEXTDATA": 0, "$TOT": len(events)}
+    text |= {"$PAR": len(channels), "$BEGINDATA": 2000, "$ENDDATA": 1999 + len(data)} | keywords
+    for i, (detector, marker) in enumerate(channels.items(), 1):
+        text |= {f"$P{i}N": detector, f"$P{i}S": marker, f"$P{i}B": 32, f"$P{i}E": "0,0", f"$P{i}R": 262144}
+    segment = "|" + "".join(f"{key}|{value}|" for key, value in text.items())
+    header = "FCS3.1    " + "".join(f"{offset:8}" for offset in (58, 57 + len(segment), 2000, 1999 + len(data), 0, 0))
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes((header + segment).encode().ljust(2000) + data)
+
+
+CHANNELS = {"Time": " ", "FITC-A": "CD3", "PE-A": "CD19", "APC-A": "CD56"}
+SPILL = np.array([[1, 0.4, 0], [0.1, 1, 0.3], [0, 0.05, 1]])
+
+
+def write_tube(path, seed, gain=1.0):
+    rng = np.random.default_rng(seed)
+    dyes = gain * (np.eye(3)[np.arange(300) % 3] * rng.lognormal(9, 0.3, (300, 1)) + rng.normal(60, 80, (300, 3)))
+    spill = ",".join(["3", *list(CHANNELS)[1:], *map(str, SPILL.ravel())])
+    write_fcs(path, np.column_stack([np.arange(300), dyes @ SPILL]), CHANNELS, **{"$SPILLOVER": spill})
+    return dyes
+
+
+def test_fcs_is_named_by_marker_and_compensated(tmp_path):
+    dyes = write_tube(tmp_path / "a.fcs", 0)
+    table = kl.read_table(tmp_path / "a.fcs")
+    assert list(table) == ["Time", "CD3", "CD19", "CD56"]
+    assert_allclose(table.iloc[:, 1:], dyes, atol=0.01)
+    assert_allclose(kl.read_table(tmp_path / "a.fcs", quantity="uncompensated").iloc[:, 1:], dyes @ SPILL, atol=0.01)
+    (tmp_path / "a.fcs").write_bytes((tmp_path / "a.fcs").read_bytes()[:-100])
+    with pytest.raises(ValueError, match="damaged FCS file"):
+        kl.read_table(tmp_path / "a.fcs")
+
+
+def test_a_folder_of_fcs_files_is_one_view_in_batches(tmp_path):
+    for seed, gain in enumerate([1, 3]):
+        write_tube(tmp_path / f"tubes/{seed}.fcs", seed, gain)
+    labels = run("subtypes", tmp_path / "tubes", "--out", tmp_path / "fit")
+    assert ari(np.arange(600) % 3, labels["cluster"]) > 0.98
+    assert "batch" in set(kl.load(tmp_path / "fit/model.h5").explanations_["explanation"])
+
+
+def test_events_need_no_names(tmp_path):
+    events = pd.DataFrame(write_tube(tmp_path / "a.fcs", 0), columns=["CD3", "CD19", "CD56"])
+    events.to_csv(tmp_path / "events.csv", index=False)
+    assert_allclose(kl.read_table(tmp_path / "events.csv"), events)
+    events.abs().head(9).to_csv(tmp_path / "few.csv", index=False)
+    with pytest.raises(ValueError, match="'id_columns' to 0"):
+        kl.read_table(tmp_path / "few.csv")
+    assert_allclose(kl.read_table(tmp_path / "few.csv", id_columns=0), events.abs().head(9))
+
+
+def cells(seed):
+    means = np.exp(np.random.default_rng(0).normal(3, 0.8, (3, 60)))
+    counts = np.random.default_rng(seed).poisson(means[TRUTH]).astype(np.float32)
+    obs = pd.DataFrame({"batch": np.arange(90) // 45}, [f"c{seed}-{i}" for i in range(90)])
+    return anndata.AnnData(counts, obs, pd.DataFrame(index=[f"g{j}" for j in range(60)]))
+
+
+@pytest.mark.parametrize("state", ["zeros", "none", "scaled"])
+@pytest.mark.parametrize("home", ["layer", "raw"])
+def test_the_counts_are_found_where_x_is_of_no_use(tmp_path, state, home):
+    data = cells(0)
+    counts = data.X.copy()
+    if home == "raw":
+        data.raw = data.copy()
+    else:
+        data.layers["umi"] = sparse.csr_matrix(counts)
+    data.X = {"zeros": 0 * counts, "none": None, "scaled": (counts - counts.mean(0)) / counts.std(0)}[state]
+    data.write(tmp_path / "cells.h5ad")
+    with pytest.warns(UserWarning, match="so the counts in '(umi|raw)' were taken"):
+        assert_array_equal(kl.read_table(tmp_path / "cells.h5ad"), counts)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["cells.h5mu", "cells.zarr"])
+def test_a_modality_has_its_own_layer_and_the_container_its_obs(tmp_path, name):
+    rna, protein = cells(0), cells(0)[:, :9].copy()
+    rna.obsm["X_pca"] = rna.X[:, :4] / 2
+    data = mudata.MuData({"rna": rna, "protein": protein})
+    data.obs["site"] = pd.Categorical(np.array(["a", "b", "c"])[TRUTH])
+    (data.write_zarr if name.endswith("zarr") else data.write)(tmp_path / name)
+    views, table = command(tmp_path / name, "--layer", "rna=X_pca")
+    assert_array_equal(views["rna"].X, rna.obsm["X_pca"])
+    assert views["protein"].shape == (90, 9) and {"site", "batch"} <= set(table)
+    with pytest.raises(ValueError, match="no 'X_pca' in 'protein'"):
+        command(tmp_path / name, "--layer", "protein=X_pca")
+
+
+def test_covariates_come_from_obs_and_new_counts_from_a_layer(tmp_path):
+    cells(0).write(tmp_path / "first.h5ad")
+    new = cells(1)
+    new.layers["counts"], new.X = new.X, np.log1p(new.X)
+    new.write(tmp_path / "new.h5ad")
+    fitted = run("subtypes", tmp_path / "first.h5ad", "--covariates", "batch", "--out", tmp_path / "fit")
+    labels = run("predict", tmp_path / "fit", tmp_path / "new.h5ad", "--out", tmp_path / "new")
+    assert ari(TRUTH, fitted["cluster"]) == 1 and labels["flagged"].mean() < 0.2
+    assert_array_equal(labels["nearest_cluster"], fitted["cluster"])
+
+
+def test_a_model_reads_new_files_with_its_own_options(tmp_path):
+    for seed, name in enumerate(["first", "second"]):
+        table = cells(seed).to_df()
+        pd.concat([table.rename("Area {}".format), (table * 0 + 5).rename("RT {}".format)]).T.to_csv(
+            tmp_path / f"{name}.csv"
+        )
+    cells(2).to_df().to_csv(tmp_path / "plain.csv")
+    fitted = run("subtypes", tmp_path / "first.csv", "--sample-columns", "first=Area {}", "--out", tmp_path / "fit")
+    for seed, name in enumerate(["second", "plain"], 1):
+        labels = run("predict", tmp_path / "fit", tmp_path / f"{name}.csv", "--out", tmp_path / name)
+        assert list(labels.index) == list(cells(seed).obs_names)
+        assert_array_equal(labels["nearest_cluster"], fitted["cluster"])
+
+
+def test_a_file_from_pandas_3_is_fitted_and_stored(tmp_path):
+    path = FILES / "h5ad-from-pandas3/cells.h5ad"
+    labels = run("subtypes", path, "--out", tmp_path)
+    assert list(mudata.read_h5mu(tmp_path / "result.h5mu").obs_names) == list(labels.index)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_lazy_matrices_are_labelled_in_blocks(tmp_path, monkeypatch):
+    values = (np.random.default_rng(0).normal(size=(2500, 8)) + np.arange(2500)[:, None] % 2 * 4).astype(np.float32)
+    model = kl.Subtypes(random_state=0).fit(values[:90])
+    expected = model.predict(values).to_numpy()
+    lazy = da.from_array(values, chunks=100)
+    assert_array_equal(model.predict(lazy[lazy[:, 0] > 2]), expected[values[:, 0] > 2])
+
+    anndata.AnnData(sparse.csr_matrix(values)).write(tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    sizes = []
+    read = h5py.Dataset.__getitem__
+    monkeypatch.setattr("klic_nb.data.blocks._BLOCK_CELLS", 1000)
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *own: sizes.append(np.size(found := read(*own))) or found)
+    assert_array_equal(model.predict(backed), expected)
+    assert max(sizes) == 1000 * 8

@@ -1,0 +1,258 @@
+"""A format that is not quite as expected, a folder with a manifest, an archive, and an option that does not apply."""
+
+import gc
+import io
+import re
+import shlex
+import shutil
+import tarfile
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from test_folders import MAF, MATRIX, STUDY, fill
+from test_formats import MATRICES, SINGLES, TABLE, cells, write
+
+import klic_nb as kl
+from klic_nb.cli.clinical import read_clinical
+from klic_nb.cli.commands import build_parser
+from klic_nb.cli.console import Console
+from klic_nb.cli.inputs import read_inputs
+from klic_nb.io.account import Remarks
+from klic_nb.io.options import ReadOptions
+from klic_nb.io.studies.one_table import read_one_table
+
+FILES = Path(__file__).parent / "files"
+SAMPLES = [f"S{i:02}" for i in range(12)]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def command(*arguments):
+    """The views and annotations that `klic subtypes` would take."""
+    options = build_parser().parse_args(["subtypes", *map(str, arguments), "--out", "unused"])
+    views, account = read_inputs(options, Console(""))
+    return views, read_clinical(options, views, account, Console("")).table
+
+
+def lines_of(text):
+    return [line.strip().split(" | ") for line in text.strip().splitlines()]
+
+
+TABBED = {name: text for name, (_, _, text) in MATRICES.items() if " | " in text}
+TABBED |= {name.format(sample="ann"): text.format(sample="ann", x=110, y=20) for name, text in SINGLES.items()}
+NUMBERS = [
+    (name, i, j)
+    for name, text in TABBED.items()
+    for i, row in enumerate(lines_of(text))
+    for j, cell in enumerate(row)
+    if j and re.fullmatch(r"\d+(\.\d+)?", cell) and not row[0].startswith(("#", "!"))
+]
+
+
+def read_rows(name, rows):
+    with tempfile.TemporaryDirectory() as folder:
+        path = write(Path(folder, "ann", name), "\n".join(map(" | ".join, rows)))
+        table, (account,) = read_one_table(path, ReadOptions(), Remarks())
+    return cells(table), [name for omission in account.left_out for name in omission.names]
+
+
+@pytest.mark.parametrize("name", dict.fromkeys(name for name, _, _ in NUMBERS))
+@settings(max_examples=12, deadline=None, derandomize=True, database=None)
+@given(st.data())
+def test_a_number_that_changes_nothing_is_in_a_row_or_column_that_the_account_names(name, data):
+    places = [(i, j) for own, i, j in NUMBERS if own == name]
+    rows = lines_of(TABBED[name])
+    i, j = data.draw(st.sampled_from(places))
+    before, left_out = read_rows(name, rows)
+    rows[i][j] += "7"
+    try:
+        after, _ = read_rows(name, rows)
+    except ValueError:
+        return
+    above = [row[j].strip('"') for row in rows[:i] if len(row) > j] or [""]
+    names = {*rows[i], *above, " ".join(above[:2]), f"column {j + 1}", f"attribute {j}"}
+    is_headless = any(own.startswith("stranded_") for own in left_out)
+    assert after != before or names & set(left_out) or is_headless
+
+
+@pytest.mark.parametrize("name", TABBED)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_added_column_is_read_or_named(name):
+    rows = lines_of(TABBED[name])
+    width = max(map(len, rows))
+    first = next(i for i, row in enumerate(rows) if len(row) == width and not row[0].startswith("!"))
+    for i, row in enumerate(rows):
+        row += ["Added" if i == first else f"{i}.25"] * (len(row) == width and i >= first)
+    try:
+        table, left_out = read_rows(name, rows)
+    except ValueError:
+        return
+    values = [value for own in table.values() for value in own.values()]
+    assert any(value % 1 == 0.25 for value in values) or len(left_out) > len(read_rows(name, lines_of(TABBED[name]))[1])
+
+
+def test_a_format_without_what_it_requires_goes_to_the_general_rules(tmp_path):
+    text = "LFQ intensity ann | LFQ intensity bo | Gene\n110.5 | 70 | x\n20.5 | 45 | y"
+    with pytest.warns(UserWarning, match="looks like MaxQuant, but it has no column of names"):
+        table = kl.read_table(write(tmp_path / "a.txt", text))
+    assert table["x"].tolist() == [110.5, 70]
+
+
+@pytest.mark.parametrize("path", ["perseus-first-sample-lost/export.txt", "perseus-type-row/matrix.txt"])
+def test_perseus_has_its_main_columns_as_samples(path):
+    written = pd.read_csv(FILES / path, sep="\t", comment="#")
+    table = kl.read_table(FILES / path)
+    assert list(table.index) == SAMPLES and list(table) == list(written.filter(like="Protein IDs").squeeze())
+    assert_array_equal(table, written.iloc[:, :12].T)
+
+
+def test_maxquant_by_line():
+    with pytest.raises(ValueError, match="one 'Experiment' .*plexes"):
+        kl.read_table(FILES / "maxquant-evidence-plexes/evidence.txt")
+    table = kl.read_table(FILES / "maxquant-trimmed-lines/proteinGroups.txt")
+    assert table.shape == (12, 20) and table.loc["S11", "P10000"] == 98768794
+
+
+def test_a_line_that_says_there_is_no_mutation_is_none():
+    table = kl.read_table(FILES / "maf-wildtype-counted/calls.maf")
+    assert table.sum().to_dict() == {"REAL0": 2, "REAL1": 2, "REAL2": 2}
+
+
+def test_a_named_range_names_the_rows():
+    table = kl.read_table(FILES / "parquet-range-index/table.parquet")
+    assert list(table.index) == [str(number) for number in range(1001, 1025)] and table.shape[1] == 20
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_genes_outside_a_panel_are_missing(tmp_path, is_listed):
+    study = shutil.copytree(FILES / "gene-panel-zeros/study", tmp_path / "study")
+    if not is_listed:
+        (study / "data_gene_panel_narrow.txt").unlink()
+    with pytest.warns(UserWarning, match="2 gene panels"):
+        table = kl.read_views(study)["mutations"]
+    is_outside = np.outer(table.index.str.startswith("N"), table.columns.str.startswith("OUT"))
+    assert_array_equal(table.isna(), is_outside)
+
+
+@pytest.mark.parametrize(("folder", "n_mutated"), [("gdc-maf-aliquot-names", 6), ("gdc-maf-without-variants", 5)])
+def test_the_sample_sheet_names_each_maf(folder, n_mutated):
+    views = kl.read_views(FILES / folder / "download")
+    assert list(views["mutations"].index) == list(views["star"].index) and len(views["star"]) == 6
+    assert views["mutations"].any(axis=1).sum() == n_mutated and views["mutations"].notna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("folder", "sizes"),
+    [
+        ("starsolo-raw-view/Solo.out", {"filtered": 30}),
+        ("visium-positions-view/outs", {"filtered_feature_bc_matrix": 30}),
+        ("study-file-read-twice/study", {"mrna": 24}),
+        ("geo-sequencing-folder/GSE0", {"GSE0_raw_counts": 24}),
+    ],
+)
+def test_a_folder_has_each_measurement_once(folder, sizes):
+    assert {name: len(view) for name, view in kl.read_views(FILES / folder).items()} == sizes
+
+
+def test_a_second_count_of_the_same_cells_is_no_view(tmp_path):
+    for name in "Gene", "GeneFull":
+        shutil.copytree(FILES / "starsolo-raw-view/Solo.out/Gene", tmp_path / name)
+    with pytest.warns(UserWarning, match="GeneFull.*has the samples and features of"):
+        assert list(kl.read_views(tmp_path)) == ["filtered"]
+
+
+def test_the_manifest_overrules_a_name(tmp_path):
+    meta = "genetic_alteration_type: {}\ndatatype: {}\ndata_filename: {}"
+    files = {"data_mrna.txt": MATRIX.replace("110", "1"), "values.txt": MATRIX}
+    files["meta_a.txt"] = meta.format("MRNA_EXPRESSION", "Z-SCORE", "data_mrna.txt")
+    files["meta_b.txt"] = meta.format("MRNA_EXPRESSION", "CONTINUOUS", "values.txt")
+    assert {name: cells(view) for name, view in kl.read_views(fill(tmp_path, files)).items()} == {"mrna": TABLE}
+
+
+def test_annotations_are_those_of_the_right_line_channel_and_patient():
+    table = command(FILES / "gdc-primary-diagnosis/download")[1].sort_index()
+    assert table["diagnoses.age_at_diagnosis"].tolist() == list(range(20000, 22400, 100))
+    assert table["diagnoses.ajcc_pathologic_stage"].fillna("").tolist() == ["Stage I"] * 23 + [""]
+    series = FILES / "geo-second-channel/series_matrix.txt"
+    table = command(series, "--annotations", series)[1]
+    assert table["tissue"].tolist() == ["tumour", "healthy"] * 12 and set(table["tissue:ch2"]) == {"common pool"}
+    assert command(FILES / "geo-sequencing-folder/GSE0")[1]["tissue"].count() == 24
+    assert command(FILES / "study-patients-not-linked/study")[1].loc["S01", "OS_MONTHS"] == 2.5
+
+
+@pytest.mark.parametrize("form", ["zip", "gztar", "tar", "xztar"])
+def test_an_archive_reads_as_its_folder_and_leaves_nothing_behind(tmp_path, monkeypatch, form):
+    study = fill(tmp_path / "study", STUDY)
+    archive = shutil.make_archive(tmp_path / "download/study", form, tmp_path, "study")
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
+    expected = {name: cells(view) for name, view in kl.read_views(study).items()}
+    for given_as in archive, tmp_path / "download":
+        assert {name: cells(view) for name, view in kl.read_views(given_as).items()} == expected
+    gc.collect()
+    assert not list((tmp_path / "scratch").iterdir())
+
+
+def test_the_gdc_archive_takes_the_sheet_beside_it(tmp_path):
+    download = shutil.copytree(FILES / "gdc-maf-aliquot-names/download", tmp_path / "download")
+    shutil.move(next(download.glob("gdc_sample_sheet*")), tmp_path)
+    views = kl.read_views(shutil.make_archive(tmp_path / "gdc_download", "gztar", download))
+    assert views["mutations"].index[0] == views["star"].index[0] == "C3L-99000-01"
+
+
+def test_no_member_is_written_outside_the_temporary_folder(tmp_path, monkeypatch):
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
+    content = b"patient,x\nann,1\n"
+    with tarfile.open(tmp_path / "a.tar.gz", "w:gz") as tar:
+        link = tarfile.TarInfo("link")
+        link.type, link.linkname = tarfile.SYMTYPE, str(tmp_path)
+        tar.addfile(link)
+        for name in "../../../up.csv", f"{tmp_path}/absolute.csv", "link/through.csv":
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            tar.addfile(member, io.BytesIO(content))
+    with pytest.warns(UserWarning, match="lead outside it"):
+        assert list(kl.read_views(tmp_path / "a.tar.gz")) == ["through"]
+    assert not list(tmp_path.glob("*.csv"))
+
+
+def test_a_bad_archive_is_named(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", bytes(11 * 10**7))
+    with pytest.raises(ValueError, match="a.zip: It expands more than"):
+        kl.read_views(tmp_path / "a.zip")
+    whole = Path(shutil.make_archive(tmp_path / "b", "gztar", FILES / "gene-panel-zeros"))
+    whole.write_bytes(whole.read_bytes()[:3000])
+    with pytest.raises(ValueError, match="b.tar.gz: It is an archive that could not be unpacked"):
+        kl.read_views(whole)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--sheet Data",
+        "--quantity TPM",
+        "--layer counts",
+        "--tissue primary",
+        "--quantity rna=all",
+        "--sep calls=tab --long rna=a,b,c",
+    ],
+)
+def test_a_flag_that_nothing_heeds_is_an_error(tmp_path, flags):
+    write(tmp_path / "rna.tsv", MATRIX)
+    with pytest.raises(ValueError, match="the option"):
+        command(tmp_path, *shlex.split(flags))
+
+
+def test_a_flag_for_all_views_need_suit_only_one(tmp_path):
+    fill(tmp_path, {"rna.tsv": MATRIX, "calls.maf": MAF})
+    assert list(command(tmp_path, "--quantity", "all", "--samples", "columns")[0]) == ["calls", "rna"]
+    with pytest.raises(ValueError, match=r"'samples', which does not apply to 'calls.maf \(MAF\)'"):
+        command(tmp_path, "--samples", "calls=columns")
