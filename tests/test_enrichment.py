@@ -60,7 +60,7 @@ def test_go_annotations_serve_as_sets(table):
 
 
 def test_views_that_the_sets_do_not_know_are_named(table):
-    mouse = table.rename(columns=str.lower)
+    mouse = table.add_prefix("Mm")
     with pytest.warns(UserWarning, match="features of 'mouse'"):
         assert set(enrichment(CLUSTERS, {"human": table, "mouse": mouse}, SETS)["view"]) == {"human"}
     with pytest.raises(ValueError, match="same kind of names"):

@@ -50,7 +50,8 @@ def test_clusters_get_cards_and_survival(fits, report):
     found = fits["clusters"]
     views, annotations = cohort("clusters")
     page = report(found, **everything("clusters"))
-    assert page.sections == ["Map and tree", "Clusters", "Survival", "Evidence", "Data", "Methods"]
+    assert page.sections == ["Map and tree", "Clusters", "Clinical traits", "Survival", "Evidence", "Data", "Methods"]
+    assert "you may call them distinct" in page.text
     assert found.summary().partition(". ")[0] in page.text
     assert "describe the clusters and do not test them" in page.text
     assert_allclose(page.table("clusters")[["size", "stability"]], found.clusters_[["size", "stability"]])
@@ -75,15 +76,26 @@ def test_a_continuum_is_described_along_its_length(fits, report):
     found = fits["continuum"]
     annotations = cohort("continuum")[1]
     page = report(found, **everything("continuum"))
-    assert page.sections == ["Map and tree", "Continuum", "Survival", "Evidence", "Data", "Methods"]
-    assert not [name for name in [*page.figures, *page.files] if re.search("markers|survival|at_risk|cluster", name)]
-    assert "Kaplan" not in page.text
+    assert page.sections == [
+        "Map and tree",
+        "Clusters",
+        "Clinical traits",
+        "Continuum",
+        "Survival",
+        "Evidence",
+        "Data",
+        "Methods",
+    ]
+    assert {"heat_map", "consensus", "survival"} <= set(page.figures)
+    assert "Do not call them distinct subtypes" in page.text
+    assert "The gene sets have 67% of the features of rna" in page.text
+    assert_cites_its_references(page)
 
     rho = page.table("axis_1_associations").set_index("feature")["rho"]["place"]
     assert abs(rho) > 0.9
     sets = page.table("axis_1_gene_sets")
     assert set(zip(sets["gene_set"], sets["direction"])) == {("first", "up" if rho > 0 else "down")}
-    ratio = page.table("hazard_ratios").set_index("term")["hazard_ratio"]["axis 1"]
+    ratio = page.table("axis_hazard_ratios").set_index("term")["hazard_ratio"]["axis 1"]
     assert_allclose(np.sign(rho) * np.log(ratio), annotations["place"].std(), atol=0.25)  # as planted
 
 
@@ -92,10 +104,12 @@ def test_a_continuum_is_described_along_its_length(fits, report):
 def test_noise_is_not_dressed_up_even_when_k_is_given(k, report):
     found = kl.Subtypes(k, random_state=0).fit(cohort("none")[0])
     page = report(found, **everything("none"))
-    assert page.sections == ["Map", "What this means", "Evidence", "Data", "Methods"]
-    assert page.figures == ["map"]
-    assert set(page.files) <= {"samples", "views", "parts"}
-    assert not re.search("Kaplan|Cox|Benjamini", page.text)
+    described = [] if k is None else ["Clusters", "Clinical traits", "Survival"]
+    assert page.sections == ["Map", "What this means", *described, "Evidence", "Data", "Methods"]
+    assert (page.figures == ["map"]) == (k is None)
+    assert (
+        bool(re.search("Kaplan|Cox|Benjamini", page.text)) == ("do not report them as subtypes" in page.text) == bool(k)
+    )
     assert all(page.text.count(caution) == 1 for caution in found.cautions_)
 
 
@@ -256,11 +270,12 @@ def test_every_plot_and_evaluation_takes_a_subtypes_fit(fits, verdict):
     plots = {
         "coincidence": lambda: kl.pl.coincidence(found, annotations["stage"]),
         "hazard_ratios": lambda: kl.pl.hazard_ratios(kl.evaluate.hazard_ratios(*outcome)),
+        "heatmap": lambda: kl.pl.heatmap(found, views, annotations=annotations),
         "survival": lambda: kl.pl.survival(*outcome),
         "view": lambda: kl.pl.view(found, views["rna"]),
         "weights": lambda: [kl.pl.weights(found, by) for by in ("view", "cluster", "sample")][0],
     }
-    for name in set(kl.pl.__all__) - {"moc"}:
+    for name in set(kl.pl.__all__) - {"moc", "save"}:
         assert (plots[name]() if name in plots else getattr(kl.pl, name)(found)).has_data(), name
         plt.close("all")
     with pytest.raises(ValueError, match="needs a result of COCA, not of Subtypes"):

@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 from report_cases import GENES, cohort
 
 import klic_nb as kl
+from klic_nb.cli import main
 
 pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.filterwarnings("ignore:.*From 0.4")]
 
@@ -52,6 +53,8 @@ def reports(tmp_path_factory):
         }
         texts = {"title": MARKUP, "account": MARKUP, "cautions": [MARKUP], "command": MARKUP}
         made[verdict] = kl.write_report(data, folder / f"{verdict}.html", **options, **texts), data
+    assert main(["demo", "--quiet", "--out", str(folder / "demo")]) == 0
+    made["demo"] = folder / "demo/report.html", None
     return made
 
 
@@ -209,9 +212,10 @@ def test_hovering_zooming_copying_and_downloading(visit, reports):
 
 def test_the_verdicts_look_different_and_fit_a_phone(visit):
     continuum = visit("continuum", "phone")
+    continuum.select_option("#colour", label="position on axis 1")
     expect(continuum.locator("#map .cbtitle")).to_have_text("position on axis 1")
     continuum.locator("#k").press("End")
-    expect(continuum.locator("#map .legendtitletext")).to_have_text("part")
+    expect(continuum.locator("#map .legendtitletext")).to_have_text("cluster")
     nothing = visit("none", "phone")
     assert nothing.locator("#k, #tree, .card, #map .legend").count() == 0
     nothing.select_option("#colour", label=STAGE)
@@ -235,3 +239,15 @@ def test_on_paper_and_without_scripts(visit):
     plain = visit("clusters", "desk", java_script_enabled=False)
     for part in "h1", "header img", ".card table", "#methods", "#waiting":
         assert plain.locator(part).first.is_visible()
+
+
+def test_the_demo_has_the_figures_of_a_paper(visit):
+    page = visit("demo", "phone")
+    expect(page.locator(".claim")).to_contain_text("cuts of a continuum")
+    expect(page.locator("#traits-section table")).to_contain_text("pathologic_stage")
+    expect(page.locator("#survival-section .caution")).to_have_count(0)
+    for name, words in {"heat_map": "copy_number", "consensus": "repeats", "survival": "Number at risk"}.items():
+        button = page.locator(f"[data-svg='{name}.svg']")
+        assert page.locator("figure", has=button).locator("img").evaluate("image => image.naturalWidth") > 300
+        assert words in "".join(ElementTree.fromstring(saved(page, button)).itertext())
+    assert_fits(page)

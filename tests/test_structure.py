@@ -14,7 +14,7 @@ from reference_pages import public_definitions, read_groups
 import klic_nb as kl
 
 ROOMS = """
-    support data pp io datasets clusterers kernels solver evaluate checks recipes subtypes results methods baselines
+    support data pp io datasets clusterers kernels solver checks evaluate recipes subtypes results methods baselines
     tl pl report cli
 """.split()
 ORDER = ["former_paths", *ROOMS]

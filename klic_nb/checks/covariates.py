@@ -41,6 +41,15 @@ def is_categorical(column: pd.Series) -> bool:
     )
 
 
+def as_typed(table: pd.DataFrame) -> pd.DataFrame:
+    "Each column as categories of text, or as floats."
+    columns = {
+        name: as_categories(column).astype("category") if is_categorical(column) else column.astype(float)
+        for name, column in table.items()
+    }
+    return pd.DataFrame(columns, table.index)
+
+
 def _by_value(column: pd.Series) -> pd.Series:
     "The text of each distinct value, by that value."
     values = pd.Index(column.dropna().unique(), object)

@@ -11,6 +11,7 @@ __all__ = []
 # %% ../../nbs/api/cli/clinical.ipynb #901950d8
 import argparse
 import difflib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,7 +23,9 @@ from ..checks.annotations import joined_annotations, own_annotations
 from .console import Console
 from .inputs import annotation_options
 from ..data.view import ViewLike
-from ..evaluate.survival import event_codes, survival_table, survival_times
+from ..evaluate.events import event_codes, how_events_were_read, other_doubts, survival_times
+from ..evaluate.patients import annotated_patients
+from ..evaluate.survival import survival_table
 from ..io.account import ReadingAccount, about_file, file_cautions
 from ..io.formats.cytometry import EVENT_FORMATS
 from ..io.options import ReadOptions
@@ -38,6 +41,7 @@ class SampleData:
     table: pd.DataFrame | None = None  # a row for each sample of the views
     survival: tuple[str | None, str | None] = (None, None)  # its columns of time and event
     notes: tuple[str, ...] = ()
+    written_events: pd.Series | None = None  # which `table` has as 0 and 1
 
 
 def columns_named(table: pd.DataFrame, text: str) -> list[str]:
@@ -66,13 +70,19 @@ def _with_survival(table: pd.DataFrame, sources: list[str], event: str) -> Sampl
         later = table.index[(events == 1) & (pd.to_numeric(table[source], errors="coerce") > times)]
         if len(later) and "death" in source.lower():
             warn(f"{some_names(later, 3)} died later than their time says. Put {source!r} first in the option 'time'.")
-    known = survival_table(np.zeros(len(table)), times, events)
+    for doubt in other_doubts(table, event):
+        warn(doubt)
+    patients = annotated_patients(table)
+    known = survival_table(pd.Series(0, table.index), times, table[event], patients=patients)
     note = (
-        f"{len(known):,} have a survival time ({', '.join(sources)}) and status ({event}), "
+        f"{len(known):,}{'' if patients is None else ' patients'} have a survival time ({', '.join(sources)}) and "
+        f"status ({event}), "
         f"with {int(known['event'].sum()):,} events."
     )
-    table = table.assign(**{sources[0]: times, event: events}).drop(columns=sources[1:])
-    return SampleData(table, (sources[0], event), (note,))
+    unit = re.search("days|months|years", sources[0].lower())
+    name = sources[0] if len(sources) == 1 else "follow-up" + (f" ({unit[0]})" if unit else "")
+    coded = table.drop(columns=sources).assign(**{name: times, event: events})
+    return SampleData(coded, (name, event), (note, how_events_were_read(table[event])), table[event])
 
 # %% ../../nbs/api/cli/clinical.ipynb #a7648125
 _SURVIVAL_HEADINGS = [  # the columns of time, and that of the event
@@ -99,7 +109,7 @@ def _survival_columns(table: pd.DataFrame) -> list[str]:
 
 def _with_found_survival(table: pd.DataFrame) -> SampleData:
     columns = _survival_columns(table)
-    if not columns:
+    if not table[columns].notna().any(axis=None):
         return SampleData(table)
     *sources, event = columns
     for source in sources:

@@ -123,11 +123,14 @@ def write_page(
 ) -> None:
     "`report.html`. It repeats the lines of `account`, and the warnings so far."
     own = [] if result.finding is None else [with_flags(caution) for caution in result.finding.cautions]
+    annotations = data.table
+    if annotations is not None and data.written_events is not None:
+        annotations = annotations.assign(**{str(data.survival[1]): data.written_events})
     kl.write_report(
         result,
         folder / "report.html",
         views=views,
-        annotations=data.table,
+        annotations=annotations,
         time=data.survival[0],
         event=data.survival[1],
         adjust_for=extras.adjust_for,

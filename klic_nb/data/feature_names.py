@@ -26,7 +26,7 @@ def _loosely(name: str) -> list[str]:
 
 
 def _unversioned(name: str) -> list[str]:
-    return _loosely(re.sub(r"(?i)^(ENS[A-Z]*\d{6,}|[NX][MRP]_\d+)\.\d+", r"\1", name))
+    return _loosely(re.sub(r"(?i)^(ENS[A-Z]*\d+|[NX][MRP]_\d+)\.\d+", r"\1", name))
 
 
 def _parts(name: str) -> list[str]:
@@ -34,11 +34,21 @@ def _parts(name: str) -> list[str]:
     return [key for part in re.split(r"\|| \(|\)$", name) if part.strip("? ") for key in _unversioned(part)]
 
 
-_ROUNDS: dict[str, Callable[[str], list[str]]] = {
+def group_members(name: str) -> list[str]:
+    "Of a protein group, or of a probe that has several genes."
+    return [member for member in re.split(r"\s*(?:;|///)\s*", name) if member]
+
+
+def _members(name: str) -> list[str]:
+    return [key for member in group_members(name) for key in _parts(member)]
+
+
+SPELLINGS: dict[str, Callable[[str], list[str]]] = {
     "exactly": lambda name: [name],
     "but for case or punctuation": _loosely,
     "without a version": _unversioned,
     "by a part of a double name": _parts,
+    "by a member of a group": _members,
 }
 
 
@@ -55,7 +65,7 @@ def match_features(given: pd.Index, wanted: pd.Index) -> FeatureMatches:
         return FeatureMatches(np.arange(len(want)), np.full(len(want), "exactly", object))
     places = np.full(len(want), -1)
     how = np.full(len(want), "", object)
-    for name, keys_of in _ROUNDS.items():
+    for name, keys_of in SPELLINGS.items():
         if (places >= 0).all():
             break
         by_key = defaultdict(set)

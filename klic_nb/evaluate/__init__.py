@@ -6,7 +6,7 @@
 __all__ = ['Annotations', 'agreement', 'association', 'association_by_cluster', 'coincidence', 'compare', 'consensus_scores',
            'cophenetic_correlation', 'enrichment', 'gap_statistic', 'goto', 'goto_by_cluster', 'goto_shuffled',
            'hazard_ratios', 'logrank', 'markers', 'numbers_at_risk', 'partition_scores', 'permutation_logrank',
-           'read_annotations', 'read_gene_sets', 'splits', 'trends']
+           'read_annotations', 'read_gene_sets', 'splits', 'trait_table', 'trends']
 
 # %% ../../nbs/api/evaluate/index.ipynb #02426882
 from .comparison import agreement, association, coincidence, compare
@@ -21,7 +21,7 @@ from .splitting import splits
 from .stability import consensus_scores, cophenetic_correlation
 from .survival import logrank
 from .term_overlap import goto, goto_by_cluster, goto_shuffled
-from .traits import association_by_cluster
+from .traits import association_by_cluster, trait_table
 from .trend_features import trends
 from ..io.formats.gene_sets import read_gene_sets
 from ..io.formats.ontology import Annotations, read_annotations
@@ -49,5 +49,6 @@ _all_ = [
     "read_annotations",
     "read_gene_sets",
     "splits",
+    "trait_table",
     "trends",
 ]

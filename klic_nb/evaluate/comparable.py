@@ -18,6 +18,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..data.view import View
+from ..pp.cytometry import cofactors, is_bookkeeping, is_scatter
 from ..pp.diagnosis import diagnose_view
 from ..pp.kinds import UNLOGGED, Diagnosis, as_told
 from ..support.arrays import as_dense, is_sparse
@@ -51,6 +52,14 @@ def _logged(values: Array) -> Array:
     return np.log2(1 + np.maximum(values, 0) / floor)
 
 
+def _arcsinh(events: Array, names: pd.Index | None) -> Array:
+    "The markers of cytometry, on the fit's scale."
+    is_marker = ~(is_scatter(names, events.shape[1]) | is_bookkeeping(names, events.shape[1]))
+    scales = np.full(events.shape[1], np.inf)
+    scales[is_marker] = cofactors(events[:, is_marker])
+    return np.where(np.isfinite(scales), np.arcsinh(events / scales), events)
+
+
 def comparable(view: View, diagnosis: Diagnosis) -> View:
     "`view` with values that can be compared between samples."
     values = view.data.values
@@ -63,6 +72,8 @@ def comparable(view: View, diagnosis: Diagnosis) -> View:
             values = sparse.csr_array((cells, values.indices, values.indptr), values.shape)
         else:
             values = _logged(values / depths[:, None])
+    if diagnosis.kind == "cytometry" and not is_sparse(values):
+        values = _arcsinh(values, view.data.names)
     return replace(view, data=replace(view.data, values=values))
 
 # %% ../../nbs/api/evaluate/comparable.ipynb #ba668758

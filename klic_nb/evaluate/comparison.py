@@ -20,6 +20,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 from .labels import LabelsLike, as_labels, pair_with
+from .typing import typed_traits
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
@@ -47,6 +48,15 @@ def _text_order(column: pd.Series) -> Array:
     return np.unique([str(value) for value in values], return_inverse=True)[1][codes]
 
 
+def _permuted_kruskal(groups: list[Array], rng: np.random.Generator) -> float:
+    "For a cluster that expects few values other than the commonest. A larger cohort gets fewer permutations."
+    ranks = stats.rankdata(np.concatenate(groups))
+    sizes = np.array([len(group) for group in groups])
+    shuffled = rng.permuted(np.tile(ranks, (int(np.clip(10**7 // len(ranks), 99, 9999)), 1)), axis=1)
+    between = (np.add.reduceat(np.vstack([ranks, shuffled]), np.cumsum(sizes) - sizes, axis=1) ** 2 / sizes).sum(axis=1)
+    return float(np.mean(between >= between[0] * (1 - 1e-12)))
+
+
 def _associate(clusters: pd.Series, column: pd.Series, rng: np.random.Generator) -> tuple[str, int, float, float]:
     "The test, the samples in it, the effect size and the p-value."
     clusters = clusters[column.notna()]
@@ -56,7 +66,10 @@ def _associate(clusters: pd.Series, column: pd.Series, rng: np.random.Generator)
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
         groups = [group.to_numpy(float) for _, group in column.groupby(clusters, observed=True)]
         test = stats.kruskal(*groups)
-        return "Kruskal-Wallis", len(column), test.statistic / (len(column) - 1), test.pvalue
+        effect = test.statistic / (len(column) - 1)
+        if min(map(len, groups)) * (1 - column.value_counts(normalize=True).max()) >= 5:
+            return "Kruskal-Wallis", len(column), effect, test.pvalue
+        return "Kruskal-Wallis, permuted", len(column), effect, _permuted_kruskal(groups, rng)
     counts = stats.contingency.crosstab(_text_order(clusters), _text_order(column)).count
     rare = stats.contingency.expected_freq(counts).min() < 5
     method = stats.MonteCarloMethod(n_resamples=9999, batch=100, rng=rng) if rare else None
@@ -72,7 +85,7 @@ def association(
     random_state: Seed = 0,  # for the permutations
 ) -> pd.DataFrame:  # a row per column: `test`, `n_samples`, `effect`, `p_value`, `q_value`
     "Test each column of `table` for a difference between the clusters."
-    pairs = pair_with(labels, table)
+    pairs = pair_with(labels, typed_traits(pd.DataFrame(table)))
     rng = random_stream(root_seed(random_state))
     rows = [_associate(pairs.iloc[:, 0], pairs.iloc[:, j], rng) for j in range(1, pairs.shape[1])]
     result = pd.DataFrame(rows, columns=["test", "n_samples", "effect", "p_value"])

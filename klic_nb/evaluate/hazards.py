@@ -22,11 +22,18 @@ from ..data.view import label_text
 from .cox import Likelihood, RiskSets, likelihood, maximise, newton_step, profile_bound, risk_sets
 from .labels import LabelsLike, pair_with
 from .survival import survival_table
+from .typing import typed_traits
 from ..pp.spread import without_rounding_noise
 from ..support.messages import some_names, warn
 from ..support.types import Array
 
 # %% ../../nbs/api/evaluate/hazards.ipynb #e2f96567
+def _refuse_infinite(covariates: pd.DataFrame) -> None:
+    for name, column in covariates.items():
+        if (is_infinite := column.isin([np.inf, -np.inf])).any():
+            raise ValueError(f"Covariate {name!r} is infinite for {some_names(column.index[is_infinite])}.")
+
+
 def _with_covariates(table: pd.DataFrame, covariates: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     "The rows of both for the patients who have every covariate."
     if "cluster" in covariates or not covariates.columns.is_unique:
@@ -81,10 +88,7 @@ def _reference_cluster(clusters: pd.Series, had_event: Array, wanted: object) ->
 def _covariate(name: str, column: pd.Series, had_event: Array) -> list[_Level]:
     column = column.infer_objects()
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
-        values = column.to_numpy(float)
-        if not np.isfinite(values).all():
-            raise ValueError(f"Covariate {name!r} is infinite for {some_names(column.index[~np.isfinite(values)])}.")
-        return [_Level(name, "", values, np.ones(len(values), bool))]
+        return [_Level(name, "", column.to_numpy(float), np.ones(len(column), bool))]
     if column.nunique() > max(5, min(50, had_event.sum() / 2)):
         raise ValueError(
             f"Covariate {name!r} has {column.nunique():,} categories, such as {some_names(column.unique(), 3)}, for "
@@ -206,16 +210,19 @@ def hazard_ratios(
     *,
     covariates: pd.DataFrame | pd.Series | None = None,  # by sample; numbers count as amounts, all else as categories
     strata: ArrayLike | None = None,  # groups that each have a baseline hazard of their own
+    patients: ArrayLike | None = None,  # of the samples, if some share one; each then counts once
     reference: object = None,  # the cluster that the others are compared with
     confidence: float = 0.95,  # of the intervals
 ) -> pd.DataFrame:  # a row per cluster, and then per covariate and category
     "Cox hazard ratios of the clusters, adjusted for covariates."
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, not {confidence!r}.")
-    table = survival_table(labels, time, event, strata)
+    table = survival_table(labels, time, event, strata, patients)
     adjusted = pd.DataFrame()
     if covariates is not None:
         adjusted = pd.DataFrame(covariates)
+        _refuse_infinite(adjusted)
+        adjusted = typed_traits(adjusted, keeps_numbers=True)
         if not isinstance(time, pd.Series):
             if len(adjusted) != np.size(time):
                 raise ValueError(f"{np.size(time)} times without names cannot be paired with {len(adjusted)} samples.")

@@ -17,44 +17,22 @@ from scipy import stats
 
 from ..data.view import View, as_view
 from ..data.views import Views, ViewsLike, collect_views
+from .as_fitted import as_fitted, design_for
 from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
+from .feature_tests import contrasts
 from .labels import LabelsLike, labelled_samples
-from .ranks import column_blocks, shifted_ranks, weighted_sums
+from .ranks import column_blocks
 from .thinning import thinned_rows
-from ..pp.kinds import Diagnosis
+from ..pp.diagnosis import diagnose_view
+from ..pp.kinds import UNLOGGED, Diagnosis
 from ..support.arrays import one_hot
 from ..support.checks import check_count
 from ..support.messages import warn
-from ..support.types import Array, Matrix
 
 # %% ../../nbs/api/evaluate/marker_features.ipynb #d5d199ff
-def _shifted(means: Array, shifts: Array) -> Array:
-    "Their sum, which is exactly 0 where they cancel."
-    return np.where(np.abs(means + shifts) < 1e-10 * np.abs(means), 0, means + shifts)
-
-
-def contrasts(block: Matrix, members: Array) -> dict[str, Array]:
-    "Clusters x features: each cluster against the rest. Blank cells are skipped."
-    values = weighted_sums(block, members)
-    ranks = weighted_sums(shifted_ranks(block), members)
-    n = values.n
-    inside = np.where((values.weights > 0) & (values.weights < n), values.weights, np.nan)
-    outside = n - inside
-    varies = np.where(ranks.squares > 0, 1, np.nan)
-    above = values.centred / inside
-    below = values.centred / outside  # the values are centred, so the rest sum to the opposite
-    with np.errstate(divide="ignore", invalid="ignore"):
-        within = np.maximum(values.squares - values.centred * (above + below), 0) / (n - 2)
-        variance = inside * outside / (n * (n - 1)) * ranks.squares
-        return {
-            "auc": 0.5 + ranks.centred / (inside * outside),
-            "difference": above + below,
-            "cohens_d": varies * (above + below) / np.sqrt(within),
-            "p_value": 2 * stats.norm.sf(varies * np.abs(ranks.centred) / np.sqrt(variance)),
-            "mean": _shifted(values.means, above),
-            "mean_others": _shifted(values.means, -below),
-        }
+_FEWEST_FOR_DEPTH = 20  # features
+_UNEVEN = 1.25  # the ratio of two clusters' median totals
 
 
 def numeric_views(views: ViewsLike) -> list[View]:
@@ -83,12 +61,28 @@ def compared_view(view: View, labels: LabelsLike, diagnosis: Diagnosis, most: in
     return comparable(view, diagnosis), pd.Series(clusters[codes[rows]], view.samples)
 
 
-def view_markers(view: View, labels: LabelsLike) -> pd.DataFrame:
+def _warn_of_depth(view: View, clusters: pd.Series) -> None:
+    values = view.data.values
+    if values.shape[1] < _FEWEST_FOR_DEPTH or view.data.levels:
+        return
+    totals = np.nansum(values, axis=1) if isinstance(values, np.ndarray) else values.sum(axis=1)
+    medians = pd.Series(totals, clusters.index).groupby(clusters, observed=True).median()
+    if medians.max() > _UNEVEN * medians.min() > 0 and diagnose_view(view).kind in UNLOGGED:
+        warn(
+            f"View {view.name!r} looks like counts or amounts, and its depth differs between the clusters, which makes "
+            "every feature a marker. Pass prepare='auto' to correct that."
+        )
+
+
+def view_markers(view: View, labels: LabelsLike, covariates: pd.DataFrame | None = None) -> pd.DataFrame:
     "A row for each cluster and numeric feature of one view, by cluster and then the strongest first."
     view, codes, clusters = labelled_samples(view, labels)
     members = one_hot(codes)
     numeric = np.flatnonzero(~view.data.nominal)
-    parts = [contrasts(block, members) for block in column_blocks(view.data.values, numeric)]
+    design = design_for(covariates, view.samples)
+    parts = [
+        contrasts(block, members, design, tests_detection=True) for block in column_blocks(view.data.values, numeric)
+    ]
     columns = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
     order = np.lexsort((-np.abs(columns["cohens_d"]), -np.abs(columns["auc"] - 0.5).round(12)))
     table = pd.DataFrame({name: np.take_along_axis(values, order, 1).ravel() for name, values in columns.items()})
@@ -109,11 +103,14 @@ def markers(
     max_samples: int | None = None,  # thin a larger view, keeping its rare clusters
 ) -> pd.DataFrame:  # a row per view, cluster and feature, the furthest `auc` from 0.5 first
     "The features that most distinguish each cluster. After clustering, their p-values are optimistic."
-    given = feature_views(views)
-    diagnoses = diagnose_views(given, prepare, getattr(labels, "preparation_", None))
-    tables = [
-        view_markers(*compared_view(view, labels, diagnosis, max_samples)) for view, diagnosis in zip(given, diagnoses)
-    ]
+    fitted = as_fitted(labels, views)
+    given = feature_views(fitted.views)
+    tables = []
+    for view, diagnosis in zip(given, diagnose_views(given, prepare, fitted.preparation)):
+        compared, clusters = compared_view(view, labels, diagnosis, max_samples)
+        if prepare is None and fitted.preparation is None:
+            _warn_of_depth(compared, clusters)
+        tables.append(view_markers(compared, clusters, fitted.covariates))
     table = pd.concat(tables, ignore_index=True)
     if table.empty:
         warn("There are no markers, since no view has samples of two clusters.")

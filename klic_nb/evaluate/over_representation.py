@@ -9,16 +9,17 @@ from __future__ import annotations
 __all__ = ['enrichment']
 
 # %% ../../nbs/api/evaluate/over_representation.ipynb #da55b4fc
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..data.feature_names import SPELLINGS, group_members
 from ..data.view import label_text
 from ..data.views import ViewsLike
 from .comparable import Kinds
@@ -40,21 +41,36 @@ class _Catalogue:
     aliases: Mapping[str, str]  # other names of the genes
     names: Mapping[str, str]  # of the sets
 
+    @cached_property
+    def _by_spelling(self) -> list[dict[str, set[str]]]:
+        lookups: list[dict[str, set[str]]] = [defaultdict(set) for _ in SPELLINGS]
+        for name, gene in ({gene: gene for gene in self.sets_of} | dict(self.aliases)).items():
+            for lookup, keys_of in zip(lookups, SPELLINGS.values()):
+                for key in keys_of(name) if gene in self.sets_of else ():
+                    lookup[key].add(gene)
+        return lookups
+
+    def _gene(self, name: str) -> str | None:
+        for lookup, keys_of in zip(self._by_spelling, SPELLINGS.values()):
+            for key in keys_of(name):
+                if len(genes := lookup.get(key, set())) == 1:
+                    return min(genes)
+        return None
+
     def gene(self, feature: object) -> str:
-        "The gene that a feature stands for; its own name if the sets do not know it."
+        "The gene that a feature stands for, or a group's genes with `;` between; its own name if no set knows it."
         name = label_text(feature)
-        for spelling in name, *name.split("|"):
-            for candidate in spelling, re.sub(r"^(ENS[A-Z]+\d+)\.\d+$", r"\1", spelling):
-                gene = self.aliases.get(candidate, candidate)
-                if gene in self.sets_of:
-                    return gene
-        return name
+        known = [name] if name in self.sets_of else filter(None, map(self._gene, group_members(name)))
+        return ";".join(sorted(set(known))) or name
+
+    def sets_with(self, gene: str) -> set[str]:
+        return {gene_set for member in [gene, *gene.split(";")] for gene_set in self.sets_of.get(member, ())}
 
     def members(self, genes: Iterable[str]) -> dict[str, list[str]]:
         "Those of `genes` that each set has, in their order."
         members = defaultdict(list)
         for gene in genes:
-            for gene_set in self.sets_of.get(gene, ()):
+            for gene_set in self.sets_with(gene):
                 members[gene_set].append(gene)
         return dict(members)
 
@@ -165,11 +181,15 @@ def sets_among(
         if len(skipped) == measured["view"].nunique():
             raise ValueError(f"{fault} Use sets with the same kind of names, or change min_size or max_size.")
         warn(f"{fault} Those views are left out.")
-    if not tests:
-        return pd.DataFrame(columns=_COLUMNS)
-    table = pd.concat(tests, ignore_index=True)
-    table["q_value"] = q_values(table["p_value"])
-    return table[_COLUMNS].sort_values("p_value", kind="stable", ignore_index=True)
+    table = pd.concat(tests, ignore_index=True) if tests else pd.DataFrame(columns=_COLUMNS)
+    table = table.assign(q_value=q_values(table["p_value"]))[_COLUMNS].sort_values(
+        "p_value", kind="stable", ignore_index=True
+    )
+    features = measured.drop_duplicates(["view", "feature"])
+    table.attrs["matched"] = (
+        features["gene"].map(catalogue.sets_with).astype(bool).groupby(features["view"], sort=False).mean().to_dict()
+    )
+    return table
 
 # %% ../../nbs/api/evaluate/over_representation.ipynb #4174362d
 def enrichment(

@@ -142,17 +142,18 @@ def permutation_logrank(
     event: ArrayLike,  # 1 for an event, 0 for censoring
     *,
     strata: ArrayLike | None = None,  # compare only within these groups
+    patients: ArrayLike | None = None,  # of the samples, if some share one; each then counts once
     max_permutations: int = 99_999,  # the least p-value is 1 over one more than this
     random_state: Seed = 0,
 ) -> pd.Series:
     """The log-rank test, with a `p_value` that holds for small clusters. Also gives `statistic`, `df`, `p_chi_squared`,
     `n_permutations`, `exact` (whether those were all there are), `n_samples` and `n_events`."""
     check_count(max_permutations, "max_permutations")
-    table = survival_table(labels, time, event, strata)
+    table = survival_table(labels, time, event, strata, patients)
     table["cluster"], clusters = pd.factorize(table["cluster"])
     k = len(clusters)
     table = table.sort_values(["time", "event"], kind="stable")
-    lines = [_timeline(patients) for _, patients in table.groupby("stratum", observed=True)]
+    lines = [_timeline(stratum) for _, stratum in table.groupby("stratum", observed=True)]
     (statistic,), (df,) = _statistics(lines, [line.clusters[None] for line in lines], k)
 
     def reached(labellings: Iterator[list[Array]]) -> Iterator[Array]:

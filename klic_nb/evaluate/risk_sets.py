@@ -22,9 +22,11 @@ def numbers_at_risk(
     time: ArrayLike,  # to the event or to censoring
     event: ArrayLike,  # 1 for an event, 0 for censoring
     at: ArrayLike,  # the times at which to count
+    *,
+    patients: ArrayLike | None = None,  # of the samples, if some share one; each then counts once
 ) -> pd.DataFrame:  # clusters x times
     "The patients of each cluster who are still followed, and have had no event, just before each time."
-    table = survival_table(labels, time, event)
+    table = survival_table(labels, time, event, patients=patients)
     times = pd.Index(np.atleast_1d(at), name="time")
     followed = pd.DataFrame(table["time"].to_numpy()[:, None] >= times.to_numpy(float), table.index, times)
     return followed.groupby(table["cluster"], observed=True).sum()

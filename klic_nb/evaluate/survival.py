@@ -10,7 +10,6 @@ __all__ = ['logrank']
 
 # %% ../../nbs/api/evaluate/survival.ipynb #d455355c
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,14 +18,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..data.view import label_text
+from .events import event_codes, own_doubts, survival_times
 from .labels import as_labels, pair_with
+from .patients import barcode_patients, one_for_each_patient, warn_of_repeats
 from ..support.checks import check_count
-from ..support.messages import some_names, warn
+from ..support.messages import warn
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
 # %% ../../nbs/api/evaluate/survival.ipynb #6d7c17e4
+_FEWEST_EVENTS = 10  # that a cluster's size would give it; with fewer, the statistic has a long tail
+
+
 class _Stratum(NamedTuple):
     time: Array  # as ranks, from 0
     event: Array
@@ -58,62 +61,6 @@ def _logrank_statistic(strata: Sequence[_Stratum], k: int) -> tuple[float, int]:
     kept = values > 1e-9 * max(values[-1], 1)
     return float(((excess @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
 
-# %% ../../nbs/api/evaluate/survival.ipynb #f5c7798f
-_UNKNOWN = re.compile(r"\W*(not (reported|available|applicable|evaluated)|unknown|missing|n/?a|nan|none)?\W*")
-_EVENT = re.compile(
-    r"1(\.0*)?|1\s*:.*|true|yes|y|event|(dead|died|deceased)( (with|of|from) .*)?|death"
-    r"|(recurred|recurrence|relapsed?|progressed|progression)(/progressed)?"
-)
-_CENSORED = re.compile(
-    r"0(\.0*)?|0\s*:.*|false|no|n|censor(ed)?|alive( .*)?|living|lost to follow.?up"
-    r"|no (event|recurrence|relapse|progression)|(disease|progression|recurrence|relapse|event).?free"
-)
-
-
-def _is_unknown(value: object) -> bool:
-    return bool(pd.isna(value) or _UNKNOWN.fullmatch(str(value).lower()))
-
-
-def _refuse(column: pd.Series, wrong: pd.Series, rule: str) -> None:
-    "Name the samples and values that break `rule`, if any do."
-    if wrong.any():
-        values = some_names(map(label_text, column[wrong].unique()))
-        where = "It" if column.name is None else f"Column {column.name!r}"
-        raise ValueError(
-            f"{rule}. {where} has {values} for {some_names(column.index[wrong], 3)}. "
-            "Correct that, or read it as missing with the option 'missing'."
-        )
-
-
-def _of_column(column: pd.Series) -> str:
-    return "" if column.name is None else f" in {column.name!r}"
-
-
-def event_codes(column: pd.Series) -> pd.Series:
-    "1 for an event, 0 for censoring, and NaN where it is unknown."
-    words = column.astype(object).map(lambda value: str(value).strip().lower())
-    codes = set(pd.to_numeric(words[~column.astype(object).map(_is_unknown).astype(bool)], errors="coerce"))
-    if 2 in codes and codes <= {1, 2}:
-        warn(
-            f"The events{_of_column(column)} are coded 1 and 2, and were read as R's Surv does: 2 for an event, and 1 "
-            "for censoring."
-        )
-        return pd.to_numeric(words, errors="coerce").astype(float) - 1
-    happened = words.map(_EVENT.fullmatch).notna()
-    known = happened | words.map(_CENSORED.fullmatch).notna()
-    unknown = column.astype(object).map(_is_unknown).astype(bool)
-    _refuse(column, ~known & ~unknown, "event must be 1 for an event and 0 for censoring")
-    return happened.astype(float).where(known)
-
-
-def survival_times(column: pd.Series) -> pd.Series:
-    "Times as numbers, and NaN where they are unknown."
-    given = column.astype(object)
-    times = pd.to_numeric(given, errors="coerce").astype(float)
-    valid = times.between(0, np.finfo(float).max)
-    _refuse(column, ~valid & ~given.map(_is_unknown).astype(bool), "time must be a number of at least 0")
-    return times
-
 # %% ../../nbs/api/evaluate/survival.ipynb #d7fb6af1
 def _with_ties(times: Array) -> Array:
     "Times that differ only by rounding error are made equal, as by R's aeqSurv."
@@ -133,22 +80,44 @@ def _warn_of_lost_group(table: pd.DataFrame) -> None:
             )
 
 
-def survival_table(labels: object, time: ArrayLike, event: ArrayLike, strata: ArrayLike | None = None) -> pd.DataFrame:
-    "`cluster`, `time`, `event` and `stratum` for the samples that have them all."
-    columns = {"time": time, "event": event}
-    if strata is not None:
-        columns["stratum"] = strata
+def _by_patient(table: pd.DataFrame, patients: pd.Series | None) -> pd.DataFrame:
+    if patients is None and (patients := barcode_patients(table.index)) is not None:
+        warn(
+            f"By their barcodes, the {len(table):,} samples are from {patients.nunique():,} patients. "
+            "Each was counted once."
+        )
+    if patients is None:
+        warn_of_repeats(table)
+        return table
+    return table[one_for_each_patient(table["cluster"], patients.reindex(table.index))]
+
+
+def survival_table(
+    labels: object,
+    time: ArrayLike,
+    event: ArrayLike,
+    strata: ArrayLike | None = None,
+    patients: ArrayLike | None = None,
+) -> pd.DataFrame:
+    "`cluster`, `time`, `event` and `stratum` for the patients that have them all, under the name of one sample."
+    given = {"time": time, "event": event, "stratum": strata, "patient": patients}
+    columns = {name: column for name, column in given.items() if column is not None or name in ("time", "event")}
     if len({isinstance(column, pd.Series) for column in columns.values()}) > 1:
-        raise ValueError("Give time, event and strata all as Series, or all as arrays.")
+        raise ValueError("Give time, event, strata and patients all as Series, or all as arrays.")
     if not isinstance(time, pd.Series):
         labels = as_labels(labels).to_numpy()
     table = pair_with(labels, pd.DataFrame(columns))
-    table["event"] = event_codes(table["event"].rename(getattr(event, "name", None)))
+    owners = table.pop("patient") if "patient" in table else None
+    written = table["event"].rename(getattr(event, "name", None))
+    table["event"] = event_codes(written)
     table["time"] = survival_times(table["time"].rename(getattr(time, "name", None)))
     complete = table.dropna()
     if not len(complete):
         raise ValueError("time must be a number, and known with the event for some samples that have a cluster.")
     _warn_of_lost_group(table)
+    complete = _by_patient(complete, owners)
+    for doubt in own_doubts(written, complete["event"], complete["time"]):
+        warn(doubt)
     return complete.assign(time=_with_ties(complete["time"].to_numpy()), stratum=complete.get("stratum", 0))
 
 # %% ../../nbs/api/evaluate/survival.ipynb #cac3b1a7
@@ -158,11 +127,12 @@ def logrank(
     event: ArrayLike,  # 1 or a word such as "Dead" for an event; 0 or "Alive" for censoring
     *,
     strata: ArrayLike | None = None,  # compare only within these groups
+    patients: ArrayLike | None = None,  # of the samples, if some share one; each then counts once
     n_permutations: int = 0,  # also find a p-value by shuffling the labels, within strata
     random_state: Seed = None,
 ) -> pd.Series:  # `statistic`, `df`, `p_value`, `n_samples`, `n_events`, and `p_permutation` if asked for
     "The log-rank test across clusters."
-    table = survival_table(labels, time, event, strata)
+    table = survival_table(labels, time, event, strata, patients)
     rng = random_stream(root_seed(random_state))
     table["cluster"], clusters = pd.factorize(table["cluster"])
     groups = []
@@ -177,4 +147,9 @@ def logrank(
             shuffled = [group._replace(cluster=rng.permutation(group.cluster)) for group in groups]
             as_large += _logrank_statistic(shuffled, len(clusters))[0] >= statistic - 1e-9
         result["p_permutation"] = (1 + as_large) / (1 + n_permutations)
+    elif (
+        result["p_value"] < 0.05
+        and table["cluster"].value_counts(normalize=True).min() * table["event"].sum() < _FEWEST_EVENTS
+    ):
+        warn("A cluster is too small for the chi-squared p-value, which may be far too low. Use permutation_logrank.")
     return pd.Series(result | {"n_samples": len(table), "n_events": table["event"].sum()})

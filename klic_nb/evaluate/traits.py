@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['association_by_cluster']
+__all__ = ['association_by_cluster', 'trait_table']
 
 # %% ../../nbs/api/evaluate/traits.ipynb #b0e01390
 import numpy as np
@@ -14,9 +14,10 @@ import pandas as pd
 from scipy import stats
 
 from ..data.view import label_text
-from .comparison import q_values
-from .labels import LabelsLike, pair_with
-from .marker_features import contrasts
+from .comparison import association, q_values
+from .feature_tests import contrasts, exact_p
+from .labels import LabelsLike, as_labels, pair_with
+from .typing import typed_traits
 from ..support.arrays import one_hot
 from ..support.types import Array
 
@@ -48,14 +49,13 @@ def _categories(codes: Array, column: pd.Series) -> pd.DataFrame:
     clusters, places = np.nonzero(np.outer((sizes > 0) & (sizes < n), np.ones(len(levels))))
     shared = counts[clusters, places]
     totals = counts.sum(axis=0)[places]
-    chance = stats.hypergeom(n, totals, sizes[clusters])
     columns = {
         "cluster": clusters,
         "level": [label_text(level) for level in levels[places]],
         "n_samples": sizes[clusters],
         "inside": shared / sizes[clusters],
         "outside": (totals - shared) / (n - sizes[clusters]),
-        "p_value": np.minimum(1, 2 * np.minimum(chance.cdf(shared), chance.sf(shared - 1))),
+        "p_value": exact_p(shared, totals, sizes[clusters], 0 * totals + n) if len(shared) else [],
     }
     table = pd.DataFrame(columns)
     if len(levels) == 2:
@@ -68,7 +68,7 @@ def association_by_cluster(
     table: pd.DataFrame,  # samples x clinical columns
 ) -> pd.DataFrame:  # a row per cluster, column and category, the least p-value first
     "Test each cluster against the rest, for each column of `table`."
-    pairs = pair_with(labels, table)
+    pairs = pair_with(labels, typed_traits(pd.DataFrame(table)))
     codes, clusters = pd.factorize(pairs.iloc[:, 0], sort=True)
     members = one_hot(codes)
     parts = []
@@ -83,3 +83,40 @@ def association_by_cluster(
         return pd.DataFrame(columns=[*_COLUMNS, "q_value"])
     tests = pd.concat(parts)[_COLUMNS].sort_values("p_value", kind="stable", ignore_index=True)
     return tests.assign(cluster=clusters[tests["cluster"]], q_value=q_values(tests["p_value"]))
+
+# %% ../../nbs/api/evaluate/traits.ipynb #f287c50a
+def _summary(column: pd.Series) -> dict[str, str]:
+    "The cells of one trait in one group, by row."
+    known = column.dropna()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        counts = known.value_counts(sort=False)
+        return {label_text(level): f"{n:,} ({n / len(known):.0%})" if len(known) else "" for level, n in counts.items()}
+    quartiles = [
+        f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        for value in known.astype(float).quantile([0.5, 0.25, 0.75])
+    ]
+    return {"median (IQR)": "{} ({} to {})".format(*quartiles) if len(known) else ""}
+
+# %% ../../nbs/api/evaluate/traits.ipynb #fd3e1ba9
+def trait_table(
+    labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
+    table: pd.DataFrame,  # samples x clinical columns
+) -> pd.DataFrame:  # a row per trait and category; a column of text for all samples and for each cluster; the test
+    "The clinical traits of each cluster, as a paper tabulates them."
+    typed = typed_traits(pd.DataFrame(table))
+    pairs = pair_with(labels, typed)
+    clusters = pairs.iloc[:, 0]
+    groups = {"all": pairs} | {
+        f"cluster {label_text(name)}": rows for name, rows in pairs.groupby(clusters, observed=True)
+    }
+    tests = association(as_labels(clusters), pairs.iloc[:, 1:])
+    rows = [{"trait": "samples", "level": "", **{name: f"{len(own):,}" for name, own in groups.items()}}]
+    for place, trait in enumerate(typed, 1):
+        cells = pd.DataFrame({name: _summary(own.iloc[:, place]) for name, own in groups.items()})
+        cells = cells[~cells["all"].str.startswith("0 (0%)")]
+        if pairs.iloc[:, place].hasnans:
+            cells.loc["unknown"] = [f"{own.iloc[:, place].isna().sum():,}" for own in groups.values()]
+        first = len(rows)
+        rows += [{"trait": trait, "level": level, **own} for level, own in cells.iterrows()]
+        rows[first] |= tests.iloc[place - 1][["test", "effect", "p_value", "q_value"]].to_dict()
+    return pd.DataFrame(rows)

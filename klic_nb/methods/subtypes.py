@@ -22,6 +22,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..checks import Checked, Checks, run_checks, wanted_checks
 from ..checks.annotations import own_annotations
 from ..checks.confounded import find_confounded
+from ..checks.covariates import as_typed
 from ..checks.findings import check_table
 from ..clusterers.neighbours import link_matrix
 from ..data.blocks import split_into_blocks
@@ -45,6 +46,7 @@ from klic_nb.subtypes.tables import (
     cluster_table,
     explanation_table,
     preparation_table,
+    repeated_labels,
     sample_consensus,
     score_tables,
     tree_table,
@@ -279,6 +281,9 @@ def _set_finding(model: Subtypes, fit: SubtypesFit, checked: Checked, ks: list[i
     model.tree_ = tree_table(fit)
     model.preparation_ = preparation_table(fit, views)
     model.explanations_ = explanation_table(fit, views, checked.covariates)
+    model.repeats_ = views.frame(repeated_labels(fit), None, fill=-1)
+    if checked.covariates.shape[1]:
+        model.covariates_ = as_typed(checked.covariates).reindex(views.obs_names)
 
 
 def _set_cautions(model: Subtypes, fit: SubtypesFit, checked: Checked) -> None:

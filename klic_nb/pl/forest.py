@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from .style import COLOURS, get_axes, plain_label
+from .style import COLOURS, get_axes, plain_labels
 
 # %% ../../nbs/api/pl/forest.ipynb #076b7a0d
 def hazard_ratios(
@@ -40,7 +40,7 @@ def hazard_ratios(
     ax.scatter(
         estimates, rows, 28, faces.tolist(), marker="s", edgecolors=colours.tolist(), plotnonfinite=True, zorder=3
     )
-    names = [f"{plain_label(row.term, 18)}: {plain_label(row.level, 14)}" for row in ratios.itertuples()]
+    names = map(": ".join, zip(plain_labels(ratios["term"], 18), plain_labels(ratios["level"], 22)))
     ax.set_yticks(rows, [name.removesuffix(": ") for name in names])
     ax.set(xlabel="hazard ratio", xlim=(low, high), ylim=(len(rows) - 0.5, -0.5))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from ..evaluate.thinning import thinned_rows
 from ..io.studies.annotations import annotations_for
-from .style import cluster_colours, get_axes, plain_label, shades, side_legend
+from .style import cluster_colours, get_axes, plain_label, plain_labels, shades, side_legend
 from .tracks import annotation_table, colour_classes, is_continuous
 from ..results.finding import Finding
 from ..results.finished import Result
@@ -113,17 +113,16 @@ def name_places(points: Array, labels: Array) -> dict[int, Array]:
 # %% ../../nbs/api/pl/maps.ipynb #322063b5
 def _name_clusters(ax: Axes, result: Result, drawn: SampleMap) -> None:
     halo = [withStroke(linewidth=3, foreground="white")]
-    for number, (x, y) in name_places(drawn.points, result.labels.to_numpy()[drawn.rows]).items():
-        name = plain_label(result.name_of(number), 14)
+    places = name_places(drawn.points, result.labels.to_numpy()[drawn.rows])
+    for name, (x, y) in zip(plain_labels(map(result.name_of, places), 14), places.values()):
         ax.text(x, y, name, ha="center", va="center", weight="bold", path_effects=halo)
 
 
 def draw_map(result: Result, drawn: SampleMap, colour: str | pd.Series | None = None, ax: Axes | None = None) -> Axes:
-    "Draw a map. `colour` is 'cluster', or has a value for each drawn sample; by default it follows the verdict."
+    "Draw a map. `colour` is 'cluster', or has a value for each drawn sample."
     ax = get_axes(ax, 4.8, 3.8)
     x, y = drawn.points.T
     size = float(np.clip(6000 / len(x), 4, 30))
-    verdict = "clusters" if result.finding is None or colour is not None else result.finding.verdict
     if isinstance(colour, pd.Series) and is_continuous(colour):
         values = colour.to_numpy(float, na_value=np.nan)
         dots = ax.scatter(x, y, size, values, cmap=shades("cividis"), plotnonfinite=True, linewidths=0)
@@ -132,15 +131,13 @@ def draw_map(result: Result, drawn: SampleMap, colour: str | pd.Series | None = 
         classes = colour_classes(colour)
         ax.scatter(x, y, size, classes.colours, linewidths=0)
         side_legend(ax, classes.patches, classes.names, classes.title)
-    elif verdict == "none":
+    elif len(result.numbers) < 2 and colour is None:
         ax.scatter(x, y, size, PLAIN, linewidths=0)
     else:
-        colours = x if verdict == "continuum" else cluster_colours(result.labels.iloc[drawn.rows])
-        ax.scatter(x, y, size, colours, linewidths=0)
+        ax.scatter(x, y, size, cluster_colours(result.labels.iloc[drawn.rows]), linewidths=0)
         _name_clusters(ax, result, drawn)
-        if verdict == "clusters" and len(result.numbers) < 15:
-            patches = [Patch(color=rgba) for rgba in cluster_colours(result.numbers)]
-            side_legend(ax, patches, map(result.name_of, result.numbers), "cluster")
+        patches = [Patch(color=rgba) for rgba in cluster_colours(result.numbers)]
+        side_legend(ax, patches, map(result.name_of, result.numbers), "cluster")
     n = int((result.labels >= 0).sum())
     thinned = f" ({len(x):,} of {n:,} samples)" if len(x) < n else ""
     ax.set(xlabel=drawn.axis_names[0] + thinned, ylabel=drawn.axis_names[1], xticks=[], yticks=[])
@@ -163,7 +160,7 @@ def sample_map(
     key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    "A map of the samples. By default its colours follow the verdict."
+    "A map of the samples. By default it is coloured by cluster, if there are several."
     result = as_result(source, key)
     if isinstance(colour, str) and colour not in getattr(source, "obs", ()):
         if colour == "cluster":
@@ -191,7 +188,7 @@ def confidence(
         n_steps = min(len(own), 100)
         steps = np.quantile(own, np.linspace(1, 0, n_steps))
         ax.stairs(steps, place + np.linspace(-0.44, 0.44, n_steps + 1), fill=True, color=cluster_colours(number))
-    names = [plain_label(result.name_of(number), 16) for number in result.numbers]
+    names = plain_labels(map(result.name_of, result.numbers), 16)
     ax.set_xticks(range(len(names)), names, rotation=90 if max(map(len, names)) > 3 else 0, fontsize="small")
     ax.set(xlabel="each cluster's samples, the surest first", ylabel="confidence", ylim=(0, 1))
     return ax

@@ -10,6 +10,8 @@ __all__ = []
 
 # %% ../../nbs/api/pl/style.ipynb #03b98989
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from os.path import commonprefix
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -25,7 +27,7 @@ from ..data.view import label_text
 from ..results.finished import Result
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/style.ipynb #3df2ac82
+# %% ../../nbs/api/pl/style.ipynb #e941910e
 COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#332288", "#882255", "#999933"),
     *("#44AA99", "#000000", "#AA4499", "#117733", "#FFAABB", "#663333", "#99DDFF", "#DDCC77", "#225555", "#BBCC33"),
@@ -34,10 +36,11 @@ GREY = "#C8C8C8"
 
 
 def cluster_colours(codes: ArrayLike) -> Array:
-    "RGBA for each code; grey for -1."
+    "RGBA for each code; grey for -1. Each further round of the palette is paler."
     numbers = np.asarray(codes)
-    palette = to_rgba_array([*COLOURS, GREY])
-    return palette[np.where(numbers < 0, -1, numbers % len(COLOURS))]
+    colours = to_rgba_array([*COLOURS, GREY])[np.where(numbers < 0, -1, numbers % len(COLOURS))]
+    rounds = np.maximum(numbers, 0)[..., None] // len(COLOURS)
+    return colours + (1 - colours) * rounds / (rounds + 1.5)
 
 
 def annotation_colours(codes: ArrayLike) -> Array:
@@ -52,14 +55,36 @@ def shades(name: str) -> Colormap:
     return mpl.colormaps[name].with_extremes(bad=GREY)
 
 
+def _shortened(text: str, shared: int, most: int) -> str:
+    "`shared` is the number of letters that it begins with as another name does."
+    if len(text) <= most:
+        return text
+    if shared < most - 1:
+        return text[: most - 1] + "…"
+    end = min(len(text), shared + most // 3)
+    return f"{text[: most // 4]}…{text[end - (most - most // 4 - 2) : end]}" + "…" * (end < len(text))
+
+
+def short_names(names: Iterable[object], most: int = 28) -> list[str]:
+    "Names of about `most` letters. Those that differ still do, since the part where they differ is kept."
+    texts = [label_text(name) for name in names]
+    distinct = sorted(set(texts))
+    shared = [0, *(len(commonprefix(pair)) for pair in pairwise(distinct)), 0]
+    short = pd.Series([_shortened(text, max(near), most) for text, near in zip(distinct, pairwise(shared))], distinct)
+    for text, count in short[short.duplicated(keep=False)].groupby(short).cumcount().items():
+        short[text] += f" ({count + 1})"
+    return short[texts].tolist()
+
+
+def plain_labels(names: Iterable[object], most: int = 28) -> list[str]:
+    "Users' names as plain text: matplotlib would read a pair of $ as mathematics."
+    return [name.replace("$", r"\$") for name in short_names(names, most)]
+
+
 def plain_label(name: object, most: int = 28) -> str:
-    "A user's name as plain text: matplotlib would read a pair of $ as mathematics."
-    text = label_text(name)
-    if len(text) > most:
-        text = text[: most - 1] + "…"
-    return text.replace("$", r"\$")
+    return plain_labels([name], most)[0]
 
-
+# %% ../../nbs/api/pl/style.ipynb #4f2ea5ae
 def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
     "`ax`, or new axes in a figure of this many inches."
     if ax is not None:
@@ -71,7 +96,7 @@ def side_legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], ti
     "A legend to the right of the axes."
     ax.legend(
         handles,
-        [plain_label(name) for name in names],
+        plain_labels(names, 40),
         title=title,
         loc="upper left",
         bbox_to_anchor=(1, 1),
@@ -83,7 +108,7 @@ def side_legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], ti
 
 def name_columns(ax: Axes, names: Iterable[object]) -> None:
     "Name the columns of a grid, upright if any name is long."
-    labels = [plain_label(name) for name in names]
+    labels = plain_labels(names)
     is_long = max(map(len, labels)) > 3
     ax.set_xticks(range(len(labels)), labels, rotation=90 if is_long else 0)
 

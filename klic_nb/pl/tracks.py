@@ -11,17 +11,18 @@ __all__ = []
 # %% ../../nbs/api/pl/tracks.ipynb #93af3b12
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation, Transform, blended_transform_factory
 
-from .style import COLOURS, annotation_colours, cluster_colours, draw_image, plain_label, shades
+from .style import COLOURS, annotation_colours, cluster_colours, draw_image, plain_label, plain_labels, shades
 from ..support.messages import some_names
 from ..support.types import Array
 
@@ -45,7 +46,9 @@ def annotation_table(source: object, annotations: AnnotationsLike) -> pd.DataFra
 
 def is_continuous(column: pd.Series) -> bool:
     "Whether a column is better shown as a gradient than as classes."
-    return pd.api.types.is_numeric_dtype(column) and column.nunique() > 8
+    if not pd.api.types.is_numeric_dtype(column) or column.nunique() < 3:
+        return False
+    return column.nunique() > 8 or bool((column.dropna() % 1).any())
 
 
 @dataclass(frozen=True)
@@ -58,18 +61,41 @@ class Classes:
     names: list[object]
 
 
+def few_classes(column: pd.Series) -> pd.Categorical:
+    "Its categories; if they outnumber the colours, the commonest and one for the others."
+    classes = pd.Categorical(column)
+    if len(classes.categories) <= len(COLOURS):
+        return classes
+    sizes = classes.remove_unused_categories().value_counts()
+    if len(sizes) <= len(COLOURS):
+        return classes.remove_unused_categories()
+    common = sizes.index[sizes.rank(method="first", ascending=False) < len(COLOURS)].tolist()
+    others = f"{len(sizes) - len(common):,} others"
+    kept = column.astype(object).where(column.isin(common) | column.isna(), others)
+    return pd.Categorical(kept, list(dict.fromkeys([*common, others])))
+
+
+def _listed(title: object, codes: Array, names: Sequence[object], palette: Callable[[Array], Array]) -> Classes:
+    shown = np.unique(codes[codes >= 0]).tolist() + [-1] * bool((codes < 0).any())
+    patches = [Patch(color=colour) for colour in palette(np.array(shown, int))]
+    return Classes(plain_label(title), palette(codes), patches, [[*names, "missing"][code] for code in shown])
+
+
 def colour_classes(column: pd.Series) -> Classes:
     "Colour an annotation. A category keeps its colour when others are absent."
-    classes = pd.Categorical(column)
-    if len(classes.categories) > len(COLOURS):
-        classes = classes.remove_unused_categories()
-    shown = [code for code in [*range(len(COLOURS)), -1] if code in classes.codes]
-    return Classes(
-        title=plain_label(column.name),
-        colours=annotation_colours(classes.codes),
-        patches=[Patch(color=colour) for colour in annotation_colours(shown)],
-        names=[classes.categories[code] if code >= 0 else "missing" for code in shown],
-    )
+    classes = few_classes(column)
+    return _listed(column.name, classes.codes, list(classes.categories), annotation_colours)
+
+
+def _colour_gradient(column: pd.Series) -> Classes:
+    values = column.to_numpy(float, na_value=np.nan)
+    scale = Normalize(column.min(), column.max())
+    marks = [*np.linspace(column.min(), column.max(), 3), *[np.nan] * column.hasnans]
+    names: list[object] = [
+        "missing" if np.isnan(mark) else f"{mark:,.0f}" if abs(mark) > 100 else f"{mark:.3g}" for mark in marks
+    ]
+    patches = [Patch(color=colour) for colour in shades("cividis")(scale(marks))]
+    return Classes(plain_label(column.name), shades("cividis")(scale(values)), patches, names)
 
 # %% ../../nbs/api/pl/tracks.ipynb #1e1daa35
 def in_inches(ax: Axes, height: float) -> Transform:
@@ -78,68 +104,74 @@ def in_inches(ax: Axes, height: float) -> Transform:
     return blended_transform_factory(ax.transAxes, ax.figure.dpi_scale_trans + origin)
 
 
-def _draw_legends(ax: Axes, annotations: Sequence[Classes]) -> None:
-    "A legend for each annotation's classes, stacked under `ax`."
+_LETTER = 0.065  # inches, in small print
+_LINE = 0.17
+
+
+def _draw_legends(ax: Axes, tracks: Sequence[Classes]) -> None:
+    "A legend for each track under `ax`, with its title to the left."
     below = 0.25
-    for classes in annotations:
-        names = [plain_label(name, 20) for name in classes.names]
-        longest = max(map(len, names), default=0)
-        n_columns = max(1, min(6, 56 // (longest + 4)))
+    for classes in tracks:
+        names = plain_labels(classes.names, 40)
+        n_columns = int(np.clip(50 // (max(map(len, names), default=0) + 4), 1, 10))
         legend = Legend(
             ax,
             classes.patches,
             names,
-            title=classes.title,
             ncols=n_columns,
-            loc="upper center",
+            loc="upper left",
             frameon=False,
             fontsize="small",
-            title_fontproperties={"size": "small"},
             handlelength=1,
+            handletextpad=0.4,
             columnspacing=1,
+            borderpad=0,
+            borderaxespad=0,
+            labelspacing=0.3,
         )
-        legend.set_bbox_to_anchor((0.5, -below), in_inches(ax, 0))
+        legend.set_bbox_to_anchor((0, -below), in_inches(ax, 0))
         ax.add_artist(legend).set_clip_on(False)
-        below += 0.28 + 0.18 * math.ceil(len(names) / n_columns)
+        ax.text(-0.015, -below, classes.title, transform=in_inches(ax, 0), ha="right", va="top", size="small")
+        below += 0.05 + _LINE * math.ceil(len(names) / n_columns)
 
 # %% ../../nbs/api/pl/tracks.ipynb #fb3e7aee
-def _name_clusters(strip: Axes, width: float, labels: Array, name_of: Callable[[int], str]) -> None:
-    "Write the clusters' names above a strip that is `width` inches wide."
+def _name_clusters(strip: Axes, width: float, labels: Array, name_of: Callable[[int], str]) -> bool:
+    "Write the clusters' names above a strip that is `width` inches wide, and say whether all had room."
     numbers, sizes = np.unique(labels, return_counts=True)
-    names = np.array([plain_label(name_of(number), 20) for number in numbers])
+    names = np.array(plain_labels(map(name_of, numbers), 20))
     room = width * sizes / len(labels)
     lengths = np.char.str_len(names)
-    fits = room > 0.01 + 0.08 * lengths
+    fits = room > _LETTER * (lengths + 1)
     upright = bool((~fits & (lengths > 2)).any())
-    shown = room > 0.12 if upright else fits
+    shown = room > 2 * _LETTER if upright else fits
     centres = np.cumsum(sizes) - sizes / 2
     strip.set_xticks(centres[shown], names[shown], fontsize="small", rotation=90 if upright else 0)
+    return bool(shown.all())
 
 
 def draw_tracks(
     ax: Axes, labels: Array, name_of: Callable[[int], str] = str, annotations: pd.DataFrame | None = None
 ) -> None:
     "Draw the clusters and each column of `annotations`, both already in plotting order, above `ax`."
-    titles = ["cluster"]
-    colours = [cluster_colours(labels)]
-    legends = []
-    for name, column in (pd.DataFrame() if annotations is None else annotations).items():
-        if is_continuous(column):
-            low = column.min()
-            high = column.max()
-            titles.append(plain_label(f"{name} ({low:.4g} to {high:.4g})"))
-            colours.append(shades("cividis")((column.to_numpy(float, na_value=np.nan) - low) / (high - low)))
-        else:
-            classes = colour_classes(column)
-            titles.append(classes.title)
-            colours.append(classes.colours)
-            legends.append(classes)
+    tracks = [_listed("cluster", labels, [name_of(number) for number in range(labels.max() + 1)], cluster_colours)]
+    table = pd.DataFrame() if annotations is None else annotations
+    for title, (_, column) in zip(plain_labels(table), table.items()):
+        track = _colour_gradient(column) if is_continuous(column) else colour_classes(column)
+        tracks.append(replace(track, title=title))
     n = len(labels)
-    strip = ax.inset_axes((0, 0.04, 1, 0.17 * len(titles)), transform=in_inches(ax, 1))
-    draw_image(strip, np.array(colours)[:, :: 1 + n // 2000], n)
-    strip.hlines(np.arange(len(titles) - 1) + 0.5, 0, n, color="white", lw=1.5)
-    _name_clusters(strip, ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi, labels, name_of)
-    strip.set_yticks(range(len(titles)), titles, fontsize="small")
+    strip = ax.inset_axes((0, 0.04, 1, _LINE * len(tracks)), transform=in_inches(ax, 1))
+    draw_image(strip, np.array([track.colours[:: 1 + n // 2000] for track in tracks]), n)
+    strip.hlines(np.arange(len(tracks) - 1) + 0.5, 0, n, color="white", lw=1.5)
+    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    are_named = _name_clusters(strip, width, labels, name_of)
+    strip.set_yticks(range(len(tracks)), [track.title for track in tracks], fontsize="small")
     strip.tick_params(length=0, labeltop=True, labelbottom=False)
     strip.spines[:].set_visible(False)
-    _draw_legends(ax, legends)
+    _draw_legends(ax, tracks[1:] if are_named else tracks)
+
+
+def room_for(annotations: pd.DataFrame | None) -> float:
+    "The inches that their strips and legends take, about."
+    columns = [] if annotations is None else [column for _, column in annotations.items()]
+    n_entries = [3 if is_continuous(column) else min(column.nunique(), len(COLOURS)) for column in columns]
+    return sum(0.05 + _LINE * (1 + math.ceil(n / 3)) for n in n_entries)

@@ -10,17 +10,16 @@ __all__ = []
 
 # %% ../../nbs/api/report/cards.ipynb #09a5c864
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_hex
 
-from ..evaluate.comparison import association
-from ..evaluate.marker_features import compared_view
 from ..evaluate.traits import association_by_cluster
-from ..pl.matrices import COMPARED_LIMIT, draw_view, numbered_markers, telling_features
-from ..pl.style import COLOURS
-from .blocks import Block, Card, Group, Section, Text, download, figure, noting, show, table
+from ..pl.heat_maps import Rows, draw_heatmap, numbered_markers, telling_features, with_confidence
+from ..pl.matrices import consensus
+from ..pl.style import cluster_colours
+from .blocks import Block, Card, Group, Section, Text, download, figure, listed, noting, show
 from klic_nb.report.descriptions import (
     best_rows,
     comparison_note,
@@ -34,8 +33,12 @@ from klic_nb.report.descriptions import (
 from .explorer import sureness
 from .subject import Subject
 from ..results.finished import Result
+from ..support.messages import muted
 
 # %% ../../nbs/api/report/cards.ipynb #46a4a635
+_STABLE = 0.6  # Hennig (2007) would not trust a cluster under this
+
+
 def _best_matches(labels: pd.Series, partition: pd.Series) -> pd.Series:
     "For each cluster, its Jaccard index with the most similar cluster of `partition`."
     shared = labels.groupby([labels, partition], observed=True).size().unstack(fill_value=0)
@@ -77,9 +80,9 @@ class _Described:
     traits: pd.DataFrame | None
 
 
-def _find_markers(subject: Subject, notes: list[Block], heat_maps: list[Block]) -> pd.DataFrame | None:
-    "Every feature of every view against every cluster. The first six views also get a heat map."
-    result = subject.result
+def _find_markers(subject: Subject, notes: list[Block], rows: list[Rows]) -> pd.DataFrame | None:
+    "Every feature of every view against every cluster. The best go in `rows`, for the heat map."
+    n_rows = int(np.clip(60 // len(subject.views), 5, 40))  # so that the heat map fits a page
     tables = []
     kinds = []
     with noting(notes, "the markers"):
@@ -87,13 +90,10 @@ def _find_markers(subject: Subject, notes: list[Block], heat_maps: list[Block]) 
         notes.append(comparison_note(subject, kinds))
     for view, kind in zip(subject.views, kinds):
         with noting(notes, f"the markers of {view.name!r}"):
-            values, clusters = compared_view(view, result.labels, kind, COMPARED_LIMIT)
-            found = numbered_markers(values, clusters)
-            names = values.data.names
+            found = numbered_markers(subject.result, view, kind)
+            names = view.data.names
             tables.append(found if names is None else found.assign(feature=names[found["feature"]]))
-            if len(heat_maps) < 6:
-                draw = partial(draw_view, result, values, telling_features(values, found, 30))
-                heat_maps.append(figure(f"{view.name} markers", f"The strongest markers of {view.name}.", draw))
+            rows.append(Rows(view, kind, telling_features(view, found, n_rows)))
     return pd.concat(tables, ignore_index=True) if tables else None
 
 
@@ -132,7 +132,57 @@ def _card(subject: Subject, number: int, facts: pd.Series, described: _Described
     if described.traits is not None:
         blocks += _trait_blocks(name, described.traits[described.traits["cluster"] == number])
     badge = "" if "distinct" not in facts else "distinct" if facts["distinct"] else "a cut, with no gap"
-    return Card(f"Cluster {facts['cluster']}", COLOURS[number % len(COLOURS)], badge, figures, blocks)
+    if facts.get("stability", 1) < _STABLE:
+        badge = "unstable"
+    return Card(f"Cluster {facts['cluster']}", to_hex(cluster_colours(number)), badge, figures, blocks)
+
+# %% ../../nbs/api/report/cards.ipynb #231bbc74
+_CLAIMS = {
+    "clusters": "Gaps part these clusters, so you may call them distinct groups of this cohort.",
+    "some": (
+        "Only the clusters that are marked distinct have gaps around them. "
+        "Report the others as cuts, which differ in degree."
+    ),
+    "continuum": (
+        "These clusters are cuts of a continuum. You may report them, with these figures, as groups that differ in "
+        "degree. Do not call them distinct subtypes: a sample near a cut could lie on either side."
+    ),
+    "none": (
+        "These clusters are an arbitrary cut of data with no structure beyond chance. "
+        "Noise gives figures like these too, so do not report them as subtypes."
+    ),
+    None: "This method divides any data, so these figures do not show that the clusters are distinct.",
+}
+
+
+def _claim(subject: Subject, facts: pd.DataFrame) -> Text:
+    finding = subject.result.finding
+    is_mixed = finding is not None and finding.verdict == "clusters" and not finding.clusters["distinct"].all()
+    text = _CLAIMS["some" if is_mixed else subject.verdict]
+    if "stability" in facts and len(unstable := facts["cluster"][facts["stability"] < _STABLE]):
+        text += f" Unstable, and not to be reported alone: {listed([f'cluster {name}' for name in unstable])}."
+    return Text(text, "claim")
+
+
+def _figures(subject: Subject, rows: list[Rows], traits: pd.DataFrame | None) -> list[Block]:
+    "The heat map has tracks for the annotations that differ most between the clusters."
+    result = subject.result
+    blocks: list[Block] = []
+    if rows:
+        telling = [] if traits is None else traits.sort_values("p_value", kind="stable")["annotation"].unique()[:3]
+        tracks = with_confidence(result, subject.clinical[list(telling)] if len(telling) else None)
+        caption = (
+            "The strongest markers of each view, each in its own scale. A cluster's most typical samples come first."
+        )
+        with noting(blocks, "the heat map"):
+            blocks.append(figure("heat map", caption, lambda: draw_heatmap(result, rows, tracks)))
+    if "repeats" in result.tables:
+        caption = "The consensus matrix. Dark blocks are stable clusters, which a cut of a continuum can be too."
+        blocks.append(figure("consensus", caption, lambda: consensus(result)))
+    return [
+        *(block for block in blocks if isinstance(block, Text)),
+        Group([block for block in blocks if not isinstance(block, Text)]),
+    ]
 
 # %% ../../nbs/api/report/cards.ipynb #8adc42c2
 def _top_markers(markers: pd.DataFrame) -> pd.DataFrame:
@@ -144,7 +194,7 @@ def _top_markers(markers: pd.DataFrame) -> pd.DataFrame:
 def cluster_section(subject: Subject) -> Section:
     result = subject.result
     notes: list[Block] = []
-    heat_maps: list[Block] = []
+    rows: list[Rows] = []
     files: list[Block] = []
     markers = sets = traits = None
     if subject.views:
@@ -152,18 +202,15 @@ def cluster_section(subject: Subject) -> Section:
             "Markers were found in the data that were clustered, so they describe the clusters and do not test them"
         )
         notes.append(Text(f"{described}: noise would give small q-values too. Use those only to rank.", "caution"))
-        markers = _find_markers(subject, notes, heat_maps)
+        markers = _find_markers(subject, notes, rows)
     if markers is not None:
         sets = tested_sets(subject, markers, notes)
         markers = _top_markers(markers)
         named = markers.assign(cluster=markers["cluster"].map(result.name_of))
         files.append(download("markers", named, "Markers of all clusters as CSV"))
-    clinical = subject.clinical
-    folded: list[Block] = []
-    if clinical.shape[1]:
-        traits = association_by_cluster(result.labels, clinical)
-        overall = association(result.labels, clinical).sort_values("p_value").rename_axis("annotation").reset_index()
-        folded.append(Group([table("associations", overall)], "Each annotation against all the clusters at once"))
+    if subject.clinical.shape[1]:
+        with muted():  # the section of traits has the warnings
+            traits = association_by_cluster(result.labels, subject.clinical)
     legend = [
         "AUC is the chance that a member's value exceeds another sample's, and d the difference in standard deviations."
         * (markers is not None),
@@ -180,4 +227,8 @@ def cluster_section(subject: Subject) -> Section:
     cards: list[Block] = [
         _card(subject, number, row, _Described(markers, sets, traits)) for number, row in facts.iterrows()
     ]
-    return Section("clusters", "Clusters", [*notes, Group(cards), Group(files), *folded, Group(heat_maps)])
+    return Section(
+        "clusters",
+        "Clusters",
+        [_claim(subject, facts), *_figures(subject, rows, traits), *notes, Group(cards), Group(files)],
+    )

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..evaluate.comparable import diagnose_views
 from ..evaluate.over_representation import sets_among
-from ..pl.matrices import COMPARED_LIMIT
+from ..pl.heat_maps import COMPARED_LIMIT
 from ..pp.kinds import UNLOGGED, Diagnosis
 from .blocks import Block, Text, listed, noting, table
 from .subject import Subject, fitted_covariates
@@ -75,10 +75,16 @@ def comparison_note(subject: Subject, kinds: Sequence[Diagnosis]) -> Text:
     sentences = ["Values are compared as they were given."]
     if logged:
         sentences = [f"The values of {listed(logged)} are compared at one depth and on a log scale."]
+    if any(found.kind == "cytometry" for found in kinds):
+        sentences = ["Linear channels are compared after arcsinh.", *sentences[: bool(logged)]]
     if thinned:
         sentences.append(f"Of {listed(thinned)}, up to {COMPARED_LIMIT:,} samples were used.")
     if covariates := fitted_covariates(subject.result):
-        sentences.append(f"Unlike the clustering, they are not adjusted for {listed(covariates)}.")
+        sentences.append(
+            f"Markers are adjusted for {listed(covariates)}; the heat map and trends are not."
+            if "covariates" in subject.result.tables
+            else f"They are not adjusted for {listed(covariates)}."
+        )
     return Text(" ".join(sentences), "note")
 
 
@@ -86,12 +92,21 @@ def tested_sets(subject: Subject, ranked: pd.DataFrame, notes: list[Block]) -> p
     "The tests of the user's gene sets among ranked features, or None. What went wrong goes in `notes`."
     if subject.gene_sets is not None:
         with noting(notes, "the gene sets"):
-            return sets_among(ranked, subject.gene_sets)
+            sets = sets_among(ranked, subject.gene_sets)
+            shares = [f"{share:.0%} of the features of {view}" for view, share in sets.attrs["matched"].items()]
+            if (matched := Text(f"The gene sets have {listed(shares)}.", "note")) not in notes:
+                notes.append(matched)
+            return sets
     return None
 
 
 def independence_note(subject: Subject) -> str:
-    "A sentence for cohorts so large that they are probably cells."
+    "A sentence for cohorts with repeated patients, or so large that they are probably cells."
+    if subject.patients is not None:
+        return (
+            f" The tests count each sample, but the samples are from {subject.patients.nunique():,} subjects, so read "
+            "only the effects."
+        )
     if subject.n_samples < 2000:
         return ""
     return " The tests take the samples to be independent. If they are cells of a few donors, read only the effects."

@@ -12,7 +12,6 @@ __all__ = []
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from .. import pl
 from .blocks import Block, Group, Section, Text, figure, listed, noting, show_p, table
@@ -113,10 +112,9 @@ def _criteria_blocks(subject: Subject) -> list[Block]:
         ]
         blocks += [Text("Where the criteria disagree, K is uncertain."), Group(panels)]
     blocks.append(Group([table("scores", scores.reset_index())], "The scores of each K"))
-    tracks: pd.DataFrame = subject.clinical.loc[:, subject.clinical.nunique() <= 12].iloc[:, :3]
     caption = "The similarity of each pair of samples. Dark blocks on the diagonal are clusters that hold together."
     with noting(blocks, "the kernel"):
-        blocks.append(figure("kernel", caption, lambda: pl.kernel(result, annotations=tracks if tracks.size else None)))
+        blocks.append(figure("kernel", caption, lambda: pl.kernel(result, annotations=subject.tracks)))
     return blocks
 
 

@@ -18,8 +18,8 @@ from matplotlib.colors import to_hex
 
 from ..data.view import label_text
 from ..pl.maps import PLAIN, SampleMap, name_places
-from ..pl.style import COLOURS, GREY, annotation_colours
-from ..pl.tracks import is_continuous
+from ..pl.style import COLOURS, GREY, annotation_colours, cluster_colours, short_names
+from ..pl.tracks import few_classes, is_continuous
 from ..pl.trees import Tree, grow_tree, tree_lines
 from .blocks import Download, download, listed, pack
 from .opening import map_caption
@@ -37,18 +37,14 @@ def _gradient(name: str, group: str, values: Array | pd.Series, scale: str = "Ci
 
 
 def _classes(name: str, column: pd.Series) -> dict[str, object]:
-    classes = pd.Categorical(column).remove_unused_categories()
+    classes = few_classes(column)
     names = [label_text(category) for category in classes.categories]
-    codes = classes.codes.astype(int)
-    if len(names) > len(COLOURS):
-        common = np.sort(np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[: len(COLOURS) - 1])
-        places = np.full(len(names), len(common))
-        places[common] = np.arange(len(common))
-        codes = np.where(codes < 0, -1, places[codes])
-        names = [*(names[code] for code in common), f"{len(names) - len(common)} others"]
-    colours = [to_hex(colour) for colour in annotation_colours(range(len(names)))]
-    entries = [{"code": code, "name": text, "colour": colours[code]} for code, text in enumerate(names)]
-    return {"name": name, "group": "Annotations", "codes": codes.tolist(), "classes": entries}
+    entries = [
+        {"code": code, "name": text, "short": short, "colour": to_hex(annotation_colours(code))}
+        for code, (text, short) in enumerate(zip(names, short_names(names, 24)))
+        if code in classes.codes
+    ]
+    return {"name": name, "group": "Annotations", "codes": classes.codes.tolist(), "classes": entries}
 
 
 def _colourings(subject: Subject, drawn: SampleMap) -> tuple[list[dict[str, object]], list[str]]:
@@ -98,7 +94,7 @@ def _level(result: Result, grown: Tree, k: int, drawn: SampleMap) -> dict[str, o
         entry = {
             "code": number,
             "name": result.name_of(number) if k == result.about["n_clusters"] else str(number),
-            "colour": COLOURS[node["colour"] % len(COLOURS)],
+            "colour": to_hex(cluster_colours(node["colour"])),
             "size": node["size"],
             "x": node["x"],
             "middle": _rounded(places[number]) if number in places else None,
@@ -106,6 +102,8 @@ def _level(result: Result, grown: Tree, k: int, drawn: SampleMap) -> dict[str, o
             "hollow": node.get("distinct", True) is not True,
         }
         classes.append(entry)
+    for entry, short in zip(classes, short_names((entry["name"] for entry in classes), 16)):
+        entry["short"] = short
     return {"k": k, "codes": codes.tolist(), "classes": classes, "note": _level_note(result, k)}
 
 # %% ../../nbs/api/report/explorer.ipynb #d4a0fad5

@@ -126,8 +126,8 @@ def map_caption(subject: Subject, drawn: SampleMap) -> str:
 
 def opening(subject: Subject, drawn: SampleMap, cautions: Sequence[str]) -> Opening:
     caption = map_caption(subject, drawn)
-    if subject.verdict == "continuum":
-        caption += " The shade follows axis 1, and the numbers mark the parts of the cut."
+    if subject.verdict == "continuum" and subject.has_clusters:
+        caption += " The colours are cuts of the continuum."
     picture = figure("map", caption, lambda: draw_map(subject.result, drawn))
     blocks = _cautions(subject, cautions) + _checks(subject.result.finding)
     return Opening(subject.verdict or "untested", *_words(subject), blocks, picture)

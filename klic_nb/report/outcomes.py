@@ -16,15 +16,17 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from .. import pl
+from ..evaluate.events import how_events_were_read, other_doubts
 from ..evaluate.hazards import hazard_ratios
 from ..evaluate.risk_sets import numbers_at_risk
 from ..evaluate.survival import logrank, survival_table
-from ..pl.clusters import permuted_p_text
+from ..pl.curves import permuted_p_text
 from .blocks import Block, Group, Section, Text, download, figure, listed, noting, show, show_p, table
 from .gradients import main_axes
 from .subject import Subject, Survival
+from ..support.messages import muted
 
-# %% ../../nbs/api/report/outcomes.ipynb #8a5d67cb
+# %% ../../nbs/api/report/outcomes.ipynb #5b1a95ef
 def _ratio_table(name: str, ratios: pd.DataFrame) -> Block:
     intervals = [
         row.note if np.isnan(row.lower) else f"{show(row.lower)}–{show(row.upper)}" for row in ratios.itertuples()
@@ -39,32 +41,39 @@ def _ratio_table(name: str, ratios: pd.DataFrame) -> Block:
     return table(name, pd.DataFrame(shown), ratios)
 
 
-def _ratio_blocks(subject: Subject, survival: Survival) -> list[Block]:
+def _ratio_blocks(subject: Subject, survival: Survival, by_cluster: bool) -> list[Block]:
     "The Cox model of the clusters, or of the axes of a continuum, with the covariates of `survival`."
     annotations = subject.annotations
     labels = subject.result.clusters
     covariates = annotations[survival.covariates]
-    if not subject.has_clusters:
+    if not by_cluster:
         labels = labels.astype(object).where(labels.isna(), "all")
         covariates = pd.concat([main_axes(subject.result).reindex(labels.index), covariates], axis=1)
-    title = f"Hazard ratios, adjusted for {listed(survival.covariates)}" if survival.covariates else "Hazard ratios"
-    name = "adjusted hazard ratios" if survival.covariates else "hazard ratios"
+    along = "" if by_cluster else " along the continuum"
+    title = f"Hazard ratios{along}" + f", adjusted for {listed(survival.covariates)}" * bool(survival.covariates)
+    name = (
+        "adjusted " * bool(survival.covariates) + "axis " * (subject.has_clusters and not by_cluster) + "hazard ratios"
+    )
     blocks: list[Block] = [Text(title, "heading")]
     with noting(blocks, f"the {name}"):
         outcome = annotations[survival.time], annotations[survival.event]
-        ratios = hazard_ratios(labels, *outcome, covariates=covariates if covariates.shape[1] else None)
-        if subject.has_clusters:
+        ratios = hazard_ratios(
+            labels, *outcome, covariates=covariates if covariates.shape[1] else None, patients=subject.patients
+        )
+        if by_cluster:
             given = ", given the covariates" if survival.covariates else ""
             blocks.append(
                 Text(f"The clusters as a whole{given}: p = {show_p(ratios['p_term'][0])}, by likelihood ratio.")
             )
         else:
+            blocks.append(Text("An axis's ratio is for a step of one standard deviation along it."))
             ratios = ratios[ratios["term"] != "cluster"]
         caption = "Cox model, with 95% intervals. It takes each ratio to be the same at all times."
         blocks.append(Group([_ratio_table(name, ratios), figure(name, caption, lambda: pl.hazard_ratios(ratios))]))
     return blocks
 
 
+@muted()
 def _test_text(patients: pd.DataFrame) -> str:
     p_value = logrank(patients["cluster"], patients["time"], patients["event"])["p_value"]
     if np.isnan(p_value):
@@ -77,34 +86,54 @@ def _test_text(patients: pd.DataFrame) -> str:
         f"gives {show_p(p_value)}."
     )
 
-
-def survival_section(subject: Subject, survival: Survival) -> Section:
+# %% ../../nbs/api/report/outcomes.ipynb #f6f3e7f7
+def _curve_blocks(subject: Subject, survival: Survival) -> list[Block]:
     time = subject.annotations[survival.time]
     event = subject.annotations[survival.event]
+    patients = survival_table(subject.result.clusters, time, event, patients=subject.patients)
+    counted = f"{len(patients):,} of the {subject.n_samples:,} samples have a survival time"
+    if subject.patients is not None:
+        counted = (
+            f"Each patient counts once, by {subject.patients.name!r}, in the cluster of most of their samples. "
+            f"{len(patients):,} patients have a survival time"
+        )
+    blocks: list[Block] = [
+        Text(f"{counted}, with {patients['event'].sum():,.0f} events. {how_events_were_read(event[patients.index])}")
+    ]
+    blocks += [
+        Text(doubt, "caution")
+        for doubt in other_doubts(subject.annotations.drop(columns=survival.time), survival.event)
+    ]
+    if len(patients) > 500 and len(patients) > 10 * patients["time"].nunique():
+        shared = "Many samples share a survival time. If they are cells of the same patients, these tests do not hold."
+        blocks.append(Text(shared, "caution"))
+    if not subject.has_clusters:
+        return blocks
+    ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, patients["time"].max()))
+    with muted():
+        at_risk = numbers_at_risk(patients["cluster"], patients["time"], patients["event"], ticks[ticks >= 0])
+    caption = "Kaplan-Meier curves. A tick is a censored patient."
+    return [
+        *blocks,
+        Text(_test_text(patients)),
+        figure("survival", caption, lambda: pl.survival(subject.result, time, event, patients=subject.patients)),
+        download("numbers at risk", at_risk.reset_index(), "Numbers at risk as CSV"),
+    ]
+
+
+def survival_section(subject: Subject, survival: Survival) -> Section:
     blocks: list[Block] = []
     with noting(blocks, "the survival curves"):
-        patients = survival_table(subject.result.clusters, time, event)
-        counted = f"{len(patients):,} of the {subject.n_samples:,} samples have a survival time"
-        blocks.append(Text(f"{counted}, with {patients['event'].sum():,.0f} events."))
-        if len(patients) > 500 and len(patients) > 10 * patients["time"].nunique():
-            shared = (
-                "Many samples share a survival time. If they are cells of the same patients, these tests do not hold."
-            )
-            blocks.append(Text(shared, "caution"))
-        if subject.has_clusters:
-            caption = "Kaplan-Meier curves. A tick is a censored sample."
-            ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, patients["time"].max()))
-            at_risk = numbers_at_risk(patients["cluster"], patients["time"], patients["event"], ticks[ticks >= 0])
+        blocks += _curve_blocks(subject, survival)
+    models = [replace(survival, covariates=[])] + [survival] * bool(survival.covariates)
+    for by_cluster in [True] * subject.has_clusters + [False] * (subject.verdict == "continuum"):
+        for model in models:
+            added = _ratio_blocks(subject, model, by_cluster)
             blocks += [
-                Text(_test_text(patients)),
-                figure("survival", caption, lambda: pl.survival(subject.result, time, event)),
-                download("numbers at risk", at_risk.reset_index(), "Numbers at risk as CSV"),
+                block
+                for block in added
+                if not (isinstance(block, Text) and block.tone == "caution" and block in blocks)
             ]
-        else:
-            blocks.append(Text("An axis's ratio is for a step of one standard deviation along it."))
-    blocks += _ratio_blocks(subject, replace(survival, covariates=[]))
-    if survival.covariates:
-        blocks += _ratio_blocks(subject, survival)
-    else:
+    if not survival.covariates:
         blocks.append(Text("These are not adjusted. Age or stage may account for a difference.", "note"))
     return Section("survival", "Survival", blocks)

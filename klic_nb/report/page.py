@@ -22,6 +22,7 @@ from ..data.views import ViewsLike
 from ..evaluate.over_representation import check_gene_sets
 from ..io.bytes.writing import staged_files
 from ..io.formats.ontology import Annotations
+from ..pl.described import described_views
 from ..pl.maps import map_samples
 from .blocks import Section, leaves_out
 from .cards import cluster_section
@@ -32,20 +33,21 @@ from .opening import opening
 from .outcomes import survival_section
 from .provenance import data_section, methods_section
 from .repeating import python_call
-from .subject import Subject, described_views, sample_annotations, survival_columns
+from .subject import Subject, sample_annotations, survival_columns
 from .template import fill_page
+from .traits import trait_sections
 from ..results.result import Source, as_result
 from ..results.slots import result_keys
 
 # %% ../../nbs/api/report/page.ipynb #3ecc3bee
 def _findings(subject: Subject) -> list[Section]:
     "The sections that depend on the verdict."
-    if subject.verdict == "none":
-        return [nothing_section(subject)]
-    if subject.verdict != "continuum" and not subject.has_clusters:
-        return []
-    sections = [cluster_section(subject) if subject.has_clusters else continuum_section(subject)]
-    if subject.survival is not None:
+    sections = [nothing_section(subject)] if subject.verdict == "none" else []
+    if subject.has_clusters:
+        sections += [cluster_section(subject), *trait_sections(subject)]
+    if subject.verdict == "continuum":
+        sections.append(continuum_section(subject))
+    if subject.survival is not None and (subject.has_clusters or subject.verdict == "continuum"):
         sections.append(survival_section(subject, subject.survival))
     return sections
 

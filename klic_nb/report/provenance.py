@@ -15,12 +15,13 @@ from dataclasses import replace
 import pandas as pd
 
 from .. import pl
+from ..pl.curves import MOST_PERMUTED
 from ..pl.maps import SampleMap
 from ..pp.kinds import UNLOGGED
 from .blocks import Block, Listing, Section, Text, figure, listed, table
 from .evidence import asked_ks
 from .repeating import changed_arguments
-from .subject import Subject, fitted_covariates
+from .subject import Subject, Survival, fitted_covariates
 from ..results.finding import Finding
 from ..results.finished import Result
 from ..subtypes.words import is_current
@@ -105,6 +106,10 @@ _WORKS = {
         "Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete observations. Journal of the American "
         "Statistical Association 53:457-481."
     ),
+    "Korsunsky et al. 2019": (
+        "Korsunsky I, Millard N, Fan J, et al. (2019). Fast, sensitive and accurate integration of single-cell data "
+        "with Harmony. Nature Methods 16:1289-1296."
+    ),
     "Liu et al. 2008": (
         "Liu Y, Hayes DN, Nobel A, Marron JS (2008). Statistical significance of clustering for high-dimension, "
         "low-sample size data. Journal of the American Statistical Association 103:1281-1293."
@@ -177,6 +182,11 @@ def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
     sentences += [f"The views were prepared as follows: {listed(steps, len(steps))}."]
     if covariates := fitted_covariates(result):
         sentences.append(f"Each was adjusted for {listed(covariates)} by linear regression.")
+    if finding.preparation["steps"].str.contains("batches corrected").any():
+        sentences.append(
+            "The shift of each category was estimated together with a Gaussian mixture, and what remained was "
+            "corrected within soft clusters (after Korsunsky et al. 2019)."
+        )
     if finding.preparation["steps"].str.contains("components").any():
         sentences.append("The number of principal components was set by the noise edge (Dobriban and Owen 2019).")
     sentences += _clustering_sentences(result, finding, len(steps))
@@ -211,44 +221,57 @@ def _published_sentences(result: Result) -> list[str]:
     return [method, f"The number of clusters, {about['n_clusters']}, was {choice}."]
 
 
-def _description_sentences(subject: Subject) -> list[str]:
-    "What was done with the clusters, or along the continuum."
-    finding = subject.result.finding
-    is_continuum = subject.verdict == "continuum"
-    if not subject.has_clusters and not is_continuum:
-        return []
+def _feature_sentences(subject: Subject) -> list[str]:
+    result = subject.result
     sentences = []
-    if subject.views:
-        how = (
-            "Spearman's correlation with the main axes" if is_continuum else "the AUC of each cluster against the rest"
-        )
-        is_logged = finding is not None and finding.preparation["kind"].isin(UNLOGGED).any()
-        logged = ", with counts and amounts normalised for depth and logged" * bool(is_logged)
+    if result.finding is not None and result.finding.preparation["kind"].isin(UNLOGGED).any():
+        sentences.append("For comparing features, counts and amounts were normalised for depth and logged.")
+    if subject.has_clusters:
+        covariates = fitted_covariates(result) if "covariates" in result.tables else []
+        adjusted = f", with the ranks regressed on {listed(covariates)}" * bool(covariates)
         sentences.append(
-            f"Features were ranked by {how}{logged}; as they come from the same data, this is descriptive."
+            f"Markers were ranked by the AUC of each cluster against the rest{adjusted}. "
+            "They were tested by rank sums, or by Fisher's exact test for calls, rare values and detection."
         )
-    if subject.views and subject.gene_sets is not None:
+    if subject.verdict == "continuum":
+        sentences.append("Features were ranked by Spearman's correlation with the main axes.")
+    sentences.append("As the features come from the same data, this is descriptive.")
+    if subject.gene_sets is not None:
         sentences.append(
             "Gene sets with 5 to 500 measured genes were tested among up to 200 features in each direction by the "
             "hypergeometric test, with each view's measured features as background."
         )
-    if subject.clinical.shape[1]:
-        tests = (
-            "Spearman's correlation"
-            if is_continuum
-            else "Fisher's exact and Mann-Whitney tests of each cluster against the rest"
+    return sentences
+
+
+def _survival_sentences(subject: Subject, survival: Survival) -> list[str]:
+    sentences = []
+    if subject.patients is not None:
+        sentences.append("For survival, each patient was counted once, in the cluster of most of their samples.")
+    if subject.has_clusters:
+        n = subject.n_samples if subject.patients is None else subject.patients.nunique()
+        permuted = ", with its p-value by permutation (Besag and Clifford 1991)" * (n <= MOST_PERMUTED)
+        sentences.append(f"Survival curves (Kaplan and Meier 1958) were compared by the log-rank test{permuted}.")
+    adjusted = f", alone and adjusted for {listed(survival.covariates)}" * bool(survival.covariates)
+    return [*sentences, f"Hazard ratios are from a Cox model (Cox 1972) with Efron's rule for ties{adjusted}."]
+
+
+def _description_sentences(subject: Subject) -> list[str]:
+    "What was done with the clusters, and along the continuum."
+    is_continuum = subject.verdict == "continuum"
+    if not subject.has_clusters and not is_continuum:
+        return []
+    sentences = _feature_sentences(subject) if subject.views else []
+    if subject.clinical.shape[1] and subject.has_clusters:
+        sentences.append(
+            "Annotations were compared between all clusters by chi-squared and Kruskal-Wallis tests, permuted where "
+            "counts were small, and for each cluster against the rest by Fisher's exact and rank-sum tests."
         )
-        sentences.append(f"Annotations were compared by {tests}.")
+    if subject.clinical.shape[1] and is_continuum:
+        sentences.append("Annotations were related to the main axes by Spearman's correlation.")
     if sentences:
         sentences.append("P-values were adjusted for the false discovery rate (Benjamini and Hochberg 1995).")
-    if subject.survival is not None:
-        if not is_continuum:
-            permuted = ", with its p-value by permutation (Besag and Clifford 1991)" * (subject.n_samples <= 50_000)
-            sentences.append(f"Survival curves (Kaplan and Meier 1958) were compared by the log-rank test{permuted}.")
-        covariates = subject.survival.covariates
-        adjusted = f", alone and adjusted for {listed(covariates)}" if covariates else ""
-        sentences.append(f"Hazard ratios are from a Cox model (Cox 1972) with Efron's rule for ties{adjusted}.")
-    return sentences
+    return sentences + ([] if subject.survival is None else _survival_sentences(subject, subject.survival))
 
 
 def methods_paragraph(subject: Subject, drawn: SampleMap) -> str:

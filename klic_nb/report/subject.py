@@ -9,22 +9,22 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/report/subject.ipynb #6e0385c5
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
-from ..data.picking import Picks, pick_views
-from ..data.view import View, ViewLike, label_text
-from ..data.views import Views, ViewsLike, collect_views
-from ..evaluate.marker_features import numeric_views
+from ..data.view import View, label_text
 from ..evaluate.over_representation import GeneSets
+from ..evaluate.patients import annotated_patients
 from ..evaluate.survival import survival_table
+from ..evaluate.typing import typed_traits
 from ..io.studies.annotations import annotations_for
-from ..results.finished import Result, unescape_key
+from ..results.finished import Result
 from ..results.result import Source
 from ..results.slots import result_keys
 from ..support.messages import muted, some_names
@@ -61,43 +61,28 @@ class Subject:
     @property
     def has_clusters(self) -> bool:
         "Whether there are clusters to describe one by one."
-        return self.verdict in (None, "clusters") and len(self.result.numbers) > 1
+        return len(self.result.numbers) > 1
+
+    @cached_property
+    def patients(self) -> pd.Series | None:
+        "Of the samples, if some share one."
+        return annotated_patients(self.annotations)
 
     @property
+    def tracks(self) -> pd.DataFrame | None:
+        "The first few annotations that a strip of colours can show."
+        table = self.clinical.loc[:, self.clinical.nunique() <= 12].iloc[:, :3]
+        return table if table.size else None
+
+    @cached_property
     def clinical(self) -> pd.DataFrame:
         "The annotations that can be tested: numbers and a few categories, other than survival."
         outcome = [] if self.survival is None else [self.survival.time, self.survival.event]
-        table = self.annotations.drop(columns=outcome)
+        with muted():
+            table = typed_traits(self.annotations.drop(columns=outcome), keeps_numbers=True)
         n_values = table.nunique()
         is_number = table.dtypes.map(pd.api.types.is_numeric_dtype).astype(bool)
         return table.loc[:, (n_values > 1) & (is_number | (n_values <= min(30, len(table) / 2)))]
-
-# %% ../../nbs/api/report/subject.ipynb #fe57d953
-def _container_views(data: MuData | AnnData, result: Result) -> dict[str, ViewLike]:
-    tables: dict[str, ViewLike] = {"X": data} if isinstance(data, AnnData) else collect_views(data)
-    layer = result.about["params"].get("layer")
-    for name in result.tables["observed"]:
-        own = layer.get(name) if isinstance(layer, Mapping) else layer
-        if own is not None and own in getattr(tables.get(name), "layers", {}):
-            tables |= pick_views(data, [name], Picks(layer=own))
-    return tables
-
-
-def described_views(source: Source, result: Result, given: ViewsLike | None) -> list[View]:
-    "The views that markers are looked for in."
-    if given is None and not isinstance(source, MuData | AnnData):
-        return []
-    if not isinstance(given, Views):
-        tables = _container_views(source, result) if given is None else collect_views(given)
-        given = {name: table for name, table in tables.items() if not isinstance(table, AnnData) or table.X is not None}
-        if not given:
-            return []
-    views = numeric_views(given)
-    fitted = list(result.tables["observed"])
-    if [view.name for view in views] == ["view0"] and len(fitted) == 1:
-        return [replace(views[0], name=fitted[0])]
-    views = [view if view.name in fitted else replace(view, name=unescape_key(view.name)) for view in views]
-    return [view for view in views if view.name in fitted] or views
 
 # %% ../../nbs/api/report/subject.ipynb #c13a3a99
 def _tidy(column: pd.Series) -> pd.Series:

@@ -13,130 +13,15 @@ import base64
 import hashlib
 from collections.abc import Sequence
 from functools import cache
+from importlib import resources
 
 from .blocks import Section, pack
 from .explorer import Explorer
 from .opening import Opening
-from .script import SCRIPT, plotting_library
-from .style import STYLE
 
-# %% ../../nbs/api/report/template.ipynb #53e3b392
-_BLOCKS = """
-{% macro render(block, in_card=False) %}
-{% set kind = block.__class__.__name__ %}
-{% if kind == "Text" and block.tone == "heading" %}
-  {% if in_card %}<h4>{{ block.text }}</h4>{% else %}<h3>{{ block.text }}</h3>{% endif %}
-{% elif kind == "Text" %}<p class="{{ block.tone }}">{{ block.text }}</p>
-{% elif kind == "Listing" %}
-  <pre id="{{ block.name }}" class="{{ 'prose' if block.is_prose }}">{{ block.text }}</pre>
-  <button data-copy="{{ block.name }}">Copy</button>
-{% elif kind == "Download" %}
-  <button data-name="{{ block.name }}" title="{{ block.name }}" data-csv="{{ block.packed }}">{{ block.label }}</button>
-{% elif kind == "Table" %}
-  <div class="table {{ 'stacked' if block.is_wordy }}"><div class="scroll"><table><thead><tr>
-  {% for cell in block.header %}<th{{ ' class=number' if block.numeric[loop.index0] }}>{{ cell }}</th>{% endfor %}
-  </tr></thead><tbody>
-  {% for row in block.rows %}<tr>{% set aside = block.asides[loop.index0] %}
-    {% for cell in row %}
-    <td class="{{ 'number' if block.numeric[loop.index0] else 'long' if cell | length > 16 }}"
-     data-heading="{{ block.header[loop.index0] }}">{{ cell }}
-     {%- if loop.first and aside %} <small>{{ aside }}</small>{% endif %}</td>
-    {% endfor %}
-  </tr>{% endfor %}
-  </tbody></table></div>{{ render(block.download) }}</div>
-{% elif kind == "Figure" %}
-  <figure style="width: {{ block.width }}px">
-  <img alt="{{ block.caption }}" width="{{ block.width }}" src="data:image/svg+xml;base64,{{ block.svg }}">
-  <figcaption>{{ block.caption }} <button data-svg="{{ block.name }}" title="{{ block.name }}">SVG</button></figcaption>
-  </figure>
-{% elif kind == "Card" %}
-  <article class="card" style="border-top-color: {{ block.colour }}">
-  <h3>{{ block.title }}{% if block.badge %} <span
-   class="badge {{ 'doubtful' if block.badge != 'distinct' }}">{{ block.badge }}</span>{% endif %}</h3>
-  <dl>{% for name, value in block.facts.items() %}<div><dt>{{ name }}</dt><dd>{{ value }}</dd></div>{% endfor %}</dl>
-  {% for inner in block.blocks %}{{ render(inner, True) }}{% endfor %}
-  </article>
-{% elif block.title %}
-  <details><summary>{{ block.title }}</summary>{% for inner in block.blocks %}{{ render(inner) }}{% endfor %}</details>
-{% elif block.blocks %}
-  <div class="group {{ 'cards' if block.blocks[0].__class__.__name__ == 'Card' }}">
-  {% for inner in block.blocks %}{{ render(inner) }}{% endfor %}
-  </div>
-{% endif %}
-{% endmacro %}
-"""
-
-_OPENING = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{{ policy }}">
-<title>{{ title or opening.headline }}</title><link rel="icon" href="data:,">
-<style>{{ style | safe }}</style></head>
-<body class="{{ opening.verdict }}">
-<header><div class="column">
-<div>
-  <p class="kicker"><svg width="44" height="20" aria-hidden="true">
-  {% if opening.verdict == "clusters" %}<circle cx="7" cy="12" r="7"/><circle cx="23" cy="6" r="5"/>
-    <circle cx="37" cy="13" r="6"/>
-  {% elif opening.verdict == "continuum" %}<path d="M0 17 44 3v14z"/>
-  {% elif opening.verdict == "none" %}<ellipse cx="22" cy="10" rx="20" ry="8" fill="none" stroke="#4a535e"
-    stroke-width="2" stroke-dasharray="3 3"/>
-  {% else %}<path d="M0 3h13v14H0zM15 3h13v14H15zM30 3h13v14H30z"/>{% endif %}
-  </svg>{{ title or ("No verdict" if opening.verdict == "untested" else "The verdict") }}</p>
-  <h1>{{ opening.headline }}</h1>
-  <p class="lead">{{ opening.lead }}</p>
-  {% for caution in opening.cautions %}{{ render(caution) }}{% endfor %}
-</div>
-<div class="picture">{{ render(opening.picture) }}</div>
-<div>{% if opening.details %}<p>{{ opening.details }}</p>{% endif %}</div>
-</div></header>
-<nav><div class="column"><a href="#map-section">Map</a>
-{% for section in sections %}<a href="#{{ section.anchor }}-section">{{ section.title }}</a>{% endfor %}
-</div></nav>
-"""
-
-_BODY = """
-<main class="column">
-<section id="map-section" class="{{ 'screen' if not explorer.tree }}">
-<h2>Map{{ " and tree" if explorer.tree }}</h2>
-<p id="waiting" class="note">The map is drawn by a script. If it does not appear, use a recent browser.</p>
-<div id="explorer" class="explorer {{ 'alone' if not explorer.tree }}" hidden>
-<div id="map-side">
-  <div class="controls">
-  <label>Colour by <select id="colour"></select></label>
-  <label>Find a sample <input id="search" type="search" placeholder="Its name" autocomplete="off"></label>
-  </div>
-  <p id="found" role="status"></p><div id="matches"></div>
-  <figure><div id="map" class="plot"></div>
-  <figcaption>{{ explorer.caption }}
-  <span class="screen">Point at a dot for its name; with a mouse, drag to zoom.</span>
-  {{ explorer.notes | join(" ") }}</figcaption></figure>
-  <p class="controls"><button id="whole">Zoom out</button>
-  <button data-plot="map" data-name="coloured_map.svg">SVG</button>{{ render(explorer.samples) }}</p>
-</div>
-{% if explorer.tree %}<div id="tree-side">
-  <label for="k" class="screen">Number of {{ "parts" if opening.verdict == "continuum" else "clusters" }}:
-  <output id="k-shown"></output></label>
-  <div class="controls"><input id="k" type="range" min="0" step="1">
-  <button id="k-back">Back to the reported K</button></div>
-  <p id="level" role="status"></p>
-  <figure><div id="tree" class="plot"></div>
-  <figcaption>How the samples split as K grows. A larger circle has more samples, and crossing lines mean that they
-  were reshuffled. <span class="screen">Pick a circle to see its K on the map.</span></figcaption></figure>
-  <p class="controls"><button data-plot="tree" data-name="tree.svg">SVG</button>{{ render(explorer.tree) }}</p>
-</div>{% endif %}
-</div></section>
-{% for section in sections %}
-<section id="{{ section.anchor }}-section"><h2>{{ section.title }}</h2>
-{% for block in section.blocks %}{{ render(block) }}{% endfor %}
-</section>
-{% endfor %}
-<footer>Made by klic_nb. The map is drawn by plotly.js, © Plotly, Inc., under the MIT licence.</footer>
-</main>
-<script id="samples" type="text/plain">{{ explorer.packed }}</script>
-<script id="library" type="text/plain">{{ library }}</script>
-<script>{{ script | safe }}</script>
-</body></html>
-"""
+# %% ../../nbs/api/report/template.ipynb #e5921b53
+def _asset(name: str) -> str:
+    return (resources.files("klic_nb.report") / "assets" / name).read_text(encoding="utf-8")
 
 # %% ../../nbs/api/report/template.ipynb #656b715e
 def _hash(script: str) -> str:
@@ -145,17 +30,19 @@ def _hash(script: str) -> str:
 
 @cache
 def _fixed_parts() -> dict[str, str]:
-    scripts = f"{_hash(SCRIPT)} {_hash(plotting_library())}"
+    script = "\n".join(_asset(f"{name}.js") for name in ("page", "map", "tree", "controls"))
+    library = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    scripts = f"{_hash(script)} {_hash(library)}"
     policy = f"default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {scripts}"
-    return {"policy": policy, "style": STYLE, "script": SCRIPT, "library": pack(plotting_library())}
+    return {"policy": policy, "style": _asset("report.css"), "script": script, "library": pack(library)}
 
 
 def fill_page(title: str | None, opening: Opening, explorer: Explorer, sections: Sequence[Section]) -> str:
     "The page, as text."
-    from jinja2 import Environment
+    from jinja2 import Environment, FunctionLoader
 
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(_BLOCKS + _OPENING + _BODY)
+    environment = Environment(loader=FunctionLoader(_asset), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = environment.get_template("page.html")
     return template.render(
         title=title, opening=opening, explorer=explorer, sections=sections, **_fixed_parts()
     ).lstrip()

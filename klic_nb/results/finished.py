@@ -31,6 +31,8 @@ TABLES = {  # each table of a result, and the estimator's attribute that it come
     "consensus": "sample_consensus_",
     "weights": "weights_",
     "view_labels": "view_labels_",
+    "repeats": "repeats_",
+    "covariates": "covariates_",
 }
 
 

@@ -284,6 +284,11 @@ ESTIMATORS = {
             "graph_": SPARSE.of(rows="samples", columns="samples"),
             "_predictor": PLACER.of(**_PREDICTS),
         },
-        optional={"checks_": Frame(Column("findings")), "reading_options_": Items(Text())},
+        optional={
+            "checks_": Frame(Column("findings")),
+            "reading_options_": Items(Text()),
+            "repeats_": Frame(Numbers(int, "samples", least=-1)),
+            "covariates_": Frame(Column("samples")),
+        },
     ),
 }

@@ -24,7 +24,7 @@ from ..support.arrays import as_dense
 from ..support.types import Array
 
 # %% ../../nbs/api/results/slots.ipynb #60f0ee09
-_FILLS = {"observed": False, "by_k": -1, "weights": 0}  # the other tables are filled with NaN
+_FILLS = {"observed": False, "by_k": -1, "repeats": -1, "weights": 0}  # the other tables are filled with NaN
 
 
 def _spread(values: Array, places: Array, fill: float) -> Array:

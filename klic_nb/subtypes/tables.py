@@ -129,6 +129,11 @@ def score_tables(fit: SubtypesFit, ks: list[int], seed: int) -> tuple[pd.DataFra
     return pd.DataFrame(scores, index), pd.DataFrame(np.column_stack(cdfs), pd.Index(CDF_GRID, name="consensus"), index)
 
 
+def repeated_labels(fit: SubtypesFit) -> Array:
+    "Samples x repeats: the clusters at the chosen K, with -1 where the sample was left out."
+    return fit.clustering.repeats.labels(fit.clustering.k).T[fit.proxies]
+
+
 def sample_consensus(fit: SubtypesFit) -> Array:
     "Samples x clusters: how often the repeats put the sample with that cluster's members."
     labels = fit.labels[fit.integration.subsample.rows]

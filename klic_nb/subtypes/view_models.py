@@ -200,6 +200,8 @@ def fit_view(
     steps = describe_preparation(preparation, diagnosis.kind)
     if reduce or points.shape[1] < prepared.shape[1]:
         steps += f"; components kept: {points.shape[1]}" + ", none above the noise" * (reduce and not fitted.strength)
+    if model.mixing is not None:
+        steps += "; batches corrected within clusters"
     # The maker of ready components kept what was above the noise.
     strength = min(points.shape[1], _NEVER_REDUCED) if is_ready else fitted.strength
     n = len(design)

@@ -115,7 +115,7 @@ def _by_sample(table: pd.DataFrame, samples: pd.Index, account: FileAccount) -> 
     ):
         return table
     account.notes.append(f"its patients were linked to their samples through {link.name}")
-    return table.reindex(linked["PATIENT_ID"]).set_axis(linked.index)
+    return table.reindex(linked["PATIENT_ID"]).set_axis(linked.index).assign(PATIENT_ID=linked["PATIENT_ID"])
 
 
 def read_sample_data(path: Path, samples: pd.Index, options: ReadOptions) -> tuple[pd.DataFrame, FileAccount]:

@@ -1,0 +1,169 @@
+"""What follows the clustering: patients, events, markers, gene sets, traits and figures."""
+
+import anndata
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+from numpy.testing import assert_allclose
+from report_cases import Page, cohort
+from scipy import stats
+
+import klic_nb as kl
+from klic_nb import evaluate
+from klic_nb.cli import main
+
+NAMES = pd.Index([f"S{i:02}" for i in range(90)])
+GROUP = pd.Series(np.arange(90) // 30, NAMES)
+
+
+@pytest.fixture
+def rng():
+    yield np.random.default_rng(0)
+    plt.close("all")
+
+
+@pytest.fixture
+def outcome(rng):
+    return pd.Series(rng.exponential(900, 90), NAMES), pd.Series(rng.integers(2, size=90), NAMES)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    data = anndata.AnnData(cohort("clusters")[0]["rna"], cohort("clusters")[1])
+    kl.tl.subtypes(data, random_state=0)
+    return data
+
+
+def test_a_patient_counts_once(outcome):
+    def thrice(column):
+        return pd.concat([column.rename(lambda name, i=i: f"{name}-{i}") for i in range(3)])
+
+    columns = [thrice(column) for column in (GROUP, *outcome)]
+    patients = thrice(NAMES.to_series())
+    for test in evaluate.logrank, evaluate.permutation_logrank:
+        assert test(*columns, patients=patients)["p_value"] == test(GROUP, *outcome)["p_value"]
+    ratios = evaluate.hazard_ratios(*columns, patients=patients)
+    pd.testing.assert_frame_equal(ratios, evaluate.hazard_ratios(GROUP, *outcome))
+    with pytest.warns(UserWarning, match="same patients"):
+        evaluate.numbers_at_risk(*columns, [0])
+
+
+def test_the_command_counts_patients_and_questions_a_stale_status(tmp_path, capsys, rng):
+    table = pd.DataFrame(rng.normal(size=(90, 20)), NAMES).add(4 * GROUP, axis=0) * rng.choice([-1, 1], 20)
+    table.add_prefix("g").to_csv(tmp_path / "rna.csv")
+    patients = pd.DataFrame({"patient": [f"P{i}" for i in range(30)], "vital_status": ["Dead", "Alive"] * 15})
+    patients["days_to_last_followup"] = rng.integers(100, 900, 30)
+    patients["days_to_death"] = patients["days_to_last_followup"].where(
+        (patients.index % 2 == 0) | (patients.index == 1)
+    )
+    patients.loc[patients.index.repeat(3)].set_axis(NAMES).to_csv(tmp_path / "clinical.csv")
+    assert main(["subtypes", str(tmp_path), "--out", str(tmp_path / "out")]) == 0
+    assert "'S03', 'S04', 'S05' are censored" in capsys.readouterr().err
+    page = Page(tmp_path / "out/report.html")
+    assert "30 patients have a survival time, with 15 events" in page.text
+    assert "'Dead' (15) was read as an event" in page.text
+
+
+def test_how_events_and_times_are_read(outcome):
+    time, event = outcome
+    expected = evaluate.logrank(GROUP, time, event)["p_value"]
+    with pytest.warns(UserWarning, match="2"):
+        assert evaluate.logrank(GROUP, time, event + 1)["p_value"] == expected
+    with pytest.warns(UserWarning, match="By its name, 'censored'"):
+        evaluate.logrank(GROUP, time, event.rename("censored"))
+    with pytest.warns(UserWarning, match="last day of follow-up"):
+        evaluate.logrank(GROUP, time.clip(upper=700), time > 700)
+    tied = (time / 300).round() + 1
+    nearly = tied * (1 + 1e-13 * np.arange(90))
+    assert_allclose(*(evaluate.logrank(GROUP, own, event)["p_value"] for own in (tied, nearly)))
+
+
+def test_a_single_mutation_has_its_exact_p_value():
+    labels = pd.Series(np.repeat([0, 1], [85, 5]), NAMES)
+    found = evaluate.markers(labels, pd.DataFrame({"TP53": 1.0 * (NAMES == "S89")}, NAMES))
+    assert_allclose(found["p_value"], 2 * 5 / 90)
+
+
+def test_a_protein_that_only_one_cluster_has_is_its_marker(rng):
+    table = pd.DataFrame(rng.normal(20, 1, (90, 30)), NAMES).add_prefix("p")
+    table["p7"] = table["p7"].where(GROUP == 2)
+    best = evaluate.markers(GROUP, table).query("cluster == 2").iloc[0]
+    assert (best["feature"], best["auc"]) == ("p7", 1)
+    assert_allclose(best["p_value"], 2 * stats.fisher_exact([[30, 0], [0, 60]], alternative="greater").pvalue)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_markers_use_the_fit_s_preparation_and_covariates_by_any_route(rng):
+    batch = (rng.random(90) < np.where(GROUP == 0, 0.8, 0.3)).astype(int)
+    rates = 30 * (1 + 5 * (np.arange(200) // 20 == GROUP.to_numpy()[:, None])) * np.where(GROUP == 0, 3, 1)[:, None]
+    rates[:, 190:] *= 1 + batch[:, None]
+    data = anndata.AnnData(
+        pd.DataFrame(rng.poisson(rates), NAMES).add_prefix("g"), pd.DataFrame({"batch": batch}, NAMES)
+    )
+    kl.tl.subtypes(data, covariates="batch", random_state=0)
+    found = evaluate.markers(data.obs["subtypes"], data, n_top=None)
+    model = kl.Subtypes(covariates="batch", random_state=0).fit(data)
+    assert_allclose(found["p_value"], evaluate.markers(model, data, n_top=None)["p_value"])
+    raised = found.query(f"cluster == {data.obs['subtypes'].iloc[:1].tolist()} and auc > 0.75")
+    assert set(raised["feature"]) == {f"g{j}" for j in range(20)}
+
+
+def test_a_protein_group_is_in_the_sets_of_its_members(rng):
+    table = pd.DataFrame(rng.normal(size=(90, 60)), NAMES, [f"A{j};B{j}" for j in range(60)])
+    table.iloc[:30, :10] += 3
+    found = evaluate.enrichment(
+        GROUP, table, {"hit": [f"b{j}" for j in range(10)], "miss": [f"A{j}" for j in range(30, 50)]}
+    )
+    assert found.iloc[0][["gene_set", "n_overlap", "n_set"]].tolist() == ["hit", 10, 10]
+    assert list(found.attrs["matched"].values()) == [0.5]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_traits_are_typed_as_covariates_are(rng):
+    clean = pd.DataFrame({"age": rng.normal(60, 8, 90).round(), "stage": rng.choice(["I", "II"], 90)}, NAMES)
+    clean.iloc[:3] = np.nan
+    written = clean.fillna({"age": 999, "stage": "Not Reported"})
+    pd.testing.assert_frame_equal(evaluate.trait_table(GROUP, written), evaluate.trait_table(GROUP, clean))
+
+
+def legend_of(ax):
+    legend = ax.get_legend()
+    colours = [key.get_color() if hasattr(key, "get_xdata") else key.get_facecolor() for key in legend.legend_handles]
+    return {text.get_text().split(" (n")[0]: to_hex(colour) for text, colour in zip(legend.get_texts(), colours)}
+
+
+def test_a_renamed_cluster_has_one_colour(fitted, rng):
+    data = fitted.copy()
+    named = data.obs["subtypes"].cat.rename_categories(["Luminal", "Basal", "Immune"])
+    data.obs["subtypes"] = named.cat.reorder_categories(["Basal", "Immune", "Luminal"])
+    for labels in data, data.obs["subtypes"]:
+        assert legend_of(kl.pl.survival(labels, data.obs["days"], data.obs["died"])) == legend_of(
+            kl.pl.sample_map(data)
+        )
+
+
+def test_a_legend_has_every_colour_and_short_names_differ(fitted, rng):
+    sites = pd.Series([f"University Hospital of the Northern District {i % 26}" for i in range(120)], fitted.obs_names)
+    ax = kl.pl.sample_map(fitted, colour=sites)
+    legend = legend_of(ax)
+    assert len(legend) == 20 and "7 others" in legend
+    assert set(legend.values()) == {to_hex(colour) for colour in ax.collections[0].get_facecolors()}
+    taxa = fitted.to_df().add_prefix("k__Bacteria|p__Firmicutes|c__Clostridia|g__")
+    assert len({text.get_text() for text in kl.pl.view(fitted, taxa).get_yticklabels()}) == 40
+    histology = sites.str[:-1].where(np.arange(120) % 2 == 0, sites.iloc[0]).str.slice(0, 45)
+    ratios = evaluate.hazard_ratios(
+        fitted.obs["subtypes"], fitted.obs["days"], fitted.obs["died"], covariates=histology
+    )
+    assert len({text.get_text() for text in kl.pl.hazard_ratios(ratios).get_yticklabels()}) == len(ratios)
+
+
+def test_the_heat_map_draws_each_view_in_its_own_scale(fitted, rng):
+    cluster = fitted.obs["subtypes"].cat.codes.to_numpy()
+    mutations = pd.DataFrame({"TP53": cluster == 1, "KRAS": np.arange(120) < 6}, fitted.obs_names).astype(float)
+    ax = kl.pl.heatmap(fitted, {"rna": fitted.to_df(), "mutations": mutations})
+    scores, calls = (image.get_array() for image in ax.images)
+    assert_allclose(scores.std(axis=1, ddof=1), 1)
+    assert calls[0].tolist() == (np.sort(cluster) == 1).tolist()
+    assert [text.get_text() for text in ax.get_yticklabels()[-2:]] == ["TP53 (33%)", "KRAS (5%)"]
