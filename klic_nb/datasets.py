@@ -58,7 +58,7 @@ def yeast_go() -> Annotations:
 
 
 def yeast_published() -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:  # matrices by name; genes x clusterings
-    "Cabassi and Kirk's yeast consensus matrices and cluster labels. Needs the `rdata` package."
+    "Cabassi and Kirk's yeast consensus matrices and cluster labels."
     genes = yeast().obs_names
     kernels = {}
     labels = {}
@@ -72,10 +72,7 @@ def yeast_published() -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:  # matric
 
 
 def _read_r(file: str) -> dict[str, Any]:
-    try:
-        import rdata
-    except ImportError as error:
-        raise ImportError(f"Reading {file} needs rdata: pip install rdata") from error
+    import rdata
 
     with warnings.catch_warnings(action="ignore"):  # of R classes that we do not read
         return rdata.read_rda(fetch_file(file))

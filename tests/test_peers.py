@@ -9,7 +9,10 @@ import pytest
 from cell_peers import counts_graph, joined_graph, leiden, scanpy_labels
 from cohort_peers import PEERS
 from scipy import sparse
+from scipy.linalg import subspace_angles
 from sklearn.metrics import adjusted_rand_score
+
+from klic_nb import baselines, evaluate
 
 REFERENCE = Path(__file__).parent / "reference" / "r-peers"
 NETWORK = json.loads((REFERENCE / "expected.json").read_text())["network"]
@@ -76,3 +79,25 @@ def test_scanpy_finds_the_groups_and_leaves_the_counts_alone():
     counts = sparse.csr_matrix(values, dtype=np.float32)
     assert adjusted_rand_score(GROUPS, scanpy_labels(counts, 0)) == 1
     np.testing.assert_array_equal(counts.toarray(), values)
+
+
+def r_case(name):
+    case = json.loads((REFERENCE / "expected.json").read_text())[name]
+    return case, [pd.read_csv(REFERENCE / file, index_col=0) for file in case["inputs"]]
+
+
+def test_icluster_finds_the_space_and_the_clusters_of_r():
+    case, tables = r_case("latent")
+    ours = baselines.ICluster(3, random_state=0).fit(tables)
+    for theirs in case["fits"]:
+        assert np.cos(subspace_angles(ours.latent_, np.array(theirs["latent"]))).min() > 0.95
+        assert evaluate.agreement(ours.labels_, theirs["labels"]) > 0.9
+
+
+def test_the_baselines_stand_to_r_as_their_pages_say():
+    case, tables = r_case("sim")
+    truth = pd.read_csv(REFERENCE / "sim_truth.csv", index_col=0).iloc[:, 0]
+    icluster = evaluate.agreement(baselines.ICluster(6, random_state=0).fit(tables), truth)
+    assert abs(icluster - case["iCluster2"][0]["ari"]) < 0.1
+    clusternomics = evaluate.agreement(baselines.Clusternomics(6, n_iter=100, random_state=0).fit(tables), truth)
+    assert clusternomics > 0.2 + max(fit["ari_complete_linkage_at_6"] for fit in case["contextCluster"])

@@ -2,12 +2,14 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import adjusted_rand_score as ari
 
 import klic_nb as kl
+from klic_nb.clusterers import distances
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*indefinite")
 
@@ -63,6 +65,25 @@ def test_coca_reproduces_hoadley(pancancer):
     model = kl.COCA(13, random_state=0).fit(dict(pancancer.obs.filter(like="published_")))
     assert model.moc_.shape == (3527, 66)
     assert kl.evaluate.agreement(model, pancancer.obs["subtype"]) >= 0.95
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_coca_does_not_depend_on_the_last_digit_of_a_distance(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    truth = rng.integers(6, size=150)
+    partitions = {name: pd.Series(np.where(rng.random(150) < 0.6, truth, rng.integers(6, size=150))) for name in "abcd"}
+    partitions = {name: labels.astype("category") for name, labels in partitions.items()}
+    expected = kl.COCA(9, random_state=0).fit(partitions)
+    measure = distances._measured_distances
+
+    def perturbed(x, y, metric):
+        measured = measure(x, y, metric)
+        errors = rng.integers(-1, 2, measured.shape) * np.finfo(float).eps * (metric == "correlation")
+        return measured + (errors + errors.T if y is None else errors)
+
+    monkeypatch.setattr(distances, "_measured_distances", perturbed)
+    found = kl.COCA(9, random_state=0).fit(partitions)
+    pd.testing.assert_frame_equal(found.sample_consensus_, expected.sample_consensus_)
 
 
 def test_klic_on_the_whole_pancancer_cohort(pancancer):

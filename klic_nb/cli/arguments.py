@@ -28,6 +28,17 @@ def cluster_numbers(text: str) -> list[int]:
     return numbers
 
 
+CLUSTERERS = {
+    "kmeans": "KMeans",
+    "pam": "PAM",
+    "hierarchical": "Hierarchical",
+    "sparse-kmeans": "SparseKMeans",
+    "sparse-hierarchical": "SparseHierarchical",
+    "bhc": "BHC",
+    "greedy-dp": "GreedyDP",
+}
+
+
 def by_view(convert: Callable[[str], object] = str, choices: Sequence[str] = ()) -> dict[str, Any]:
     "The settings of an option that takes VALUE or VIEW=VALUE, and gives a list of (view or None, value)."
 

@@ -15,9 +15,9 @@ from collections.abc import Mapping
 from sklearn.base import BaseEstimator
 
 import klic_nb as kl
+from .arguments import CLUSTERERS
 from .inputs import feature_views
 from .preprocessing import for_views
-from .run import CLUSTERERS
 from ..data.view import ViewLike
 
 # %% ../../nbs/api/cli/estimators.ipynb #fd4d826f

@@ -13,6 +13,7 @@ import argparse
 from pathlib import Path
 
 from klic_nb.cli.arguments import (
+    CLUSTERERS,
     add_annotation_arguments,
     add_input_arguments,
     add_output_arguments,
@@ -23,17 +24,6 @@ from klic_nb.cli.arguments import (
 from .console import Console
 
 # %% ../../nbs/api/cli/run.ipynb #b1af422e
-CLUSTERERS = {
-    "kmeans": "KMeans",
-    "pam": "PAM",
-    "hierarchical": "Hierarchical",
-    "sparse-kmeans": "SparseKMeans",
-    "sparse-hierarchical": "SparseHierarchical",
-    "bhc": "BHC",
-    "greedy-dp": "GreedyDP",
-}
-
-
 def _add_method_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method (defaults in brackets)").add_argument
     add("--method", default="klic", choices=("klic", "coca", "consensus"), help="consensus takes one view (klic)")

@@ -269,6 +269,11 @@ def _measured_distances(x: Features, y: Features | None, metric: str) -> Array:
     return _dense_distances(left, right, metric, x.nominal)
 
 # %% ../../nbs/api/clusterers/distances.ipynb #9c357a83
+# Adding this rounds to 2**-36. Equal correlations, of which partitions have many, differ in their last digit by the
+# processor, and that digit would otherwise decide the ties.
+_ROUNDER = 2.0**16
+
+
 def _fill_unknown(distances: Array, metric: str, square: bool) -> None:
     "Give the mean distance to the pairs that have none. A `square` matrix holds each pair twice."
     unknown = np.isnan(distances)
@@ -301,6 +306,9 @@ def distances_between(x: Features, metric: str, y: Features | None = None) -> Ar
     if metric in ("correlation", "spearman"):
         check_varies(x.values)
     distances = _measured_distances(x, y, metric)
+    if metric in ("correlation", "spearman"):
+        distances += _ROUNDER
+        distances -= _ROUNDER
     if y is None:
         np.fill_diagonal(distances, 0)
     if np.isnan(distances.sum()):

@@ -15,6 +15,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from ..recipes.klic.published import PublishedFit, PublishedSettings, fit_published
 
 from ..data.views import Views, ViewsLike
 from ..kernels.resampling import ResamplingPlan
@@ -30,7 +31,6 @@ from ..recipes.multiscale import fit_multiscale
 from ..recipes.multiscale.fit import MultiscaleFit, check_multiscale_criterion
 from ..recipes.multiscale.settings import MultiscaleSettings
 from ..recipes.per_view import Clusterers
-from ..recipes.published import PublishedFit, PublishedSettings, fit_published
 from ..recipes.scoring import Scorers
 from ..recipes.selection import choose_clusters
 from ..solver.alternation import WEIGHTINGS

@@ -135,7 +135,8 @@ def survival(
     table = survival_table(clusters, time, event, patients=patients).reset_index(drop=True)
     groups = dict(list(table.groupby("cluster", observed=True)))
     colours = [cluster_colours(numbers[name]) for name in groups]
-    ax = get_axes(ax, 5.8, 3.7 + 0.17 * len(groups) if at_risk else 3.4)
+    is_crowded = len(groups) > 8 or len(table) > 5000
+    ax = get_axes(ax, 7.2 if is_crowded else 5.8, 3.7 + 0.17 * len(groups) if at_risk else 3.4)
     lines = [_draw_curve(ax, own, colour) for own, colour in zip(groups.values(), colours)]
     names = [f"{name} (n = {len(own):,})" for name, own in zip(short_names(groups, 22), groups.values())]
     side_legend(ax, lines, names, "cluster")

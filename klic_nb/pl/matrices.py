@@ -59,7 +59,7 @@ def _draw_matrix(
     image = draw_image(ax, matrix, len(order), "Blues", low=0, high=top)
     ax.figure.colorbar(image, ax=ax, shrink=0.6, label=meaning)
     sampled = f", of {len(result.labels):,}" if len(samples) < len(result.labels) else ""
-    ax.set(yticks=[], xlabel=f"{len(order):,} samples{sampled}")
+    ax.set(yticks=[], xlabel=f"{len(order):,} samples{sampled}", box_aspect=1)
     draw_tracks(ax, labels, result.name_of, tracks)
     return ax
 

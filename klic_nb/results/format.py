@@ -12,6 +12,8 @@ __all__ = []
 from collections.abc import Sequence
 
 import numpy as np
+from ..recipes.coca.patterns import PatternPredictor
+from ..recipes.klic.nystrom import NystromPredictor
 from scipy import sparse
 
 from ..data.features import Features
@@ -26,8 +28,6 @@ from klic_nb.kernels.interface import (
     ViewKernel,
 )
 from ..recipes.multiscale.vote import VotePredictor
-from ..recipes.nystrom import NystromPredictor
-from ..recipes.patterns import PatternPredictor
 from ..recipes.prediction import Voter
 from klic_nb.results.fields import (
     NOTHING,
