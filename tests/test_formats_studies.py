@@ -112,6 +112,15 @@ def test_perseus_has_its_main_columns_as_samples(path):
     assert_array_equal(table, written.iloc[:, :12].T)
 
 
+@pytest.mark.parametrize("respell", [str.upper, lambda header: header + "\tRemarks"])
+def test_perseus_names_its_samples_whatever_else_the_header_has(tmp_path, respell):
+    original = FILES / "perseus-first-sample-lost/export.txt"
+    header, *lines = original.read_text().splitlines()
+    added = "\tseen" * (len(respell(header)) > len(header))
+    (tmp_path / "export.txt").write_text("\n".join([respell(header), *(line + added for line in lines)]))
+    assert kl.read_table(tmp_path / "export.txt").index.tolist() == SAMPLES
+
+
 def test_maxquant_by_line():
     with pytest.raises(ValueError, match="one 'Experiment' .*plexes"):
         kl.read_table(FILES / "maxquant-evidence-plexes/evidence.txt")

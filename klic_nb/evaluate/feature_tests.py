@@ -43,7 +43,7 @@ def _off_median(block: Matrix) -> Matrix:
 
 def _is_call(block: Matrix) -> Array:
     if isinstance(block, np.ndarray):
-        return ~((np.abs(block) > _LARGEST_CALL) | (block % 1 > 0)).any(axis=0)
+        return np.count_nonzero((np.abs(block) > _LARGEST_CALL) | (block % 1 > 0), axis=0) == 0
     is_other = (np.abs(block.data) > _LARGEST_CALL) | (block.data % 1 > 0)
     return np.bincount(block.tocoo().col, is_other, block.shape[1]) == 0
 

@@ -81,9 +81,10 @@ def _warn_of_lost_group(table: pd.DataFrame) -> None:
 
 
 def _by_patient(table: pd.DataFrame, patients: pd.Series | None) -> pd.DataFrame:
-    if patients is None and (patients := barcode_patients(table.index)) is not None:
+    if patients is None and (barcoded := barcode_patients(table.index)) is not None:
+        patients = barcoded
         warn(
-            f"By their barcodes, the {len(table):,} samples are from {patients.nunique():,} patients. "
+            f"By their barcodes, the {len(table):,} samples are from {barcoded.nunique():,} patients. "
             "Each was counted once."
         )
     if patients is None:

@@ -12,7 +12,6 @@ __all__ = ['COCA']
 from functools import partial
 from typing import Self
 
-from ..recipes.coca.matrix_of_clusters import COCASettings, fit_coca
 from sklearn.base import BaseEstimator
 
 from ..data.views import ViewsLike
@@ -24,6 +23,7 @@ from klic_nb.methods.estimator import (
     fitting,
     set_shared_attributes,
 )
+from ..recipes.coca.matrix_of_clusters import COCASettings, fit_coca
 from ..recipes.per_view import Clusterers
 from ..recipes.scoring import Scorers
 from ..recipes.selection import choose_clusters

@@ -13,13 +13,13 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Self
 
-from ..recipes.consensus.monti import ConsensusSettings, fit_consensus
 from mudata import MuData
 from scipy import sparse
 from sklearn.utils import Tags
 
 from ..data.views import Views, ViewsLike
 from .estimator import Integrator, check_arguments, chosen_kernel, fitting, set_shared_attributes
+from ..recipes.consensus.monti import ConsensusSettings, fit_consensus
 from ..recipes.per_view import Clusterers
 from ..recipes.scoring import Scorers
 from ..recipes.selection import choose_clusters

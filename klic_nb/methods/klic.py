@@ -15,7 +15,6 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from ..recipes.klic.published import PublishedFit, PublishedSettings, fit_published
 
 from ..data.views import Views, ViewsLike
 from ..kernels.resampling import ResamplingPlan
@@ -27,6 +26,7 @@ from klic_nb.methods.estimator import (
     set_learned_attributes,
     set_shared_attributes,
 )
+from ..recipes.klic.published import PublishedFit, PublishedSettings, fit_published
 from ..recipes.multiscale import fit_multiscale
 from ..recipes.multiscale.fit import MultiscaleFit, check_multiscale_criterion
 from ..recipes.multiscale.settings import MultiscaleSettings

@@ -28,7 +28,7 @@ _INCH = 25.4
 _WIDEST_SINGLE = 160  # a figure that is wider needs both columns
 _SMALLEST_PRINT = 5  # points
 _LEAST_SCALE, _MOST_SCALE = 0.65, 0.8  # of matplotlib's 10 points
-_EDITABLE = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+_EDITABLE = mpl.RcParams({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": None})
 
 # %% ../../nbs/api/pl/saving.ipynb #62ba3c97
 def save(
@@ -56,7 +56,7 @@ def save(
             text.set_fontsize(max(_SMALLEST_PRINT, points * np.clip(scale, _LEAST_SCALE, _MOST_SCALE)))
         with (
             staged_files(path.parent, [path.name], overwrite) as folder,
-            mpl.rc_context(_EDITABLE | {"savefig.bbox": None}),
+            mpl.rc_context(_EDITABLE),
         ):
             figure.savefig(folder / path.name, dpi=600)
     finally:

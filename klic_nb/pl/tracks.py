@@ -94,7 +94,7 @@ def _colour_gradient(column: pd.Series) -> Classes:
     names: list[object] = [
         "missing" if np.isnan(mark) else f"{mark:,.0f}" if abs(mark) > 100 else f"{mark:.3g}" for mark in marks
     ]
-    patches = [Patch(color=colour) for colour in shades("cividis")(scale(marks))]
+    patches = [Patch(color=shades("cividis")(float(scale(mark)))) for mark in marks]
     return Classes(plain_label(column.name), shades("cividis")(scale(values)), patches, names)
 
 # %% ../../nbs/api/pl/tracks.ipynb #1e1daa35

@@ -134,7 +134,7 @@ def _card(subject: Subject, number: int, facts: pd.Series, described: _Described
     badge = "" if "distinct" not in facts else "distinct" if facts["distinct"] else "a cut, with no gap"
     if facts.get("stability", 1) < _STABLE:
         badge = "unstable"
-    return Card(f"Cluster {facts['cluster']}", to_hex(cluster_colours(number)), badge, figures, blocks)
+    return Card(f"Cluster {facts['cluster']}", to_hex(tuple(cluster_colours(number))), badge, figures, blocks)
 
 # %% ../../nbs/api/report/cards.ipynb #231bbc74
 _CLAIMS = {

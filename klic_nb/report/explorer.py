@@ -40,7 +40,7 @@ def _classes(name: str, column: pd.Series) -> dict[str, object]:
     classes = few_classes(column)
     names = [label_text(category) for category in classes.categories]
     entries = [
-        {"code": code, "name": text, "short": short, "colour": to_hex(annotation_colours(code))}
+        {"code": code, "name": text, "short": short, "colour": to_hex(tuple(annotation_colours(code)))}
         for code, (text, short) in enumerate(zip(names, short_names(names, 24)))
         if code in classes.codes
     ]
@@ -94,7 +94,7 @@ def _level(result: Result, grown: Tree, k: int, drawn: SampleMap) -> dict[str, o
         entry = {
             "code": number,
             "name": result.name_of(number) if k == result.about["n_clusters"] else str(number),
-            "colour": to_hex(cluster_colours(node["colour"])),
+            "colour": to_hex(tuple(cluster_colours(node["colour"]))),
             "size": node["size"],
             "x": node["x"],
             "middle": _rounded(places[number]) if number in places else None,

@@ -12,8 +12,6 @@ __all__ = []
 from collections.abc import Sequence
 
 import numpy as np
-from ..recipes.coca.patterns import PatternPredictor
-from ..recipes.klic.nystrom import NystromPredictor
 from scipy import sparse
 
 from ..data.features import Features
@@ -27,6 +25,8 @@ from klic_nb.kernels.interface import (
     LazyKernel,
     ViewKernel,
 )
+from ..recipes.coca.patterns import PatternPredictor
+from ..recipes.klic.nystrom import NystromPredictor
 from ..recipes.multiscale.vote import VotePredictor
 from ..recipes.prediction import Voter
 from klic_nb.results.fields import (

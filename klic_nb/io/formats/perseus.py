@@ -9,7 +9,6 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../../nbs/api/io/formats/perseus.ipynb #06674534
-import os
 import re
 
 import numpy as np
@@ -23,21 +22,24 @@ from ..tables.source import Source
 
 # %% ../../../nbs/api/io/formats/perseus.ipynb #ff462a5d
 _PREFIX = re.compile(r"([ENCTM]): ")
-_QUANTITY = re.compile(r"(LFQ intensity|Intensity|iBAQ|Reporter intensity( corrected)?) (?=.)")
+_QUANTITY = re.compile(r"(?i)^(LFQ intensity|Intensity|iBAQ|Reporter intensity( corrected)?) (?=.)")
 _NAMES = ("Protein IDs", "Majority protein IDs", "Protein Group|PG Protein.*", "Sequence", "Gene names?|Genes")
 _FLAGS = ("Reverse", "(Potential )?contaminant", "Only identified by site")
 
 
 def _types(source: Source) -> list[str]:
     "Of each column; none for another format."
-    if marked := source.row_starting(r"#!\{Type\}[ENCTM]"):
-        return [cell[-1:] for cell in marked.cells]
+    for row in source.head:
+        if any(cell.startswith("#!{Type}") for cell in row.cells):
+            return [cell[-1:] for cell in row.cells]
     types = [match[1] if (match := _PREFIX.match(cell)) else "E" for row in source.head[:1] for cell in row.cells]
     return types if "T" in types else []
 
 
 def _read(source: Source) -> Tables:
     types = _types(source)
+    if any(cell.startswith("#!{") for row in source.head for cell in row.cells[1:]):
+        raise Unmet("its columns were reordered, so its line of types is among the data")
     line, cells = source.head[0]
     source.use_header(Header(line, [_PREFIX.sub("", cell, 1) if _PREFIX.match(cell) else cell for cell in cells]))
     name_column = source.name_column(*_NAMES)
@@ -45,8 +47,9 @@ def _read(source: Source) -> Tables:
         raise Unmet("it has no text column for the names")
     name_column = types.index("T") if name_column is None else name_column
     main = {j: name for j, (name, kind) in enumerate(zip(source.headings, types)) if kind == "E" and name}
-    quantity = _QUANTITY.match(os.path.commonprefix(list(main.values())) + ".")
-    samples = {j: name[quantity.end() if quantity else 0 :] for j, name in main.items()}
+    prefixes = {match[0].lower() for name in main.values() if (match := _QUANTITY.match(name))}
+    is_quantity = len(prefixes) == 1
+    samples = {j: _QUANTITY.sub("", name) if is_quantity else name for j, name in main.items()}
     source.account.applied.add("sample_columns")
     if patterns := as_list(source.options.sample_columns):
         samples = pick_columns(source.headings, patterns, range(len(cells)))
@@ -59,7 +62,7 @@ def _read(source: Source) -> Tables:
     remarks = (row.cells[0].partition("}")[0] + "}" for row in source.head if row.cells[0].startswith("#!{"))
     source.account.leave_out("row", remarks, "descriptions of the columns")
     table = sample_table(grid, source.account, name_column, samples, unwanted)
-    if quantity and with_kind(table, "intensities").attrs:  # unless they have been logged
+    if is_quantity and with_kind(table, "intensities").attrs:  # unless they have been logged
         table = blank_zeros(table, source.account)
     return {"": table.replace(-np.inf, np.nan)}  # the log of a zero
 

@@ -31,7 +31,7 @@ from ...support.messages import some_names
 # %% ../../../nbs/api/io/formats/r_objects.ipynb #07407fd7
 def _column(values: Any) -> pa.Array:  # rdata gives arrays of NumPy, pandas and xarray, with or without a mask
     if np.ma.isMaskedArray(values):
-        return pa.array(values.astype(float).filled(np.nan), from_pandas=True)
+        return pa.array(np.ma.filled(values.astype(float), np.nan), from_pandas=True)
     column = pd.Series(values)
     return pa.array(
         column if column.dtype.kind in "iuf" else column.astype(object).map(str, na_action="ignore"), from_pandas=True

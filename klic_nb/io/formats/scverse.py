@@ -39,7 +39,7 @@ def _as_tables(data: AnnData | MuData, options: ReadOptions, account: FileAccoun
     account.format = "MuData" if isinstance(data, MuData) else "AnnData"
     account.applied.add("samples")
     account.samples = "var (as set)" if options.samples == "columns" else "obs"
-    tables = collect_views(data) if isinstance(data, MuData) else {"": data}
+    tables: dict[str, AnnData] = collect_views(data) if isinstance(data, MuData) else {"": data}
     if isinstance(data, MuData):  # its own columns, without the copies of the modalities'
         account.annotations.append(data.obs.loc[:, [str(name).partition(":")[0] not in data.mod for name in data.obs]])
     return {name: table.T if options.samples == "columns" else table for name, table in tables.items()}

@@ -15,8 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from .patterns import PatternPredictor, pattern_predictor
-from ..consensus.monti import ConsensusFit, resample_for_each_k
 from scipy.sparse.csgraph import connected_components
 from sklearn.base import BaseEstimator
 
@@ -31,6 +29,8 @@ from ...kernels.ensemble import Ensemble
 from ...kernels.interface import DenseKernel, KernelOperator
 from ...kernels.resampling import ResamplingPlan
 from ..candidates import possible_ks
+from .patterns import PatternPredictor, pattern_predictor
+from ..consensus.monti import ConsensusFit, resample_for_each_k
 from ..fit import Fit, Solution
 from ..kernel_labels import cluster_kernel
 from klic_nb.recipes.per_view import (

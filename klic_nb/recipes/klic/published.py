@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from .nystrom import NystromPredictor, embedding_voter
 from sklearn.base import BaseEstimator
 
 from ...clusterers.kmeans import KMeans, cluster_centres
@@ -35,6 +34,7 @@ from ...kernels.spectrum import shift_in_place, shift_size, top_eigen
 from ..candidates import distinct_candidates
 from ..fit import Fit, Solution
 from ..kernel_labels import cluster_kernel
+from .nystrom import NystromPredictor, embedding_voter
 from klic_nb.recipes.per_view import (
     ResamplingSettings,
     resample_view,
