@@ -167,3 +167,29 @@ def test_the_heat_map_draws_each_view_in_its_own_scale(fitted, rng):
     assert_allclose(scores.std(axis=1, ddof=1), 1)
     assert calls[0].tolist() == (np.sort(cluster) == 1).tolist()
     assert [text.get_text() for text in ax.get_yticklabels()[-2:]] == ["TP53 (33%)", "KRAS (5%)"]
+
+
+def test_labels_without_names_need_one_order(outcome, rng):
+    table = pd.DataFrame(rng.normal(size=(90, 5)), NAMES)
+    with pytest.raises(ValueError, match="same order"):
+        evaluate.markers(GROUP.to_numpy(), {"a": table, "b": table[::-1]})
+    with pytest.raises(ValueError, match="same order"):
+        evaluate.logrank(GROUP.to_numpy(), outcome[0], outcome[1][::-1])
+
+
+def test_unknown_patients_are_not_one_patient(outcome):
+    patients = NAMES.to_series().mask(GROUP == 1, "unknown")
+    assert evaluate.logrank(GROUP, *outcome, patients=patients)["n_samples"] == 90
+
+
+def test_dates_are_ordered_and_numbered_classes_are_not(fitted):
+    days = pd.to_timedelta(300 * GROUP + np.arange(90), "D")
+    dates = pd.Timestamp("2020-01-01") + days
+    table = pd.DataFrame(
+        {"days": days, "dates": dates, "text": dates.astype(str), "plain": dates.dt.date, "empty": np.nan}
+    )
+    expected = stats.kruskal(*np.arange(90).reshape(3, 30)).pvalue
+    assert_allclose(evaluate.association(GROUP, table)["p_value"][:4], expected)
+    assert evaluate.trait_table(GROUP, table).set_index("trait")["all"]["dates"].startswith("2020.9")
+    leiden = pd.Series(np.arange(90) // 6, NAMES).astype(str).astype("category")
+    assert evaluate.association(GROUP, leiden.to_frame())["test"].item().startswith("chi-squared")

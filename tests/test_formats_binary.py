@@ -197,3 +197,13 @@ def test_lazy_matrices_are_labelled_in_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *own: sizes.append(np.size(found := read(*own))) or found)
     assert_array_equal(model.predict(backed), expected)
     assert max(sizes) == 1000 * 8
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_r_objects_without_their_usual_names():
+    folder = Path(__file__).parent / "files/r-objects"
+    assert kl.read_table(folder / "sorted.rds")["p53"].to_dict() == {"ann": 0.5, "bo": 1.5, "cy": 2.5}
+    expected = np.arange(1, 13).reshape(3, 4).tolist()
+    assert kl.read_table(folder / "nameless.rds", samples="columns").to_numpy().tolist() == expected
+    (counts,) = kl.read_views(folder / "tximport.rds").values()
+    assert counts.to_numpy().tolist() == expected

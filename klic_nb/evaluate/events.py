@@ -68,7 +68,7 @@ def event_codes(column: pd.Series) -> pd.Series:
 
 def survival_times(column: pd.Series) -> pd.Series:
     "Times as numbers, and NaN where they are unknown."
-    given = column.astype(object)
+    given = (column / pd.Timedelta(days=1) if column.dtype.kind == "m" else column).astype(object)
     times = pd.to_numeric(given, errors="coerce").astype(float)
     valid = times.between(0, np.finfo(float).max)
     _refuse(column, ~valid & ~given.map(_is_unknown).astype(bool), "time must be a number of at least 0")

@@ -53,6 +53,15 @@ def _is_named(item: object) -> bool:
     return isinstance(item, pd.Series | pd.DataFrame) or hasattr(item, "obs_names_")
 
 
+def require_one_order(labels: object, indexes: Sequence[pd.Index]) -> None:
+    "Labels without names go by position, which must then mean the same in every table."
+    if not _is_named(labels) and not all(index.equals(indexes[0]) for index in indexes):
+        raise ValueError(
+            "The labels have no sample names, and the tables do not list the same samples in the same order. "
+            "Pass the fitted estimator, or a Series by sample."
+        )
+
+
 def pair_with(labels: LabelsLike, other: LabelsLike | pd.DataFrame) -> pd.DataFrame:
     "`other`, a Series, array or table, beside `labels` as its first column, for the samples that have a cluster."
     series = as_labels(labels)

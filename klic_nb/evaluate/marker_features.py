@@ -21,7 +21,7 @@ from .as_fitted import as_fitted, design_for
 from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
 from .feature_tests import contrasts
-from .labels import LabelsLike, labelled_samples
+from .labels import LabelsLike, labelled_samples, require_one_order
 from .ranks import column_blocks
 from .thinning import thinned_rows
 from ..pp.diagnosis import diagnose_view
@@ -105,6 +105,7 @@ def markers(
     "The features that most distinguish each cluster. After clustering, their p-values are optimistic."
     fitted = as_fitted(labels, views)
     given = feature_views(fitted.views)
+    require_one_order(labels, [view.samples for view in given if view.named])
     tables = []
     for view, diagnosis in zip(given, diagnose_views(given, prepare, fitted.preparation)):
         compared, clusters = compared_view(view, labels, diagnosis, max_samples)

@@ -36,7 +36,7 @@ def annotated_patients(annotations: pd.DataFrame) -> pd.Series | None:
 
 def one_for_each_patient(clusters: pd.Series, patients: pd.Series) -> pd.Series:
     "Marks the samples that stand for their patients. One whose patient is unknown stands for itself."
-    codes = pd.factorize(patients)[0]
+    codes = pd.factorize(without_unknown(patients.astype(object)))[0]
     codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
     pairs = pd.DataFrame({"patient": codes, "cluster": pd.factorize(clusters)[0]})
     votes = pairs.groupby(["patient", "cluster"]).transform("size").where(pairs["cluster"] >= 0, 0)

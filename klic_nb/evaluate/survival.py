@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .events import event_codes, own_doubts, survival_times
-from .labels import as_labels, pair_with
+from .labels import as_labels, pair_with, require_one_order
 from .patients import barcode_patients, one_for_each_patient, warn_of_repeats
 from ..support.checks import check_count
 from ..support.messages import warn
@@ -107,11 +107,14 @@ def survival_table(
         raise ValueError("Give time, event, strata and patients all as Series, or all as arrays.")
     if not isinstance(time, pd.Series):
         labels = as_labels(labels).to_numpy()
+    require_one_order(labels, [column.index for column in columns.values() if isinstance(column, pd.Series)])
     table = pair_with(labels, pd.DataFrame(columns))
     owners = table.pop("patient") if "patient" in table else None
     written = table["event"].rename(getattr(event, "name", None))
     table["event"] = event_codes(written)
     table["time"] = survival_times(table["time"].rename(getattr(time, "name", None)))
+    if "stratum" in table and table["stratum"].isna().all():
+        raise ValueError("strata is missing for every sample that has a cluster.")
     complete = table.dropna()
     if not len(complete):
         raise ValueError("time must be a number, and known with the event for some samples that have a cluster.")

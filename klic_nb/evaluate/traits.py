@@ -17,7 +17,7 @@ from ..data.view import label_text
 from .comparison import association, q_values
 from .feature_tests import contrasts, exact_p
 from .labels import LabelsLike, as_labels, pair_with
-from .typing import typed_traits
+from .typing import as_figures, typed_traits
 from ..support.arrays import one_hot
 from ..support.types import Array
 
@@ -91,11 +91,11 @@ def _summary(column: pd.Series) -> dict[str, str]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         counts = known.value_counts(sort=False)
         return {label_text(level): f"{n:,} ({n / len(known):.0%})" if len(known) else "" for level, n in counts.items()}
-    quartiles = [
-        f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-        for value in known.astype(float).quantile([0.5, 0.25, 0.75])
-    ]
-    return {"median (IQR)": "{} ({} to {})".format(*quartiles) if len(known) else ""}
+    if not len(known):
+        return {"median (IQR)": ""}
+    return {
+        "median (IQR)": "{} ({} to {})".format(*as_figures(known.astype(float).quantile([0.5, 0.25, 0.75]).tolist()))
+    }
 
 # %% ../../nbs/api/evaluate/traits.ipynb #fd3e1ba9
 def trait_table(
@@ -113,7 +113,7 @@ def trait_table(
     rows = [{"trait": "samples", "level": "", **{name: f"{len(own):,}" for name, own in groups.items()}}]
     for place, trait in enumerate(typed, 1):
         cells = pd.DataFrame({name: _summary(own.iloc[:, place]) for name, own in groups.items()})
-        cells = cells[~cells["all"].str.startswith("0 (0%)")]
+        cells = cells[~cells["all"].astype(str).str.startswith("0 (0%)")]
         if pairs.iloc[:, place].hasnans:
             cells.loc["unknown"] = [f"{own.iloc[:, place].isna().sum():,}" for own in groups.values()]
         first = len(rows)

@@ -18,7 +18,7 @@ from ..data.view import View
 from ..data.views import ViewsLike
 from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
-from .labels import pair_with
+from .labels import pair_with, require_one_order
 from .marker_features import feature_views
 from .ranks import column_blocks, shifted_ranks, weighted_sums
 from ..pp.kinds import Diagnosis
@@ -65,6 +65,7 @@ def trends(
 ) -> pd.DataFrame:  # a row per view and feature, the strongest first
     "The features that change most steadily with a position along a continuum."
     given = feature_views(views)
+    require_one_order(position, [view.samples for view in given if view.named])
     diagnoses = diagnose_views(given, prepare, None)
     tables = [view_trends(view, position, diagnosis, max_samples) for view, diagnosis in zip(given, diagnoses)]
     if n_top is not None:

@@ -9,6 +9,8 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/evaluate/typing.ipynb #f1cd1ce8
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -24,9 +26,27 @@ from klic_nb.checks.covariates import (
 from ..support.messages import some_names, warn
 
 # %% ../../nbs/api/evaluate/typing.ipynb #f026b619
+_MOST_DATES = 10
+
+
+def _as_time(column: pd.Series) -> pd.Series:
+    "Durations in days. Dates in years, unless they are few enough to be categories."
+    if column.dtype.kind == "m":
+        return column / pd.Timedelta(days=1)
+    if pd.api.types.is_numeric_dtype(column) or column.nunique() <= _MOST_DATES:
+        return column
+    known = without_unknown(column.astype(object)).map(str, na_action="ignore")
+    if not known.count() or not known.dropna().str.match(r"\d{4}-\d\d-\d\d").all():
+        return column
+    dates = pd.to_datetime(known, errors="coerce", format="ISO8601", utc=True)
+    return dates.dt.year + (dates.dt.dayofyear - 1) / 366
+
+
 def _mended(column: pd.Series) -> pd.Series:
-    column = column.infer_objects()
+    column = _as_time(column.infer_objects())
     if isinstance(column.dtype, pd.CategoricalDtype):
+        if pd.to_numeric(column.cat.categories.astype(object), errors="coerce").notna().all():
+            return column  # numbered classes, as another method's clusters are
         order = as_categories(pd.Series(column.cat.categories)).unique()
         plain = _mended(column.astype(object))
         return (
@@ -45,6 +65,13 @@ def _mended(column: pd.Series) -> pd.Series:
         for found in (found for found in findings if len(found.samples)):
             warn(found.what.replace("Covariate", "Column", 1).replace("{}", some_names(found.samples)))
     return mend_codes(column, [])[0] if role_of(column.name) or pd.api.types.is_numeric_dtype(column) else column
+
+
+def as_figures(values: Sequence[float]) -> list[str]:
+    "With the decimals that tell them apart."
+    spread = np.ptp(values) or abs(values[0]) or 1
+    decimals = int(np.clip(2 - np.floor(np.log10(spread)), 0, 12))
+    return [np.format_float_positional(value, decimals, trim="-") for value in values]
 
 
 def typed_traits(table: pd.DataFrame, keeps_numbers: bool = False) -> pd.DataFrame:

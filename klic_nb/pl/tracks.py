@@ -22,6 +22,7 @@ from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation, Transform, blended_transform_factory
 
+from ..evaluate.typing import as_figures, typed_traits
 from .style import COLOURS, annotation_colours, cluster_colours, draw_image, plain_label, plain_labels, shades
 from ..support.messages import some_names
 from ..support.types import Array
@@ -35,13 +36,13 @@ def annotation_table(source: object, annotations: AnnotationsLike) -> pd.DataFra
     if annotations is None:
         return None
     if isinstance(annotations, pd.DataFrame | pd.Series):
-        return pd.DataFrame(annotations)
+        return typed_traits(pd.DataFrame(annotations), keeps_numbers=True)
     names = [annotations] if isinstance(annotations, str) else list(annotations)
     obs = getattr(source, "obs", pd.DataFrame())
     strays = [name for name in names if name not in obs]
     if strays:
         raise ValueError(f"{some_names(strays)} are not columns of obs. With an estimator, pass a Series or DataFrame.")
-    return obs[names]
+    return typed_traits(obs[names], keeps_numbers=True)
 
 
 def is_continuous(column: pd.Series) -> bool:
@@ -90,10 +91,9 @@ def colour_classes(column: pd.Series) -> Classes:
 def _colour_gradient(column: pd.Series) -> Classes:
     values = column.to_numpy(float, na_value=np.nan)
     scale = Normalize(column.min(), column.max())
-    marks = [*np.linspace(column.min(), column.max(), 3), *[np.nan] * column.hasnans]
-    names: list[object] = [
-        "missing" if np.isnan(mark) else f"{mark:,.0f}" if abs(mark) > 100 else f"{mark:.3g}" for mark in marks
-    ]
+    marks = np.linspace(column.min(), column.max(), 3).tolist()
+    names: list[object] = [*as_figures(marks), *["missing"] * column.hasnans]
+    marks += [np.nan] * column.hasnans
     patches = [Patch(color=shades("cividis")(float(scale(mark)))) for mark in marks]
     return Classes(plain_label(column.name), shades("cividis")(scale(values)), patches, names)
 

@@ -172,7 +172,8 @@ def _figures(subject: Subject, rows: list[Rows], traits: pd.DataFrame | None) ->
         telling = [] if traits is None else traits.sort_values("p_value", kind="stable")["annotation"].unique()[:3]
         tracks = with_confidence(result, subject.clinical[list(telling)] if len(telling) else None)
         caption = (
-            "The strongest markers of each view, each in its own scale. A cluster's most typical samples come first."
+            "A heat map of each view's strongest markers, each in its own scale. "
+            "A cluster's most typical samples come first."
         )
         with noting(blocks, "the heat map"):
             blocks.append(figure("heat map", caption, lambda: draw_heatmap(result, rows, tracks)))

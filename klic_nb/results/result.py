@@ -11,6 +11,8 @@ __all__ = []
 # %% ../../nbs/api/results/result.ipynb #4baa22fc
 from typing import TypeAlias
 
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 from sklearn.base import BaseEstimator
@@ -33,6 +35,11 @@ def as_result(source: Source, key: str | None = None, default: str = "klic") -> 
     "The result of a fitted estimator, or the one under `key` in a MuData or AnnData."
     if isinstance(source, Result):
         return source
+    if isinstance(source, pd.Series | np.ndarray | list):
+        raise TypeError(
+            "This needs the fitted estimator, or the MuData or AnnData that holds its result, and not labels alone. "
+            "Clusters that you rename in obs keep their new names."
+        )
     if not isinstance(source, MuData | AnnData):
         return result_of(source)
     keys = result_keys(source)

@@ -38,14 +38,24 @@ def _column(values: Any) -> pa.Array:  # rdata gives arrays of NumPy, pandas and
     )
 
 
+def _has_row_numbers(table: pd.DataFrame) -> bool:
+    "Sorting or filtering leaves a data frame's old row numbers behind. They give way to a column of names."
+    return table.index.dtype.kind in "iu" and any(
+        column.is_unique
+        and (column.dtype.kind not in "iufb" or re.fullmatch(r"(?i)(.*[\W_])?id|sample|patient", str(name)))
+        for name, column in table.items()
+    )
+
+
 def _as_arrow(table: Any) -> pa.Table:
     "A data frame, or a matrix with any of its names."
     if not isinstance(table, pd.DataFrame):
         names = [getattr(table, "indexes", {}).get(dim) for dim in getattr(table, "dims", "ij")]
         table = pd.DataFrame(np.ma.filled(np.ma.asarray(getattr(table, "values", table), float), np.nan), *names)
+        table = table.rename(lambda i: f"row {i + 1}") if names[0] is None else table
         table = table.add_prefix("column ") if names[1] is None else table
     columns = [_column(column) for _, column in table.items()]
-    if isinstance(table.index, pd.RangeIndex):
+    if isinstance(table.index, pd.RangeIndex) or _has_row_numbers(table):
         return pa.table(columns, list(map(str, table.columns)))
     return pa.table([_column(table.index), *columns], ["", *map(str, table.columns)])
 
@@ -113,6 +123,9 @@ def _members(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
     if not isinstance(value, dict | list):
         yield name, value
         return
+    if isinstance(value, dict) and {"abundance", "counts", "length"} <= set(value):  # tximport's one measurement
+        yield from ((name if key == "counts" else key, own if key == "counts" else None) for key, own in value.items())
+        return
     for key, member in value.items() if isinstance(value, dict) else enumerate(value, 1):
         yield from _members(member, name if len(value) == 1 and name else f"{name}.{key}".lstrip("."))
 
@@ -154,7 +167,7 @@ def _read(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, A
             "SummarizedExperiment. "
             "In R, take out the tables, and save a list of them with saveRDS."
         )
-    account.leave_out("object", others, "no table")
+    account.leave_out("object", others, "no table of measurements")
     return tables
 
 

@@ -20,3 +20,7 @@ helper <- function(x) x + 1
 save(mrna, protein, clinical, helper, file = "workspace.RData", compress = "bzip2")
 saveRDS(setNames(protein, c("p53", "p53")), "repeated.rds")
 saveRDS(ranges, "ranges.rds")
+numbered <- data.frame(sample = c("bo", "cy", "ann"), p53 = c(1.5, 2.5, 0.5), myc = c(1, 2, 3.5))
+saveRDS(numbered[order(numbered$sample), ], "sorted.rds")
+saveRDS(unname(whole), "nameless.rds")
+saveRDS(list(abundance = whole / 3, counts = whole, length = whole * 90, countsFromAbundance = "no"), "tximport.rds")
