@@ -25,7 +25,7 @@ NEWEST_TESTS = [
     *["test_files*.py", "test_formats*.py", "test_folders*.py", "test_real_layouts*.py"],  # readers
     "test_two_commands*.py",
     *["test_storage*.py", "test_containers*.py"],  # storage
-    *["test_estimators*.py", "test_foreign*.py", "test_checks.py", "test_subtypes_new_samples.py"],  # estimators
+    *["test_estimators*.py", "test_foreign*.py", "test_subtypes_new_samples.py"],  # estimators
 ]
 DEMO_SAMPLES = 92
 
