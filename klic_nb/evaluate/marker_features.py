@@ -13,7 +13,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..data.view import View, as_view
 from ..data.views import Views, ViewsLike, collect_views

@@ -11,7 +11,6 @@ __all__ = ['association_by_cluster', 'trait_table']
 # %% ../../nbs/api/evaluate/traits.ipynb #b0e01390
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..data.view import label_text
 from .comparison import association, q_values
