@@ -18,6 +18,7 @@ demo: .venv/.package ## Cluster the adrenocortical cohort
 LARGE := $(addprefix tests/test_,scale.py subtypes_cells.py peers.py report_browser.py read_only.py published_results.py choosing_k.py)
 LARGE += $(addprefix tests/test_,subtypes.py subtypes_properties.py cli.py renamed_clusters.py)
 LARGE += $(addprefix tests/test_,levels.py checks.py report.py subtypes_batches.py)
+LARGE += $(addprefix tests/test_,estimators.py two_commands.py damaged_models.py formats_binary.py)
 test: .venv/.dev ## Run every notebook but the studies, then every test but the site's and the large ones
 	OPENBLAS_NUM_THREADS=1 $(BIN)/nbdev-test --skip-folder-re '^([_.]|studies)' --n-workers 2
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -m 'not study' $(addprefix --ignore ,tests/test_site.py $(LARGE))
