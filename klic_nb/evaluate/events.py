@@ -30,8 +30,12 @@ _CENSORED = re.compile(
 )
 
 
-def _is_unknown(value: object) -> bool:
-    return bool(pd.isna(value) or _UNKNOWN.fullmatch(str(value).lower()))
+def _is_unknown(column: pd.Series) -> pd.Series:
+    return (
+        column.astype(object)
+        .map(lambda value: pd.isna(value) or bool(_UNKNOWN.fullmatch(str(value).lower())))
+        .astype(bool)
+    )
 
 
 def _refuse(column: pd.Series, wrong: pd.Series, rule: str) -> None:
@@ -52,7 +56,8 @@ def _of_column(column: pd.Series) -> str:
 def event_codes(column: pd.Series) -> pd.Series:
     "1 for an event, 0 for censoring, and NaN where it is unknown."
     words = column.astype(object).map(lambda value: str(value).strip().lower())
-    codes = set(pd.to_numeric(words[~column.astype(object).map(_is_unknown).astype(bool)], errors="coerce"))
+    unknown = _is_unknown(column)
+    codes = set(pd.to_numeric(words[~unknown], errors="coerce"))
     if 2 in codes and codes <= {1, 2}:
         warn(
             f"The events{_of_column(column)} are coded 1 and 2, and were read as R's Surv does: 2 for an event, and 1 "
@@ -61,7 +66,6 @@ def event_codes(column: pd.Series) -> pd.Series:
         return pd.to_numeric(words, errors="coerce").astype(float) - 1
     happened = words.map(_EVENT.fullmatch).notna()
     known = happened | words.map(_CENSORED.fullmatch).notna()
-    unknown = column.astype(object).map(_is_unknown).astype(bool)
     _refuse(column, ~known & ~unknown, "event must be 1 for an event and 0 for censoring")
     return happened.astype(float).where(known)
 
@@ -71,7 +75,7 @@ def survival_times(column: pd.Series) -> pd.Series:
     given = (column / pd.Timedelta(days=1) if column.dtype.kind == "m" else column).astype(object)
     times = pd.to_numeric(given, errors="coerce").astype(float)
     valid = times.between(0, np.finfo(float).max)
-    _refuse(column, ~valid & ~given.map(_is_unknown).astype(bool), "time must be a number of at least 0")
+    _refuse(column, ~valid & ~_is_unknown(given), "time must be a number of at least 0")
     return times
 
 # %% ../../nbs/api/evaluate/events.ipynb #78be040f
@@ -116,12 +120,8 @@ def other_doubts(table: pd.DataFrame, event: str) -> Iterator[str]:
         codes = event_codes(table[event])
     is_overall = bool(re.fullmatch(_OVERALL, event))
     for name, column in table.drop(columns=event).items():
-        known = (
-            column.notna() & ~column.astype(object).map(_is_unknown).astype(bool)
-            if re.fullmatch(_OF_DEATH, str(name))
-            else None
-        )
-        if known is not None and is_overall and len(dead := table.index[known & (codes == 0)]):
+        is_of_death = is_overall and re.fullmatch(_OF_DEATH, str(name))
+        if is_of_death and len(dead := table.index[~_is_unknown(column) & (codes == 0)]):
             yield (
                 f"{some_names(dead, 3)} are censored by {event!r}, but have a value in {name!r}. "
                 "They were left censored: correct whichever is out of date."

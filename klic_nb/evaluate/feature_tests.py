@@ -23,9 +23,11 @@ _FEWEST_DETECTED = 3
 _LARGEST_CALL = 2  # in size, as for copy number
 
 
-def exact_p(shared: Array, total: Array, inside: Array, n: Array) -> Array:
+def exact_p(shared: Array, total: Array, inside: Array, n: Array | int) -> Array:
     "Twice the smaller tail of the hypergeometric distribution. Features share few tables, so each is worked out once."
-    codes, tables = pd.MultiIndex.from_arrays(np.rint([shared, total, inside, n])).factorize()
+    if not len(shared):
+        return np.empty(0)
+    codes, tables = pd.MultiIndex.from_arrays(np.rint(np.broadcast_arrays(shared, total, inside, n))).factorize()
     shared, total, inside, n = tables.to_frame().to_numpy().T
     chance = stats.hypergeom(n, total, inside)
     return np.minimum(1, 2 * np.minimum(chance.cdf(shared), chance.sf(shared - 1)))[codes]
@@ -55,7 +57,7 @@ def _skewness(ranks: Matrix, n: Array, means: Array, squares: Array) -> Array:
 
 # %% ../../nbs/api/evaluate/feature_tests.ipynb #42e33328
 def _rank_p(
-    block: Matrix, members: Array, scores: Array, skewness: Array, inside: Array, n: Array
+    block: Matrix, is_call: Array, members: Array, scores: Array, skewness: Array, inside: Array, n: Array
 ) -> tuple[Array, Array]:
     "The p-values of the standard `scores`, and which of them are not from the normal curve."
     p_values = 2 * stats.norm.sf(np.abs(scores))
@@ -70,7 +72,7 @@ def _rank_p(
     sizes = weighted_sums(abs(offsets), members[:, :1])
     has_two_values = np.isclose(sizes.squares * n_off, sizes.means**2 * n * (n - n_off)) & (counts[0] * counts[1] == 0)
     is_rare = is_tied & (np.minimum(inside, n - inside) * n_off / n < _FEWEST_EXPECTED)
-    is_exact = (is_rare | has_two_values | _is_call(block)) & ~np.isnan(scores)
+    is_exact = (is_rare | has_two_values | is_call) & ~np.isnan(scores)
     if is_exact.any():
         columns = np.nonzero(is_exact)[1]
         tails = [
@@ -86,7 +88,7 @@ def _shifted(means: Array, shifts: Array) -> Array:
     return np.where(np.abs(means + shifts) < 1e-10 * np.abs(means), 0, means + shifts)
 
 
-def _with_detection(found: dict[str, Array], block: Matrix, members: Array, n_known: Array, n: Array) -> None:
+def _with_detection(found: dict[str, Array], is_call: Array, members: Array, n_known: Array, n: Array) -> None:
     sizes = np.broadcast_to(members.sum(axis=0)[:, None], n_known.shape)
     others = len(members) - sizes
     found["detected"] = n_known / sizes
@@ -94,10 +96,10 @@ def _with_detection(found: dict[str, Array], block: Matrix, members: Array, n_kn
     is_absent = (n_known < np.minimum(sizes / 2, _FEWEST_DETECTED)) | (
         n - n_known < np.minimum(others / 2, _FEWEST_DETECTED)
     )
-    is_absent &= (n > 0) & (others > 0) & ~_is_call(block)  # a call is missing where it was not looked for
+    is_absent &= (n > 0) & (others > 0) & ~is_call  # a call is missing where it was not looked for
     if is_absent.any():
         totals = n[np.nonzero(is_absent)[1]]
-        found["p_value"][is_absent] = exact_p(n_known[is_absent], totals, sizes[is_absent], 0 * totals + len(members))
+        found["p_value"][is_absent] = exact_p(n_known[is_absent], totals, sizes[is_absent], len(members))
         found["auc"][is_absent] = (1 + found["detected"] - found["detected_others"])[is_absent] / 2
 
 # %% ../../nbs/api/evaluate/feature_tests.ipynb #2a368a99
@@ -132,7 +134,9 @@ def contrasts(
     below = values.centred / outside  # the values are centred, so the rest sum to the opposite
     within = np.maximum(values.squares - values.centred * (above + below), 0) / (n - 2)
     scores = varies * ranks.centred / np.sqrt(inside * outside / (n * (n - 1)) * ranks.squares)
-    p_values, is_tied = _rank_p(block, members, scores, _skewness(ranked, n, ranks.means, ranks.squares), inside, n)
+    is_call = _is_call(block)
+    skewness = _skewness(ranked, n, ranks.means, ranks.squares)
+    p_values, is_tied = _rank_p(block, is_call, members, scores, skewness, inside, n)
     found = {
         "auc": 0.5 + ranks.centred / (inside * outside),
         "difference": above + below,
@@ -148,5 +152,5 @@ def contrasts(
         found["auc"] = np.clip(0.5 + slopes / n, 0, 1)
         found["p_value"] = np.maximum(2 * stats.norm.sf(np.abs(scores)), p_values * is_tied)
     if tests_detection:
-        _with_detection(found, block, members, values.weights, n)
+        _with_detection(found, is_call, members, values.weights, n)
     return found

@@ -54,7 +54,7 @@ def _categories(codes: Array, column: pd.Series) -> pd.DataFrame:
         "n_samples": sizes[clusters],
         "inside": shared / sizes[clusters],
         "outside": (totals - shared) / (n - sizes[clusters]),
-        "p_value": exact_p(shared, totals, sizes[clusters], 0 * totals + n) if len(shared) else [],
+        "p_value": exact_p(shared, totals, sizes[clusters], n),
     }
     table = pd.DataFrame(columns)
     if len(levels) == 2:

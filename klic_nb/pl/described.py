@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = []
 
 # %% ../../nbs/api/pl/described.ipynb #8aec26ca
+from collections.abc import Sequence
 from dataclasses import replace
 
 from anndata import AnnData
@@ -17,7 +18,9 @@ from mudata import MuData
 from ..data.view import View
 from ..data.views import Views, ViewsLike, collect_views
 from ..evaluate.as_fitted import container_views
+from ..evaluate.comparable import diagnose_views
 from ..evaluate.marker_features import numeric_views
+from ..pp.kinds import Diagnosis
 from ..results.finished import Result, unescape_key
 from ..results.result import Source
 
@@ -37,3 +40,8 @@ def described_views(source: Source, result: Result, given: ViewsLike | None) -> 
         return [replace(views[0], name=fitted[0])]
     views = [view if view.name in fitted else replace(view, name=unescape_key(view.name)) for view in views]
     return [view for view in views if view.name in fitted] or views
+
+
+def diagnoses(result: Result, views: Sequence[View]) -> list[Diagnosis]:
+    "What each view holds, by the fit's word if it has one."
+    return diagnose_views(views, None, None if result.finding is None else result.finding.preparation)

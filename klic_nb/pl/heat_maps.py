@@ -22,11 +22,10 @@ from mudata import MuData
 from ..data.view import Table, View, as_text, as_view
 from ..data.views import ViewsLike
 from ..evaluate.as_fitted import container_views
-from ..evaluate.comparable import diagnose_views
 from ..evaluate.marker_features import compared_view, view_markers
 from ..evaluate.thinning import thinned_rows
 from ..io.studies.annotations import annotations_for
-from .described import described_views
+from .described import described_views, diagnoses
 from .style import GREY, get_axes, plain_labels, sample_order, shades, shrink_rows
 from .tracks import AnnotationsLike, annotation_table, draw_tracks, room_for
 from ..pp.kinds import Diagnosis
@@ -72,10 +71,9 @@ def telling_features(table: View, markers: pd.DataFrame, n_features: int) -> Arr
 
 def _marker_rows(result: Result, views: Sequence[View], n_features: int) -> list[Rows]:
     check_count(n_features, "n_features")
-    diagnoses = diagnose_views(views, None, None if result.finding is None else result.finding.preparation)
     return [
         Rows(view, diagnosis, telling_features(view, numbered_markers(result, view, diagnosis), n_features))
-        for view, diagnosis in zip(views, diagnoses)
+        for view, diagnosis in zip(views, diagnoses(result, views))
     ]
 
 # %% ../../nbs/api/pl/heat_maps.ipynb #a3841d33
@@ -102,15 +100,12 @@ def _scale_of(frame: pd.DataFrame, kind: str | None) -> _Scale:
     return _FRACTIONS if kind == "beta" else _SCORES
 
 
-def _values(rows: Rows, labels: pd.Series) -> pd.DataFrame:
-    "Samples x features, in the order of `labels`."
+def _values(rows: Rows, labels: pd.Series, samples: pd.Index) -> pd.DataFrame:
+    "`samples` x features. `labels` has -1 for all the other samples."
     names = rows.features if rows.view.data.names is None else rows.view.data.names[rows.features]
-    samples = as_text(labels.index)
-    if rows.view.named and not as_text(rows.view.samples).isin(samples).any():
-        return pd.DataFrame(np.nan, samples, names)
     table, _ = compared_view(rows.view, labels, rows.diagnosis, None)
     values = without_rounding_noise(as_dense(table.data.values[:, rows.features]))
-    return pd.DataFrame(values, as_text(table.samples), names, dtype=float).reindex(samples)
+    return pd.DataFrame(values, as_text(table.samples), names, dtype=float).reindex(as_text(samples))
 
 # %% ../../nbs/api/pl/heat_maps.ipynb #e5db026c
 _ROW = 0.105  # inches
@@ -144,12 +139,13 @@ def draw_heatmap(
 ) -> Axes:
     kept = result.labels.iloc[thinned_rows(result.labels.to_numpy(), COMPARED_LIMIT, least=200)]
     order, labels = sample_order(result, kept.index)
-    is_kept = result.labels.index.isin(kept.index)
-    frames = [_values(rows, result.labels.where(is_kept, -1)).iloc[np.flatnonzero(is_kept)[order]] for rows in blocks]
+    samples = kept.index[order]
+    drawn = kept.reindex(result.labels.index, fill_value=-1)
+    frames = [_values(rows, drawn, samples) for rows in blocks]
     heights = np.array([max(frame.shape[1], _FEWEST_ROWS) for frame in frames])
     tops = np.cumsum(heights + 0.8) - heights - 0.8
     if tracks is not None:
-        tracks = annotations_for(tracks, kept.index[order])
+        tracks = annotations_for(tracks, samples)
     ax = get_axes(ax, width, 1.2 + _ROW * (tops[-1] + heights[-1]) + room_for(tracks))
     places = []
     names = []

@@ -16,6 +16,7 @@ import pandas as pd
 from matplotlib.colors import to_hex
 
 from ..evaluate.traits import association_by_cluster
+from ..pl.described import diagnoses
 from ..pl.heat_maps import Rows, draw_heatmap, numbered_markers, telling_features, with_confidence
 from ..pl.matrices import consensus
 from ..pl.style import cluster_colours
@@ -23,7 +24,6 @@ from .blocks import Block, Card, Group, Section, Text, download, figure, listed,
 from klic_nb.report.descriptions import (
     best_rows,
     comparison_note,
-    diagnoses,
     in_turns,
     independence_note,
     passing,
@@ -86,7 +86,7 @@ def _find_markers(subject: Subject, notes: list[Block], rows: list[Rows]) -> pd.
     tables = []
     kinds = []
     with noting(notes, "the markers"):
-        kinds = diagnoses(subject)
+        kinds = diagnoses(subject.result, subject.views)
         notes.append(comparison_note(subject, kinds))
     for view, kind in zip(subject.views, kinds):
         with noting(notes, f"the markers of {view.name!r}"):
@@ -167,7 +167,8 @@ def _claim(subject: Subject, facts: pd.DataFrame) -> Text:
 def _figures(subject: Subject, rows: list[Rows], traits: pd.DataFrame | None) -> list[Block]:
     "The heat map has tracks for the annotations that differ most between the clusters."
     result = subject.result
-    blocks: list[Block] = []
+    cautions: list[Block] = []
+    figures: list[Block] = []
     if rows:
         telling = [] if traits is None else traits.sort_values("p_value", kind="stable")["annotation"].unique()[:3]
         tracks = with_confidence(result, subject.clinical[list(telling)] if len(telling) else None)
@@ -175,15 +176,12 @@ def _figures(subject: Subject, rows: list[Rows], traits: pd.DataFrame | None) ->
             "A heat map of each view's strongest markers, each in its own scale. "
             "A cluster's most typical samples come first."
         )
-        with noting(blocks, "the heat map"):
-            blocks.append(figure("heat map", caption, lambda: draw_heatmap(result, rows, tracks)))
+        with noting(cautions, "the heat map"):
+            figures.append(figure("heat map", caption, lambda: draw_heatmap(result, rows, tracks)))
     if "repeats" in result.tables:
         caption = "The consensus matrix. Dark blocks are stable clusters, which a cut of a continuum can be too."
-        blocks.append(figure("consensus", caption, lambda: consensus(result)))
-    return [
-        *(block for block in blocks if isinstance(block, Text)),
-        Group([block for block in blocks if not isinstance(block, Text)]),
-    ]
+        figures.append(figure("consensus", caption, lambda: consensus(result)))
+    return [*cautions, Group(figures)]
 
 # %% ../../nbs/api/report/cards.ipynb #8adc42c2
 def _top_markers(markers: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..evaluate.comparable import diagnose_views
 from ..evaluate.over_representation import sets_among
 from ..pl.heat_maps import COMPARED_LIMIT
 from ..pp.kinds import UNLOGGED, Diagnosis
@@ -63,12 +62,6 @@ def set_blocks(name: str, sets: pd.DataFrame | None, cluster: object) -> list[Bl
     return best_rows("Gene sets", f"{name} gene sets", rows, shown, columns)
 
 # %% ../../nbs/api/report/descriptions.ipynb #632584c9
-def diagnoses(subject: Subject) -> list[Diagnosis]:
-    "What each described view holds."
-    finding = subject.result.finding
-    return diagnose_views(subject.views, None, None if finding is None else finding.preparation)
-
-
 def comparison_note(subject: Subject, kinds: Sequence[Diagnosis]) -> Text:
     logged = [view.name for view, found in zip(subject.views, kinds) if found.kind in UNLOGGED]
     thinned = [view.name for view in subject.views if len(view.samples) > COMPARED_LIMIT]

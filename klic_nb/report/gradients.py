@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ..evaluate.trend_features import trends, view_trends
+from ..pl.described import diagnoses
 from ..pl.heat_maps import COMPARED_LIMIT
 from .blocks import Block, Card, Group, Section, Text, noting
 from klic_nb.report.descriptions import (
     best_rows,
     comparison_note,
-    diagnoses,
     in_turns,
     independence_note,
     passing,
@@ -48,7 +48,7 @@ def _feature_blocks(subject: Subject, position: pd.Series, notes: list[Block]) -
     tables = []
     kinds = []
     with noting(notes, "the features"):
-        kinds = diagnoses(subject)
+        kinds = diagnoses(subject.result, subject.views)
         if comparison_note(subject, kinds) not in notes:
             notes.append(comparison_note(subject, kinds))
     for view, kind in zip(subject.views, kinds):

@@ -41,7 +41,7 @@ def _ratio_table(name: str, ratios: pd.DataFrame) -> Block:
     return table(name, pd.DataFrame(shown), ratios)
 
 
-def _ratio_blocks(subject: Subject, survival: Survival, by_cluster: bool) -> list[Block]:
+def _add_ratios(blocks: list[Block], subject: Subject, survival: Survival, by_cluster: bool) -> None:
     "The Cox model of the clusters, or of the axes of a continuum, with the covariates of `survival`."
     annotations = subject.annotations
     labels = subject.result.clusters
@@ -54,7 +54,7 @@ def _ratio_blocks(subject: Subject, survival: Survival, by_cluster: bool) -> lis
     name = (
         "adjusted " * bool(survival.covariates) + "axis " * (subject.has_clusters and not by_cluster) + "hazard ratios"
     )
-    blocks: list[Block] = [Text(title, "heading")]
+    blocks.append(Text(title, "heading"))
     with noting(blocks, f"the {name}"):
         outcome = annotations[survival.time], annotations[survival.event]
         ratios = hazard_ratios(
@@ -70,7 +70,6 @@ def _ratio_blocks(subject: Subject, survival: Survival, by_cluster: bool) -> lis
             ratios = ratios[ratios["term"] != "cluster"]
         caption = "Cox model, with 95% intervals. It takes each ratio to be the same at all times."
         blocks.append(Group([_ratio_table(name, ratios), figure(name, caption, lambda: pl.hazard_ratios(ratios))]))
-    return blocks
 
 
 @muted()
@@ -128,12 +127,7 @@ def survival_section(subject: Subject, survival: Survival) -> Section:
     models = [replace(survival, covariates=[])] + [survival] * bool(survival.covariates)
     for by_cluster in [True] * subject.has_clusters + [False] * (subject.verdict == "continuum"):
         for model in models:
-            added = _ratio_blocks(subject, model, by_cluster)
-            blocks += [
-                block
-                for block in added
-                if not (isinstance(block, Text) and block.tone == "caution" and block in blocks)
-            ]
+            _add_ratios(blocks, subject, model, by_cluster)
     if not survival.covariates:
         blocks.append(Text("These are not adjusted. Age or stage may account for a difference.", "note"))
     return Section("survival", "Survival", blocks)

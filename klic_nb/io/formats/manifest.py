@@ -59,6 +59,8 @@ def _panels(path: Path) -> pd.Series:
 
 
 def without_unsequenced(table: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
+    if len(table) < 2:  # one panel at most; so a folder with a file for each sample is not searched for every file
+        return table
     panels = _panels(account.path).reindex(table.index).fillna("").astype(str)
     panels = panels.mask(panels.str.fullmatch(_WHOLE), "")
     if panels.nunique() < 2:
