@@ -69,7 +69,10 @@ def comparison_note(subject: Subject, kinds: Sequence[Diagnosis]) -> Text:
     if logged:
         sentences = [f"The values of {listed(logged)} are compared at one depth and on a log scale."]
     if any(found.kind == "cytometry" for found in kinds):
-        sentences = ["Linear channels are compared after arcsinh.", *sentences[: bool(logged)]]
+        sentences = [
+            "Linear marker channels are compared after arcsinh, and scatter as it is.",
+            *sentences[: bool(logged)],
+        ]
     if thinned:
         sentences.append(f"Of {listed(thinned)}, up to {COMPARED_LIMIT:,} samples were used.")
     if covariates := fitted_covariates(subject.result):
