@@ -71,24 +71,32 @@ def function_signature(node: ast.FunctionDef, comments: dict[int, str]) -> Signa
     return Signature([item for item in parameters if item.name != "self"], returns if says_something else None)
 
 
-def signature_of(definition: Definition) -> Signature:
-    node, comments = parse(definition)
-    if isinstance(node, ast.FunctionDef):
-        return function_signature(node, comments)
+def own_fields(owner: type) -> list[Parameter]:
+    """The fields in the body of one dataclass."""
+    node, comments = parse(owner)
     assert isinstance(node, ast.ClassDef)
-    if not hasattr(definition, "__dataclass_fields__"):
-        return signature_of(inspect.getattr_static(definition, "__init__"))
-    fields = [line for line in node.body if isinstance(line, ast.AnnAssign)]
-    parameters = [
+    return [
         Parameter(
             name=as_written(field.target),
             kind=as_written(field.annotation),
             default=as_written(field.value).replace("field(default_factory=dict)", "{}"),
             comment=comments.get(field.lineno, ""),
         )
-        for field in fields
+        for field in node.body
+        if isinstance(field, ast.AnnAssign)
     ]
-    return Signature(parameters, None)
+
+
+def signature_of(definition: Definition) -> Signature:
+    if not inspect.isclass(definition):
+        node, comments = parse(definition)
+        assert isinstance(node, ast.FunctionDef)
+        return function_signature(node, comments)
+    owners = [base for base in reversed(definition.__mro__) if "__dataclass_fields__" in vars(base)]
+    if not owners:
+        return signature_of(inspect.getattr_static(definition, "__init__"))
+    fields = {field.name: field for owner in owners for field in own_fields(owner)}
+    return Signature([Parameter("*") if field.kind == "KW_ONLY" else field for field in fields.values()], None)
 
 
 def call_block(name: str, signature: Signature) -> str:

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Clusternomics']
 
-# %% ../../nbs/api/baselines/clusternomics.ipynb #6ff119ab
+# %% ../../nbs/api/baselines/clusternomics.ipynb #e6c41d9c
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -78,22 +79,16 @@ def _summarise(chain: Array, data: Features) -> Array:
     pairs, _ = join_tree(1 - together, "average")
     return number_by_size(cut_tree(pairs, np.ones(len(data), bool), occupied))
 
-# %% ../../nbs/api/baselines/clusternomics.ipynb #c1da0951
+# %% ../../nbs/api/baselines/clusternomics.ipynb #77451d49
+@dataclass(repr=False, eq=False)
 class Clusternomics(ClusterMixin, BaseEstimator):
     "Clusternomics. Sets `labels_`, `obs_names_` and `local_labels_`."
 
-    def __init__(
-        self,
-        n_clusters: int = 2,  # the most global clusters
-        *,
-        n_local: int | Sequence[int] | None = None,  # the most clusters in each view; by default `n_clusters`
-        n_iter: int = 400,  # Gibbs sweeps, of which the first half are discarded
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.n_local = n_local
-        self.n_iter = n_iter
-        self.random_state = random_state
+    n_clusters: int = 2  # the most global clusters
+    _: KW_ONLY
+    n_local: int | Sequence[int] | None = None  # the most clusters in each view; by default `n_clusters`
+    n_iter: int = 400  # Gibbs sweeps, of which the first half are discarded
+    random_state: Seed = None
 
     def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster complete feature views."

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['ICluster']
 
-# %% ../../nbs/api/baselines/icluster.ipynb #940b2a77
+# %% ../../nbs/api/baselines/icluster.ipynb #24d1446f
 from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -69,22 +70,16 @@ def complete_tables(views: ViewsLike, who: str) -> tuple[Views, list[Array]]:
         view.data.require_numbers(who)
     return joined, [np.asarray(as_dense(view.data.values), float) for view in joined.by_name.values()]
 
-# %% ../../nbs/api/baselines/icluster.ipynb #8014b8e8
+# %% ../../nbs/api/baselines/icluster.ipynb #96dea53e
+@dataclass(repr=False, eq=False)
 class ICluster(ClusterMixin, BaseEstimator):
     "iCluster. Sets `labels_`, `obs_names_`, `latent_`, `loadings_`, `noise_` and `penalty_`."
 
-    def __init__(
-        self,
-        n_clusters: int = 2,
-        *,
-        penalty: float | Iterable[float] = (0, 0.01, 0.03, 0.1),  # the lasso threshold, or several to choose from
-        max_iter: int = 100,
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.penalty = penalty
-        self.max_iter = max_iter
-        self.random_state = random_state
+    n_clusters: int = 2
+    _: KW_ONLY
+    penalty: float | Iterable[float] = (0, 0.01, 0.03, 0.1)  # the lasso threshold, or several to choose from
+    max_iter: int = 100
+    random_state: Seed = None
 
     def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster complete feature views."

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/outputs.ipynb #209898b3
+# %% ../../nbs/api/cli/outputs.ipynb #f7719563
 import argparse
 import warnings
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,8 @@ from ..data.view import Kernel, ViewLike, label_text
 from ..evaluate.labels import as_labels
 from ..io.bytes.writing import check_room, write_csv
 from ..io.formats.gene_sets import read_gene_sets
-from ..results.result import Result, escape_key, write_result
+from ..results.finished import Result, escape_key
+from ..results.slots import write_result
 from ..support.types import Array
 
 # %% ../../nbs/api/cli/outputs.ipynb #39bf9719

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['BHC']
 
-# %% ../../nbs/api/clusterers/bhc.ipynb #1cad4cf9
+# %% ../../nbs/api/clusterers/bhc.ipynb #bb4725eb
 import math
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -84,18 +85,14 @@ def _cut_by_odds(pairs: Array, log_odds: Array) -> Array:
             whole[[a, b]] = True
     return labels
 
-# %% ../../nbs/api/clusterers/bhc.ipynb #3191d143
+# %% ../../nbs/api/clusterers/bhc.ipynb #72d7e63f
+@dataclass(repr=False, eq=False)
 class BHC(BayesianClusterer):
     "Bayesian hierarchical clustering. Sets `labels_`, `n_clusters_`, `linkage_`, `log_odds_` and `log_evidence_`."
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.001,  # the concentration; larger gives more clusters
-        prior_strength: float = 2.0,  # how many samples the prior of each feature is worth
-    ):
-        self.alpha = alpha
-        self.prior_strength = prior_strength
+    _: KW_ONLY
+    alpha: float = 0.001  # the concentration; larger gives more clusters
+    prior_strength: float = 2.0  # how many samples the prior of each feature is worth
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of a table of binary or categorical features."

@@ -21,7 +21,7 @@ from ..support.limits import require_memory
 from ..support.messages import RowError, warn
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/clusterers/distances.ipynb #ab2abde0
+# %% ../../nbs/api/clusterers/distances.ipynb #1353e6fd
 def inner_products(x: Matrix, y: Matrix) -> Array:
     "All inner products of the rows of `x` with those of `y`."
     return as_dense(x @ y.T)
@@ -40,9 +40,7 @@ def squared_euclidean(x: Matrix, y: Matrix) -> Array:
         x = x - centre
         y = x if same else y - centre
     if same and x.shape[1] < 100:
-        y = (
-            y.copy()
-        )  # NumPy's shortcut for a product with itself mirrors half the result, which is slow for few features
+        y = y.copy()  # NumPy's shortcut for a product with itself is slow for few features
     squares = inner_products(x, y)
     _expand(squares, (x * x).sum(axis=1), (y * y).sum(axis=1))
     return squares
@@ -201,7 +199,7 @@ def _shared_correlation(x: Array, y: Array, order_x: Array, order_y: Array, rank
             result[i, j] = 1 - (n * sum_ab - sum_a * sum_b) / np.sqrt(spread_a * spread_b) if varies else np.nan
     return result
 
-# %% ../../nbs/api/clusterers/distances.ipynb #b53f1fa4
+# %% ../../nbs/api/clusterers/distances.ipynb #69ada4e0
 METRIC_ALIASES = {"manhattan": "cityblock", "pearson": "correlation"}
 
 
@@ -239,7 +237,7 @@ def _dense_distances(x: Array, y: Array, metric: str, nominal: Array) -> Array:
         )
     return cdist(x, y, metric)
 
-
+# %% ../../nbs/api/clusterers/distances.ipynb #6b7f3db1
 def _short_indices(x: sparse.csr_array) -> sparse.csr_array:
     "`x` with the 32-bit indices that scikit-learn needs."
     return sparse.csr_array((x.data, x.indices.astype(np.int32), x.indptr.astype(np.int32)), x.shape)

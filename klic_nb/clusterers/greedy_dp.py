@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['GreedyDP']
 
-# %% ../../nbs/api/clusterers/greedy_dp.ipynb #27a60c4f
+# %% ../../nbs/api/clusterers/greedy_dp.ipynb #f2abadd0
 import math
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -63,24 +64,17 @@ def _greedy_sweeps(rows: Array, table: Array, alpha: float, labels: Array, order
             total += table[t, counts[cluster, t]]
     return total
 
-# %% ../../nbs/api/clusterers/greedy_dp.ipynb #3a8e04d6
+# %% ../../nbs/api/clusterers/greedy_dp.ipynb #bd107d82
+@dataclass(repr=False, eq=False)
 class GreedyDP(BayesianClusterer):
     "A greedy Dirichlet-process mixture for categories. Sets `labels_`, `n_clusters_` and `log_posterior_`."
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 1.0,  # the concentration; larger gives more clusters
-        prior_strength: float = 2.0,  # how many samples the prior of each feature is worth
-        n_init: int = 3,  # starts; the most probable result is kept
-        max_sweeps: int = 100,
-        random_state: Seed = None,
-    ):
-        self.alpha = alpha
-        self.prior_strength = prior_strength
-        self.n_init = n_init
-        self.max_sweeps = max_sweeps
-        self.random_state = random_state
+    _: KW_ONLY
+    alpha: float = 1.0  # the concentration; larger gives more clusters
+    prior_strength: float = 2.0  # how many samples the prior of each feature is worth
+    n_init: int = 3  # starts; the most probable result is kept
+    max_sweeps: int = 100
+    random_state: Seed = None
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of a table of binary or categorical features."

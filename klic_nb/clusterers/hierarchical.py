@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Hierarchical']
 
-# %% ../../nbs/api/clusterers/hierarchical.ipynb #f7a71a59
+# %% ../../nbs/api/clusterers/hierarchical.ipynb #190c8f42
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -146,20 +147,15 @@ def cut_tree(pairs: Array, drawn: Array, k: int) -> Array:
             labels[i] = labels[parent[i]]  # a parent always comes before its children
     return labels
 
-# %% ../../nbs/api/clusterers/hierarchical.ipynb #9be80fdc
+# %% ../../nbs/api/clusterers/hierarchical.ipynb #c54256bc
+@dataclass(repr=False, eq=False)
 class Hierarchical(DistanceClusterer):
     "Agglomerative clustering. Sets `labels_`, `n_clusters_` and `linkage_`, the tree in SciPy's format."
 
-    def __init__(
-        self,
-        n_clusters: Candidates | None = None,  # one number, or several to choose from by silhouette
-        *,
-        metric: str = "euclidean",  # see the page on distances
-        linkage: str = "average",  # or "complete", "single", "weighted", "ward", "ward.D"
-    ):
-        self.n_clusters = n_clusters
-        self.metric = metric
-        self.linkage = linkage
+    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
+    _: KW_ONLY
+    metric: str = "euclidean"  # see the page on distances
+    linkage: str = "average"  # or "complete", "single", "weighted", "ward", "ward.D"
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X`."

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['KMeans']
 
-# %% ../../nbs/api/clusterers/kmeans.ipynb #7de14256
+# %% ../../nbs/api/clusterers/kmeans.ipynb #220503e2
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -175,24 +176,17 @@ def _suits_strips(values: Matrix) -> bool:
         return False
     return 1e-9 < float(np.ptp(values, axis=0).max()) < 1e13  # false for NaN
 
-# %% ../../nbs/api/clusterers/kmeans.ipynb #2bc60b5b
+# %% ../../nbs/api/clusterers/kmeans.ipynb #8236fc4d
+@dataclass(repr=False, eq=False)
 class KMeans(DistanceClusterer):
     "k-means by Hartigan's method. Sets `labels_`, `n_clusters_` and, if Euclidean, `cluster_centers_`."
 
-    def __init__(
-        self,
-        n_clusters: Candidates | None = None,  # one number, or several to choose from by silhouette
-        *,
-        metric: str = "euclidean",  # see the page on distances
-        n_init: int = 10,  # starts; the cheapest result is kept
-        max_sweeps: int = 100,  # the most passes over the samples
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.metric = metric
-        self.n_init = n_init
-        self.max_sweeps = max_sweeps
-        self.random_state = random_state
+    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
+    _: KW_ONLY
+    metric: str = "euclidean"  # see the page on distances
+    n_init: int = 10  # starts; the cheapest result is kept
+    max_sweeps: int = 100  # the most passes over the samples
+    random_state: Seed = None
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X`."
@@ -201,10 +195,10 @@ class KMeans(DistanceClusterer):
         if self.metric != "euclidean":
             self.fit_labels(data, seed)
             return self
-        pool = random_rows(len(data), seed)
-        self.fit_labels(data.rows(pool), seed)
-        self.cluster_centers_ = cluster_centres(data.values[pool], self.labels_)
-        if len(pool) < len(data):
+        subsample = random_rows(len(data), seed)
+        self.fit_labels(data.rows(subsample), seed)
+        self.cluster_centers_ = cluster_centres(data.values[subsample], self.labels_)
+        if len(subsample) < len(data):
             self.labels_ = number_by_size(_lloyd(data.values, self.cluster_centers_, self.max_sweeps))
             self.n_clusters_ = int(self.labels_.max()) + 1
             self.cluster_centers_ = cluster_centres(data.values, self.labels_)

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['PAM']
 
-# %% ../../nbs/api/clusterers/pam.ipynb #4cbff87d
+# %% ../../nbs/api/clusterers/pam.ipynb #ed24260c
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -112,18 +113,14 @@ def _swap(d: Array, counts: Array, medoids: Array) -> Array:
             return labels
         medoids[leaving] = entering
 
-# %% ../../nbs/api/clusterers/pam.ipynb #77021f98
+# %% ../../nbs/api/clusterers/pam.ipynb #f599c343
+@dataclass(repr=False, eq=False)
 class PAM(DistanceClusterer):
     "Partitioning around medoids. Sets `labels_`, `n_clusters_`, `medoid_indices_` and `inertia_`, the summed distance."
 
-    def __init__(
-        self,
-        n_clusters: Candidates | None = None,  # one number, or several to choose from by silhouette
-        *,
-        metric: str = "euclidean",  # see the page on distances
-    ):
-        self.n_clusters = n_clusters
-        self.metric = metric
+    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
+    _: KW_ONLY
+    metric: str = "euclidean"  # see the page on distances
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X`."

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['SparseKMeans', 'SparseHierarchical']
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #9138e506
+# %% ../../nbs/api/clusterers/sparse.ipynb #f2d00660
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -120,26 +121,18 @@ class _SparseFit(NamedTuple):
         members = one_hot(self.labels)
         return float(sample_silhouettes(cdist(scaled, scaled) @ members, self.labels, members.sum(axis=0)).mean())
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #8f2b968d
+# %% ../../nbs/api/clusterers/sparse.ipynb #28f477fa
+@dataclass(repr=False, eq=False)
 class SparseKMeans(SparseClusterer):
     "Sparse k-means. Sets `labels_`, `n_clusters_`, `feature_weights_`, `l1_bound_` and `gaps_`."
 
-    def __init__(
-        self,
-        n_clusters: Candidates | None = None,  # one number, or several to choose from by silhouette
-        *,
-        l1_bound: float | None = None,  # from 1 to the root of the number of features; None tunes it
-        n_permutations: int = 10,  # shuffled tables for the tuning
-        n_init: int = 10,  # starts of the first k-means
-        n_rounds: int = 6,  # the most rounds of weights and clusters
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.l1_bound = l1_bound
-        self.n_permutations = n_permutations
-        self.n_init = n_init
-        self.n_rounds = n_rounds
-        self.random_state = random_state
+    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
+    _: KW_ONLY
+    l1_bound: float | None = None  # from 1 to the root of the number of features; None tunes it
+    n_permutations: int = 10  # shuffled tables for the tuning
+    n_init: int = 10  # starts of the first k-means
+    n_rounds: int = 6  # the most rounds of weights and clusters
+    random_state: Seed = None
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."
@@ -194,24 +187,17 @@ def _tree_weights(x: Array, bound: float, max_iter: int = 30) -> tuple[Array, fl
             break
     return weights, float(weights @ support / length)
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #88ebd1cd
+# %% ../../nbs/api/clusterers/sparse.ipynb #ea034fed
+@dataclass(repr=False, eq=False)
 class SparseHierarchical(SparseClusterer):
     "Sparse hierarchical clustering. Sets what `Hierarchical` does, and `feature_weights_`, `l1_bound_` and `gaps_`."
 
-    def __init__(
-        self,
-        n_clusters: Candidates | None = None,  # one number, or several to choose from by silhouette
-        *,
-        linkage: str = "average",  # applied to the weighted squared distances
-        l1_bound: float | None = None,  # from 1 to the root of the number of features; None tunes it
-        n_permutations: int = 10,  # shuffled tables for the tuning
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.linkage = linkage
-        self.l1_bound = l1_bound
-        self.n_permutations = n_permutations
-        self.random_state = random_state
+    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
+    _: KW_ONLY
+    linkage: str = "average"  # applied to the weighted squared distances
+    l1_bound: float | None = None  # from 1 to the root of the number of features; None tunes it
+    n_permutations: int = 10  # shuffled tables for the tuning
+    random_state: Seed = None
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."

@@ -23,11 +23,11 @@ from ..support.limits import require_memory
 from ..support.messages import among_rows
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/kernels/ensemble.ipynb #7fafa3cb
+# %% ../../nbs/api/kernels/ensemble.ipynb #7ca6f35e
 UNDRAWN = -1  # not in the resample
 NOISE = -2  # in it, but in no cluster
 
-
+# %% ../../nbs/api/kernels/ensemble.ipynb #d4c12acb
 @dataclass(frozen=True)
 class Ensemble:
     "The partitions of many resamples of one table."
@@ -66,9 +66,7 @@ class Ensemble:
         "Resamples x samples: where each resample would put the rows of `data`."
         if self.rule != "centres":
             return _by_neighbour(self, data)
-        weights: Array | float = 1.0
-        if self.feature_weights is not None:
-            weights = np.repeat(self.feature_weights, self.cluster_counts, axis=0)
+        weights = 1.0 if self.feature_weights is None else np.repeat(self.feature_weights, self.cluster_counts, axis=0)
         return _least_per_resample(centre_scores(data.values, self.centres, weights), self.offsets).T
 
     def votes(self, data: Features, table: Matrix) -> Array:

@@ -22,7 +22,7 @@ from ..support.arrays import as_dense, is_sparse
 from ..support.compiling import jit
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/kernels/interface.ipynb #269141ea
+# %% ../../nbs/api/kernels/interface.ipynb #39a35025
 class KernelOperator(ABC):
     "A symmetric matrix, known by what it does."
 
@@ -40,7 +40,7 @@ class KernelOperator(ABC):
     def block(self, rows: Array) -> Array:
         "The entries among `rows`."
 
-
+# %% ../../nbs/api/kernels/interface.ipynb #5cd3c0bf
 class DenseKernel(KernelOperator):
     "A kernel held entry by entry."
 
@@ -109,7 +109,7 @@ def partition_kernel(labels: Array) -> FactoredKernel:
     members = sparse.csr_array((np.ones(n), (np.arange(n), labels)))
     return FactoredKernel(members)
 
-# %% ../../nbs/api/kernels/interface.ipynb #3bbd44c8
+# %% ../../nbs/api/kernels/interface.ipynb #4c017d81
 ViewMap: TypeAlias = Callable[[Callable[[int], Array], Iterable[int]], Iterable[Array]]  # `map`, perhaps on threads
 
 
@@ -125,6 +125,14 @@ class ViewKernel(NamedTuple):
         return slice(len(self.rows)) if self.rows[-1] == len(self.rows) - 1 else self.rows
 
 
+def view_diagonals(parts: Sequence[ViewKernel], n: int) -> Array:
+    "Samples x views: each kernel's diagonal, and 0 where the view is missing."
+    diagonals = np.zeros((n, len(parts)))
+    for m, (kernel, rows) in enumerate(parts):
+        diagonals[rows, m] = kernel.diagonal
+    return diagonals
+
+# %% ../../nbs/api/kernels/interface.ipynb #ba0d975f
 class CombinedKernel(KernelOperator):
     "The weighted sum of the views' kernels."
 
@@ -153,14 +161,6 @@ class CombinedKernel(KernelOperator):
             inner = kernel.block(np.searchsorted(covered, rows[places]))
             _add_weighted(total, inner, places, self.weights[rows[places], m])
         return total
-
-
-def view_diagonals(parts: Sequence[ViewKernel], n: int) -> Array:
-    "Samples x views: each kernel's diagonal, and 0 where the view is missing."
-    diagonals = np.zeros((n, len(parts)))
-    for m, (kernel, rows) in enumerate(parts):
-        diagonals[rows, m] = kernel.diagonal
-    return diagonals
 
 
 @jit

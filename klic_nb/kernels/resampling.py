@@ -66,7 +66,7 @@ class ResamplingPlan:
 def drawn_count(n: int, share: float) -> int:
     return max(1, math.ceil(round(share * n, 9)))
 
-# %% ../../nbs/api/kernels/resampling.ipynb #d7a898b8
+# %% ../../nbs/api/kernels/resampling.ipynb #668bd8df
 def _sweep(
     table: Features, clusterer: DistanceClusterer, ks: Sequence[int], draw: Draw, shared: PreparedTable | None
 ) -> list[Partition | Exception]:
@@ -99,22 +99,15 @@ def _fit_each(
             fits.append(error)
     return fits
 
-
-class _Resample(NamedTuple):
-    "A partition, spread over all samples and features."
-
-    labels: Array
-    feature_weights: Array | None
-
-
-def _spread(fit: Partition, draw: Draw, n: int, p: int) -> _Resample:
+# %% ../../nbs/api/kernels/resampling.ipynb #51354395
+def _spread(fit: Partition, draw: Draw, n: int, p: int) -> Partition:
     labels = np.full(n, UNDRAWN, np.int16)
     labels[draw.rows] = fit.labels
     if len(draw.columns) == p and fit.feature_weights is None:
-        return _Resample(labels, None)
+        return Partition(labels, None)
     weights = np.zeros(p, np.float32)
     weights[draw.columns] = 1 if fit.feature_weights is None else fit.feature_weights
-    return _Resample(labels, weights)
+    return Partition(labels, weights)
 
 
 def _batch(
@@ -124,7 +117,7 @@ def _batch(
     shared: PreparedTable | None,
     plan: ResamplingPlan,
     numbers: range,
-) -> list[list[_Resample | Exception]]:
+) -> list[list[Partition | Exception]]:
     "For each of some resamples, its outcome at each K."
     n, p = data.values.shape
     outcomes = []
@@ -139,13 +132,13 @@ def _batch(
         outcomes.append([fit if isinstance(fit, Exception) else _spread(fit, draw, n, p) for fit in fits])
     return outcomes
 
-# %% ../../nbs/api/kernels/resampling.ipynb #d02484c5
+# %% ../../nbs/api/kernels/resampling.ipynb #07b03427
 def _cause(error: Exception) -> str:
     text = error.template.replace("{rows}", "some samples") if isinstance(error, RowError) else str(error)
     return f"{type(error).__name__}: {text}"
 
 
-def _report_failures(outcomes_by_k: Sequence[Sequence[_Resample | Exception]], view: str | None) -> None:
+def _report_failures(outcomes_by_k: Sequence[Sequence[Partition | Exception]], view: str | None) -> None:
     failures = []
     for outcomes in outcomes_by_k:
         errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
@@ -165,9 +158,9 @@ def _report_failures(outcomes_by_k: Sequence[Sequence[_Resample | Exception]], v
             f"The first gave {_cause(failures[0])}"
         )
 
-# %% ../../nbs/api/kernels/resampling.ipynb #c03fedf8
-def _ensemble(data: Features, outcomes: Sequence[_Resample | Exception], rule: str) -> Ensemble:
-    kept = [outcome for outcome in outcomes if isinstance(outcome, _Resample)]
+# %% ../../nbs/api/kernels/resampling.ipynb #29dec5a4
+def _ensemble(data: Features, outcomes: Sequence[Partition | Exception], rule: str) -> Ensemble:
+    kept = [outcome for outcome in outcomes if isinstance(outcome, Partition)]
     labels = np.array([one.labels for one in kept])
     if all(one.feature_weights is None for one in kept):
         return Ensemble(data, labels, rule)

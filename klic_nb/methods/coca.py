@@ -8,68 +8,29 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['COCA']
 
-# %% ../../nbs/api/methods/coca.ipynb #b5546ab2
+# %% ../../nbs/api/methods/coca.ipynb #9a49c2f1
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
 from sklearn.base import BaseEstimator
 
 from ..data.views import ViewsLike
-from klic_nb.methods.estimator import (
-    Integrator,
-    PredictingEstimator,
-    check_arguments,
-    chosen_kernel,
-    fitting,
-    set_shared_attributes,
-)
+from .estimator import Integrator, PredictingEstimator, check_arguments, fitting, set_shared_attributes
 from ..recipes.coca.matrix_of_clusters import COCASettings, fit_coca
+from ..recipes.coca.patterns import pattern_predictor
 from ..recipes.per_view import Clusterers
-from ..recipes.scoring import Scorers
 from ..recipes.selection import choose_clusters
-from ..support.types import Candidates, Seed
 
-# %% ../../nbs/api/methods/coca.ipynb #654cb922
+# %% ../../nbs/api/methods/coca.ipynb #b8a62e4b
+@dataclass(repr=False, eq=False, kw_only=True)
 class COCA(Integrator, PredictingEstimator):
     "COCA. Sets `labels_`, `moc_`, `consensus_`, `view_labels_`, `imputation_`, `scores_` and the shared attributes."
 
-    def __init__(
-        self,
-        n_clusters: Candidates = tuple(range(2, 11)),  # one number, or several to choose from
-        *,
-        clusterer: Clusterers = None,  # for the views: one clusterer or a dict by view; by default k-means
-        moc_clusterer: BaseEstimator
-        | None = None,  # inside the resamples; by default Hierarchical(metric="correlation")
-        n_resamples: int = 100,
-        subsample: float = 0.8,  # the share of samples in a resample
-        impute: bool = False,  # predict missing labels from the other views, in place of zeros
-        linkage: str = "average",  # of the final tree
-        criterion: str = "auto",  # the silhouette
-        scorers: Scorers | None = None,
-        n_null: int = 0,
-        n_gap: int = 0,
-        criterion_samples: int | None = 1000,
-        route: str = "auto",
-        n_jobs: int | None = -1,
-        progress: bool = True,
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.clusterer = clusterer
-        self.moc_clusterer = moc_clusterer
-        self.n_resamples = n_resamples
-        self.subsample = subsample
-        self.impute = impute
-        self.linkage = linkage
-        self.criterion = criterion
-        self.scorers = scorers
-        self.n_null = n_null
-        self.n_gap = n_gap
-        self.criterion_samples = criterion_samples
-        self.route = route
-        self.n_jobs = n_jobs
-        self.progress = progress
-        self.random_state = random_state
+    clusterer: Clusterers = None  # for the views: one clusterer or a dict by view; by default k-means
+    moc_clusterer: BaseEstimator | None = None  # inside the resamples; by default Hierarchical(metric="correlation")
+    impute: bool = False  # predict missing labels from the other views, in place of zeros
+    linkage: str = "average"  # of the final tree
 
     def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster a MuData, or a dict or list of views."
@@ -81,10 +42,9 @@ class COCA(Integrator, PredictingEstimator):
             views, ks, scoring, run = check_arguments(self, views)
             fit = recipe(views, ks, run=run)
             choice = choose_clusters(fit, recipe, views, scoring, run)
-            set_shared_attributes(self, views, choice, run)
-            self.consensus_ = chosen_kernel(views, choice, run)
-            self.imputation_ = fit.filled.report
-            self.moc_ = views.frame(fit.consensus.data.values, fit.consensus.data.names, fill=0)
-            self.view_labels_ = fit.partitions.labels.set_axis(views.obs_names[views.order]).reindex(views.obs_names)
-            self._predictor = fit.predictor(choice.solution)
+            set_shared_attributes(self, views, choice, run, "consensus_")
+            self.imputation_ = fit.imputation
+            self.moc_ = views.frame(fit.data.values, fit.data.names, fill=0)
+            self.view_labels_ = fit.view_labels.set_axis(views.obs_names[views.order]).reindex(views.obs_names)
+            self._predictor = pattern_predictor(fit.voters, fit.filled, choice.solution.labels)
         return self

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['ConsensusClustering']
 
-# %% ../../nbs/api/methods/consensus_clustering.ipynb #0643e2e8
+# %% ../../nbs/api/methods/consensus_clustering.ipynb #4f18fb10
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -18,51 +19,19 @@ from scipy import sparse
 from sklearn.utils import Tags
 
 from ..data.views import Views, ViewsLike
-from .estimator import Integrator, check_arguments, chosen_kernel, fitting, set_shared_attributes
+from .estimator import Integrator, check_arguments, fitting, set_shared_attributes
 from ..recipes.consensus.monti import ConsensusSettings, fit_consensus
 from ..recipes.per_view import Clusterers
-from ..recipes.scoring import Scorers
 from ..recipes.selection import choose_clusters
-from ..support.types import Candidates, Seed
 
-# %% ../../nbs/api/methods/consensus_clustering.ipynb #12fb7404
+# %% ../../nbs/api/methods/consensus_clustering.ipynb #b88c161b
+@dataclass(repr=False, eq=False, kw_only=True)
 class ConsensusClustering(Integrator):
     "Consensus clustering. Sets `labels_`, `consensus_`, `n_clusters_`, `scores_` and the shared attributes."
 
-    def __init__(
-        self,
-        n_clusters: Candidates = tuple(range(2, 11)),  # one number, or several to choose from
-        *,
-        clusterer: Clusterers = None,  # any clusterer, whose own K is replaced; by default k-means with one start
-        n_resamples: int = 100,
-        subsample: float = 0.8,  # the share of samples in a resample
-        feature_subsample: float = 1.0,  # the share of features in a resample
-        linkage: str = "average",  # of the final tree
-        criterion: str = "auto",  # the silhouette
-        scorers: Scorers | None = None,
-        n_null: int = 0,
-        n_gap: int = 0,
-        criterion_samples: int | None = 1000,
-        route: str = "auto",
-        n_jobs: int | None = -1,
-        progress: bool = True,
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.clusterer = clusterer
-        self.n_resamples = n_resamples
-        self.subsample = subsample
-        self.feature_subsample = feature_subsample
-        self.linkage = linkage
-        self.criterion = criterion
-        self.scorers = scorers
-        self.n_null = n_null
-        self.n_gap = n_gap
-        self.criterion_samples = criterion_samples
-        self.route = route
-        self.n_jobs = n_jobs
-        self.progress = progress
-        self.random_state = random_state
+    clusterer: Clusterers = None  # any clusterer, whose own K is replaced; by default k-means with one start
+    feature_subsample: float = 1.0  # the share of features in a resample
+    linkage: str = "average"  # of the final tree
 
     def fit(self, X: ViewsLike, y: object = None) -> Self:
         "Cluster the rows of `X`: a DataFrame, array, sparse matrix or AnnData."
@@ -75,8 +44,7 @@ class ConsensusClustering(Integrator):
             views, ks, scoring, run = check_arguments(self, X if is_container else {"X": X})
             fit = recipe(views, ks, run=run)
             choice = choose_clusters(fit, recipe, views, scoring, run)
-            set_shared_attributes(self, views, choice, run)
-            self.consensus_ = chosen_kernel(views, choice, run)
+            set_shared_attributes(self, views, choice, run, "consensus_")
             self.n_features_in_ = fit.data.values.shape[1]
         return self
 

@@ -8,16 +8,16 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/methods/estimator.ipynb #eae0169a
+# %% ../../nbs/api/methods/estimator.ipynb #e3c7c8d7
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple, overload
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.linalg import LinearOperator
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -27,15 +27,16 @@ from ..io.bytes.writing import staged_files
 from ..kernels.interface import expose_kernel
 from ..recipes.per_view import Clusterers, pairwise_views
 from ..recipes.prediction import Predictor
-from ..recipes.run import Run, start_run
+from ..recipes.run import Run, is_dense
 from ..recipes.scoring import Scorers
 from ..recipes.selection import Choice, Scoring, check_scoring
-from ..solver.alternation import Learned
-from ..support.checks import candidate_ks
+from ..support.checks import candidate_ks, check_count
+from ..support.limits import require_memory
 from ..support.messages import kept_filters
-from ..support.types import Array, Candidates, Seed
+from ..support.seeds import root_seed
+from ..support.types import Candidates, Seed
 from ..support.versions import library_versions
-from ..support.workers import one_thread
+from ..support.workers import Workers, one_thread
 
 # %% ../../nbs/api/methods/estimator.ipynb #ef53c6f4
 class Estimator(ClusterMixin, BaseEstimator):
@@ -77,7 +78,7 @@ class PredictingEstimator(Estimator):
             labels, confidence = self._predictor.predict(views)
         return (labels, confidence) if return_confidence else labels
 
-# %% ../../nbs/api/methods/estimator.ipynb #84510c5e
+# %% ../../nbs/api/methods/estimator.ipynb #f4909a07
 @contextmanager
 def fitting(model: Estimator) -> Iterator[None]:
     "Forget the last fit, hold BLAS to one thread, and leave the warning filters as they were."
@@ -88,51 +89,45 @@ def fitting(model: Estimator) -> Iterator[None]:
         yield
 
 
+@dataclass(repr=False, eq=False)
 class Integrator(Estimator):
     "The arguments that consensus clustering, COCA and KLIC share."
 
-    n_clusters: Candidates
-    clusterer: Clusterers
-    criterion: str
-    scorers: Scorers | None
-    n_null: int
-    n_gap: int
-    criterion_samples: int | None
-    route: str
-    n_jobs: int | None
-    progress: bool
-    random_state: Seed
+    n_clusters: Candidates = tuple(range(2, 11))  # one number, or several to choose from
+    _: KW_ONLY
+    clusterer: Clusterers = None
+    n_resamples: int = 100
+    subsample: float = 0.8  # the share of samples in a resample
+    criterion: str = "auto"  # the silhouette
+    scorers: Scorers | None = None
+    n_null: int = 0
+    n_gap: int = 0
+    criterion_samples: int | None = 1000
+    route: str = "auto"
+    n_jobs: int | None = -1
+    progress: bool = True
+    random_state: Seed = None
 
 
-class Checked(NamedTuple):
-    "What a fit starts from."
-
-    views: Views
-    ks: list[int]
-    scoring: Scoring
-    run: Run
-
-
-def check_arguments(model: Integrator, given: ViewsLike) -> Checked:
-    "Join the views, and check the shared arguments against them."
+def check_arguments(model: Integrator, given: ViewsLike) -> tuple[Views, list[int], Scoring, Run]:
+    "Join the views, check the shared arguments against them, and see that the work fits in memory."
     ks = candidate_ks(model.n_clusters)
     views = as_views(given, pairwise=pairwise_views(model.clusterer, given))
     scoring = check_scoring(views, model.criterion, model.scorers, model.n_null, model.n_gap)
-    run = start_run(
-        views,
-        ks,
-        route=model.route,
-        criterion_samples=model.criterion_samples,
-        n_jobs=model.n_jobs,
-        progress=model.progress,
-        random_state=model.random_state,
-    )
+    n = len(views.order)
+    if n < 2:
+        raise ValueError(f"Clustering needs at least 2 samples, not n_samples={n}.")
+    most = n if model.criterion_samples is None else check_count(model.criterion_samples, "criterion_samples", least=50)
+    require_memory(40 * min(most, n) ** 2, "Scoring every pair of samples", "Lower criterion_samples.")
+    dense = is_dense(model.route, views, ks, model.n_jobs)
+    run = Run(root_seed(model.random_state), dense, Workers(model.n_jobs, model.progress), most)
     warn_of_blanks(views)
-    return Checked(views, ks, scoring, run)
+    return views, ks, scoring, run
 
-# %% ../../nbs/api/methods/estimator.ipynb #2831dbe3
-def set_shared_attributes(model: Estimator, views: Views, choice: Choice[object], run: Run) -> None:
-    "Set the attributes in the table above."
+# %% ../../nbs/api/methods/estimator.ipynb #61dfc145
+def set_shared_attributes(model: Estimator, views: Views, choice: Choice[object], run: Run, kernel_name: str) -> None:
+    "Set the attributes in the table above, and the chosen kernel under its name."
+    setattr(model, kernel_name, expose_kernel(choice.kernel, views.order, len(views.obs_names), run.dense))
     model.obs_names_ = views.obs_names
     model.observed_ = views.observed
     model.route_ = "dense" if run.dense else "factored"
@@ -156,16 +151,3 @@ def set_shared_attributes(model: Estimator, views: Views, choice: Choice[object]
     model.cluster_consensus_ = pd.Series(
         np.bincount(labels, with_own) / np.bincount(labels), clusters, name="consensus"
     )
-
-
-def chosen_kernel(views: Views, choice: Choice[object], run: Run) -> Array | LinearOperator:
-    "The kernel as `kernel_` or `consensus_` shows it."
-    return expose_kernel(choice.kernel, views.order, len(views.obs_names), run.dense)
-
-
-def set_learned_attributes(model: Estimator, views: Views, choice: Choice[Learned], run: Run) -> None:
-    "Set `kernel_`, `embedding_` and `weights_`, for a recipe that learns them."
-    learned = choice.solution.learned
-    model.kernel_ = chosen_kernel(views, choice, run)
-    model.embedding_ = views.restore(learned.vectors, fill=0)
-    model.weights_ = views.frame(learned.weights, list(views.by_name), fill=0)

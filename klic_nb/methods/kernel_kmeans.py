@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['KernelKMeans']
 
-# %% ../../nbs/api/methods/kernel_kmeans.ipynb #d5bc3b1d
+# %% ../../nbs/api/methods/kernel_kmeans.ipynb #0c2b30a2
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import pandas as pd
@@ -24,18 +25,14 @@ from ..support.checks import check_count
 from ..support.seeds import root_seed
 from ..support.types import Array, Seed
 
-# %% ../../nbs/api/methods/kernel_kmeans.ipynb #49c8e6d5
+# %% ../../nbs/api/methods/kernel_kmeans.ipynb #8581097d
+@dataclass(repr=False, eq=False)
 class KernelKMeans(ClusterMixin, BaseEstimator):
     "Kernel k-means by spectral relaxation. Sets `labels_`, `embedding_` (the eigenvectors) and `objective_`."
 
-    def __init__(
-        self,
-        n_clusters: int = 2,
-        *,
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.random_state = random_state
+    n_clusters: int = 2
+    _: KW_ONLY
+    random_state: Seed = None
 
     def fit(self, X: Array | pd.DataFrame | Kernel, y: object = None) -> Self:
         "Cluster the samples of the kernel `X`: a symmetric array, DataFrame or `Kernel`."

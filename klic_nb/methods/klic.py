@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['KLIC']
 
-# %% ../../nbs/api/methods/klic.ipynb #1e47c0cc
+# %% ../../nbs/api/methods/klic.ipynb #1e9d1b20
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -18,67 +19,26 @@ import pandas as pd
 
 from ..data.views import Views, ViewsLike
 from ..kernels.resampling import ResamplingPlan
-from klic_nb.methods.estimator import (
-    Integrator,
-    PredictingEstimator,
-    check_arguments,
-    fitting,
-    set_learned_attributes,
-    set_shared_attributes,
-)
+from .estimator import Integrator, PredictingEstimator, check_arguments, fitting, set_shared_attributes
 from ..recipes.klic.published import PublishedFit, PublishedSettings, fit_published
-from ..recipes.multiscale import fit_multiscale
-from ..recipes.multiscale.fit import MultiscaleFit, check_multiscale_criterion
-from ..recipes.multiscale.settings import MultiscaleSettings
+from ..recipes.multiscale import MultiscaleFit, fit_multiscale
+from ..recipes.multiscale.kernels import MultiscaleSettings
 from ..recipes.per_view import Clusterers
-from ..recipes.scoring import Scorers
 from ..recipes.selection import choose_clusters
-from ..solver.alternation import WEIGHTINGS
+from ..solver.alternation import WEIGHTINGS, Learned
 from ..support.checks import check_choice
-from ..support.types import Array, Candidates, Seed
 
-# %% ../../nbs/api/methods/klic.ipynb #8ae8658c
+# %% ../../nbs/api/methods/klic.ipynb #7ef8cf8c
+@dataclass(repr=False, eq=False, kw_only=True)
 class KLIC(Integrator, PredictingEstimator):
     "KLIC. Sets `labels_`, `weights_`, `kernel_`, `embedding_`, `n_clusters_`, `scores_` and the shared attributes."
 
-    def __init__(
-        self,
-        n_clusters: Candidates = tuple(range(2, 11)),  # one number, or several to choose from
-        *,
-        recipe: str = "published",  # or "multiscale"
-        clusterer: Clusterers = None,  # one clusterer or a dict by view; by default k-means with one start
-        n_resamples: int = 100,
-        subsample: float = 0.8,  # the share of samples in a resample
-        weighting: str = "localised",  # per sample; or "global", per view; or "equal"
-        shift: float = 1.2,  # the factor of the spectrum shift
-        solver: str = "native",  # or "cvxpy", the slow reference
-        criterion: str = "auto",  # the silhouette; for the multiscale recipe, the eigengap
-        scorers: Scorers | None = None,
-        n_null: int = 0,
-        n_gap: int = 0,
-        criterion_samples: int | None = 1000,
-        route: str = "auto",
-        n_jobs: int | None = -1,
-        progress: bool = True,
-        random_state: Seed = None,
-    ):
-        self.n_clusters = n_clusters
-        self.recipe = recipe
-        self.clusterer = clusterer
-        self.n_resamples = n_resamples
-        self.subsample = subsample
-        self.weighting = weighting
-        self.shift = shift
-        self.solver = solver
-        self.criterion = criterion
-        self.scorers = scorers
-        self.n_null = n_null
-        self.n_gap = n_gap
-        self.criterion_samples = criterion_samples
-        self.route = route
-        self.n_jobs = n_jobs
-        self.progress = progress
-        self.random_state = random_state
+    clusterer: Clusterers = None  # one clusterer or a dict by view; by default k-means with one start
+    criterion: str = "auto"  # the silhouette; for the multiscale recipe, the eigengap
+    recipe: str = "published"  # or "multiscale"
+    weighting: str = "localised"  # per sample; or "global", per view; or "equal"
+    shift: float = 1.2  # the factor of the spectrum shift
+    solver: str = "native"  # or "cvxpy", the slow reference
 
     def fit(self, views: ViewsLike, y: object = None) -> Self:
         "Cluster a MuData, or a dict or list of views."
@@ -87,9 +47,8 @@ class KLIC(Integrator, PredictingEstimator):
             recipe = self._recipe()
             fit = recipe(views, ks, run=run)
             choice = choose_clusters(fit, recipe, views, scoring, run)
-            set_shared_attributes(self, views, choice, run)
-            set_learned_attributes(self, views, choice, run)
-            self._set_view_attributes(views, fit, choice.solution.learned.weights)
+            set_shared_attributes(self, views, choice, run, "kernel_")
+            self._set_learned_attributes(views, fit, choice.solution.learned)
             self._predictor = fit.predictor(choice.solution)
         return self
 
@@ -101,17 +60,22 @@ class KLIC(Integrator, PredictingEstimator):
         shared = (self.clusterer, self.n_resamples, self.subsample, self.weighting)
         if check_choice(self.recipe, "recipe", ("published", "multiscale")) == "published":
             return partial(fit_published, settings=PublishedSettings(*shared, self.shift, self.solver))
-        check_multiscale_criterion(self.criterion)
+        if self.criterion in ("pac", "cophenetic", "cdf_area", "cdf_gain"):
+            raise ValueError(
+                f"The multiscale kernel is the same for every K, so criterion={self.criterion!r} cannot choose one."
+            )
         return partial(fit_multiscale, settings=MultiscaleSettings(*shared))
 
-    def _set_view_attributes(self, views: Views, fit: PublishedFit | MultiscaleFit, weights: Array) -> None:
+    def _set_learned_attributes(self, views: Views, fit: PublishedFit | MultiscaleFit, learned: Learned) -> None:
         names = list(views.by_name)
+        self.embedding_ = views.restore(learned.vectors, fill=0)
+        self.weights_ = views.frame(learned.weights, names, fill=0)
         if isinstance(fit, MultiscaleFit):
             self.view_weights_ = pd.Series(fit.weights.values, names)
             self.view_agreement_ = pd.DataFrame(fit.weights.agreements, names, names)
         else:
             counts = {name: int(np.median(view.ensemble.cluster_counts)) for name, view in fit.ensembles.items()}
             silhouettes = {name: view.silhouettes for name, view in fit.ensembles.items()}
-            self.view_weights_ = pd.Series(weights.mean(axis=0), names)
+            self.view_weights_ = pd.Series(learned.weights.mean(axis=0), names)
             self.view_n_clusters_ = pd.Series(counts, dtype=int)
             self.view_scores_ = pd.DataFrame(silhouettes).rename_axis("K")

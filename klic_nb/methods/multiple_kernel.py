@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MultipleKernelKMeans']
 
-# %% ../../nbs/api/methods/multiple_kernel.ipynb #6dd063e0
+# %% ../../nbs/api/methods/multiple_kernel.ipynb #5b32ee8f
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -76,28 +77,19 @@ def _as_part(name: str, matrix: Array, present: Array) -> ViewKernel:
             raise ValueError("The kernel is zero or has negative eigenvalues. Repair the latter with spectrum_shift.")
     return ViewKernel(DenseKernel(matrix), rows)
 
-# %% ../../nbs/api/methods/multiple_kernel.ipynb #058c537f
+# %% ../../nbs/api/methods/multiple_kernel.ipynb #b8cee483
+@dataclass(repr=False, eq=False)
 class MultipleKernelKMeans(ClusterMixin, BaseEstimator):
     "Multiple kernel k-means. Sets `labels_`, `weights_`, `embedding_`, and `objective_` with a value per round."
 
-    def __init__(
-        self,
-        n_clusters: int = 2,
-        *,
-        weighting: str = "localised",  # or "global", "equal"
-        solver: str = "native",  # or "cvxpy", the slow reference
-        max_iter: int = 100,  # the most rounds
-        tol: float = 1e-5,  # the relative change of the objective at which to stop; 0 runs every round
-        n_jobs: int | None = -1,  # threads, of which each view can use one
-        random_state: Seed = None,  # for the final k-means
-    ):
-        self.n_clusters = n_clusters
-        self.weighting = weighting
-        self.solver = solver
-        self.max_iter = max_iter
-        self.tol = tol
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    n_clusters: int = 2
+    _: KW_ONLY
+    weighting: str = "localised"  # or "global", "equal"
+    solver: str = "native"  # or "cvxpy", the slow reference
+    max_iter: int = 100  # the most rounds
+    tol: float = 1e-5  # the relative change of the objective at which to stop; 0 runs every round
+    n_jobs: int | None = -1  # threads, of which each view can use one
+    random_state: Seed = None  # for the final k-means
 
     def fit(
         self,

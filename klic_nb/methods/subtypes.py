@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Subtypes']
 
-# %% ../../nbs/api/methods/subtypes.ipynb #bafd87f7
+# %% ../../nbs/api/methods/subtypes.ipynb #4d0bd74d
 import warnings
 from collections.abc import Mapping
 from typing import Literal, Self, overload
@@ -32,7 +32,7 @@ from ..kernels.interface import FactoredKernel, expose_kernel
 from .estimator import Estimator, fitting
 from ..pp.diagnosis import Prepare, diagnose_view
 from ..pp.preparation import fit_preparation
-from ..recipes.candidates import distinct_candidates
+from ..recipes.per_view import distinct_candidates
 from ..recipes.run import Run
 from ..subtypes import fit_subtypes
 from ..subtypes.cohort import SubtypesFit

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/recipes/per_view.ipynb #a3467beb
+# %% ../../nbs/api/recipes/per_view.ipynb #fd3e816c
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -18,17 +18,45 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from ..clusterers.distances import METRIC_ALIASES, check_varies
-from ..data.features import Features
+from ..data.features import Features, distinct_rows
 from ..data.view import View
 from ..data.views import Views, ViewsLike, collect_views
 from ..kernels.any_clusterer import default_k, extension_rule, k_parameter, own_ks, wants_pairs
 from ..kernels.ensemble import Ensemble
 from ..kernels.resampling import ResamplingPlan, drawn_count, resample
-from .candidates import count_distinct, possible_ks
 from ..support.messages import naming, some_names, warn
 from ..support.workers import Workers
 
-# %% ../../nbs/api/recipes/per_view.ipynb #d96614bb
+# %% ../../nbs/api/recipes/per_view.ipynb #31f6d237
+def possible_ks(ks: Sequence[int], most: int, reason: str, quiet: bool = False) -> list[int]:
+    "The candidates up to `most`."
+    kept = [k for k in ks if k <= most]
+    if not kept:
+        raise ValueError(f"n_clusters={ks[0]} is more than {reason}. Lower n_clusters.")
+    if len(kept) < len(ks) and not quiet:
+        warn(f"n_clusters above {most} are not tried, since they are more than {reason}.")
+    return kept
+
+
+def count_distinct(views: Sequence[View], n: int, enough: int) -> int:
+    "How many of `n` samples differ in some view, counted only as far as `enough`."
+    for most in 4 * enough, n:  # the first few rows usually settle it
+        kinds = np.full((min(most, n), len(views)), -1.0)
+        for m, view in enumerate(views):
+            rows = view.rows[view.rows < most]
+            kinds[rows, m] = distinct_rows(view.data.values[: len(rows)])[1]
+        found = len(distinct_rows(kinds)[0])
+        if found >= enough:
+            break
+    return found
+
+
+def distinct_candidates(views: Views, ks: Sequence[int]) -> list[int]:
+    "The candidates up to the number of distinct samples."
+    distinct = count_distinct(list(views.by_name.values()), len(views.order), ks[-1])
+    return possible_ks(ks, distinct, f"the {distinct} distinct samples")
+
+# %% ../../nbs/api/recipes/per_view.ipynb #ef1f3570
 Clusterers: TypeAlias = "BaseEstimator | Mapping[str, BaseEstimator] | None"
 
 
@@ -43,7 +71,7 @@ class ResamplingSettings:
     def plan(self, seed: int, feature_subsample: float = 1.0) -> ResamplingPlan:
         return ResamplingPlan(self.n_resamples, self.subsample, seed, feature_subsample)
 
-# %% ../../nbs/api/recipes/per_view.ipynb #b96c58ab
+
 def view_clusterers(clusterer: Clusterers, views: Views, default: BaseEstimator | None) -> dict[str, BaseEstimator]:
     "The clusterer of each feature view. What it would refuse is refused here, before any work."
     names = [name for name, view in views.by_name.items() if view.kind == "features"]
@@ -71,7 +99,7 @@ def _check_suits(data: Features, clusterer: BaseEstimator | None) -> None:
     if METRIC_ALIASES.get(metric, metric) in ("correlation", "spearman"):
         check_varies(data.values)
 
-
+# %% ../../nbs/api/recipes/per_view.ipynb #018a20cb
 def warn_of_default_ks(clusterers: Mapping[str, BaseEstimator], ks: Sequence[int]) -> None:
     "Say when a K that the user may have meant is set aside."
     for name, clusterer in clusterers.items():

@@ -26,7 +26,7 @@ from ..support.arrays import as_dense
 from ..support.messages import RowError, naming, some_names
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/recipes/prediction.ipynb #86a33bbb
+# %% ../../nbs/api/recipes/prediction.ipynb #f9ac8aeb
 @dataclass(frozen=True)
 class Voter:
     "What one view keeps in order to place new samples."
@@ -74,7 +74,7 @@ def view_voter(
     "A voter that takes new data shaped like `view`."
     return Voter(view.kind, view.data.rows(np.arange(0)), table, ensemble, components)
 
-
+# %% ../../nbs/api/recipes/prediction.ipynb #9e6e1139
 class ViewVotes(NamedTuple):
     "The samples that have one view, and their votes."
 
@@ -95,14 +95,7 @@ def view_votes(voters: Mapping[str, Voter], views: Views) -> Votes:
                 found[m] = ViewVotes(view.rows, voter.votes(voter.lined_up(view)))
     return found
 
-# %% ../../nbs/api/recipes/prediction.ipynb #393825a8
-class Prediction(NamedTuple):
-    "By sample, in the user's order."
-
-    labels: pd.Series
-    confidence: pd.Series
-
-
+# %% ../../nbs/api/recipes/prediction.ipynb #cea40841
 @dataclass(frozen=True)
 class Predictor(ABC):
     "What a fit keeps in order to label new samples."
@@ -113,8 +106,8 @@ class Predictor(ABC):
     def label(self, views: Views) -> tuple[Array, Array]:
         "The label and the confidence of each working row."
 
-    def predict(self, given: ViewsLike) -> Prediction:
-        "Check and join the new views, and label them."
+    def predict(self, given: ViewsLike) -> tuple[pd.Series, pd.Series]:
+        "Check and join the new views, and give each sample its cluster and its confidence, in the user's order."
         if isinstance(given, list | tuple) and len(given) == len(self.voters):
             given = dict(zip(self.voters, given))
         views = as_views(given, fitting=False)
@@ -125,7 +118,7 @@ class Predictor(ABC):
             )
         warn_of_blanks(views)
         labels, confidence = self.label(views)
-        return Prediction(
+        return (
             pd.Series(views.restore(labels, -1), views.obs_names, name="cluster"),
             pd.Series(views.restore(confidence, 0.0), views.obs_names, name="confidence"),
         )

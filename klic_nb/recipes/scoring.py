@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/recipes/scoring.ipynb #d7058e06
-from collections.abc import Callable, Mapping
+# %% ../../nbs/api/recipes/scoring.ipynb #f3723611
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeAlias
 
@@ -19,6 +19,7 @@ import pandas as pd
 from ..data.views import Views
 from ..evaluate.comparison import scorer_columns
 from ..evaluate.partitions import cluster_similarities, extreme_criteria, mean_criteria
+from ..evaluate.reference import gap_scores, gaussian_null, null_scores, uniform_null, within_squares
 from klic_nb.evaluate.stability import (
     CDF_GRID,
     cdf_gain,
@@ -28,9 +29,12 @@ from klic_nb.evaluate.stability import (
     pair_distribution,
 )
 from ..kernels.interface import KernelOperator
-from .fit import Fit, Found, Solution
-from .run import Run
+from .run import Fit, Found, Run, Solution
+from ..support.arrays import as_dense
+from ..support.messages import muted
+from ..support.seeds import child_seed, random_stream
 from ..support.types import Array
+from ..support.workers import Workers
 
 # %% ../../nbs/api/recipes/scoring.ipynb #fde93cbe
 def kernel_scores(kernel: KernelOperator, labels: Array) -> dict[str, float]:
@@ -69,7 +73,7 @@ def _solve_and_score(fit: Fit[Found], k: int, rows: Array) -> tuple[Solution[Fou
         solution = replace(solution, kernel=None)  # so that only one kernel per worker is in memory
     return solution, scores, cdf
 
-# %% ../../nbs/api/recipes/scoring.ipynb #1c549f6a
+# %% ../../nbs/api/recipes/scoring.ipynb #c6a09cf6
 CRITERIA = ("silhouette", "widest_gap", "dunn", "dunn2", "cophenetic", "cdf_area", "cdf_gain", "pac", "eigengap")
 Scorers: TypeAlias = "Mapping[str, Callable[[pd.Series], object]]"
 
@@ -82,10 +86,6 @@ class Sweep(Generic[Found]):
     labels: pd.DataFrame  # samples, in the user's order, x K
     scores: pd.DataFrame  # K x criteria
     cdf: pd.DataFrame  # consensus x K
-
-    def with_scores(self, columns: Mapping[str, Array]) -> Sweep[Found]:
-        "The same, with more columns of scores."
-        return replace(self, scores=self.scores.assign(**columns))
 
 
 def score_candidates(fit: Fit[Found], views: Views, run: Run, scorers: Scorers | None = None) -> Sweep[Found]:
@@ -104,3 +104,59 @@ def score_candidates(fit: Fit[Found], views: Views, run: Run, scorers: Scorers |
         own = [scorer_columns(scorers, column[column >= 0]) for _, column in labels.items()]
         scores = scores.join(pd.DataFrame(own, ks))
     return Sweep(dict(zip(fit.ks, solutions)), labels, scores, cdf)
+
+# %% ../../nbs/api/recipes/scoring.ipynb #dfc77814
+Recipe: TypeAlias = Callable[..., Fit[object]]  # with its settings filled in, as by `partial`
+_Draw: TypeAlias = Callable[[Sequence[Array], Sequence[Array], np.random.Generator], list[Array]]
+
+
+def _with_values(views: Views, tables: Sequence[Array]) -> Views:
+    "The same samples and features, holding other values."
+    changed = views.subset(np.arange(len(views.order)))
+    changed.by_name = {
+        name: replace(view, data=replace(view.data, values=table))
+        for (name, view), table in zip(views.by_name.items(), tables)
+    }
+    return changed
+
+
+def _reference_fit(
+    recipe: Recipe, views: Views, ks: list[int], run: Run, draw: _Draw | None, address: tuple[str, int]
+) -> Array:
+    "A row of silhouettes and a row of log W, by K, on one reference or, without `draw`, on the data."
+    real = [np.asarray(as_dense(view.data.values), float) for view in views.by_name.values()]
+    rows = [view.rows for view in views.by_name.values()]
+    totals = [within_squares(table, np.zeros(len(table))) for table in real]
+    result = np.empty((2, len(ks)))
+    with muted():
+        tables = real if draw is None else draw(real, rows, random_stream(run.seed, *address))
+        fit = recipe(_with_values(views, tables), ks, run=replace(run, seed=child_seed(run.seed, *address)))
+        for column, k in enumerate(ks):
+            solution = fit.solve(min(k, fit.ks[-1]))
+            assert solution.kernel is not None
+            within = [within_squares(table, solution.labels[own]) for table, own in zip(tables, rows)]
+            result[0, column] = kernel_scores(solution.kernel, solution.labels)["silhouette"]
+            result[1, column] = np.log(sum(part / total for part, total in zip(within, totals)))
+    return result
+
+
+def reference_scores(
+    recipe: Recipe, views: Views, ks: list[int], run: Run, n_null: int, n_gap: int
+) -> dict[str, Array]:
+    "The columns of scores that come from references."
+    if not (n_null or n_gap):
+        return {}
+    sample = views.subset(run.scored_rows(len(views.order)))
+    serial = replace(run, dense=True, workers=Workers())
+    draws: list[tuple[_Draw | None, tuple[str, int]]] = [(None, ("data", 0))]
+    draws += [(gaussian_null, ("null", b)) for b in range(n_null)]
+    draws += [(uniform_null, ("gap", b)) for b in range(n_gap)]
+    tasks = [(recipe, sample, ks, serial, *draw) for draw in draws]
+    fits = np.array(run.workers.map(_reference_fit, tasks, "References"))
+    silhouettes, log_within = fits.swapaxes(0, 1)
+    columns = {}
+    if n_null:
+        columns.update(null_scores(silhouettes[0], silhouettes[1 : 1 + n_null]))
+    if n_gap:
+        columns.update(gap_scores(log_within[0], log_within[1 + n_null :]))
+    return columns

@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/recipes/selection.ipynb #e2d37830
-from collections.abc import Mapping
+# %% ../../nbs/api/recipes/selection.ipynb #9e223da5
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic
+from typing import Generic, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,28 +19,32 @@ import pandas as pd
 from ..data.views import Views
 from ..evaluate.reference import gap_choice
 from ..kernels.interface import KernelOperator
-from .fit import Fit, Found, Recipe, Solution
-from .references import reference_scores
-from .run import Run
-from .scoring import CRITERIA, Scorers, Sweep, score_candidates
+from ..kernels.spectrum import top_eigen
+from .run import Fit, Found, Run, Solution
+from .scoring import CRITERIA, Recipe, Scorers, Sweep, kernel_scores, reference_scores, score_candidates
+from ..solver.kernel_kmeans import embedding_labels
 from ..support.checks import check_choice, check_count
 from ..support.messages import some_names, warn
+from ..support.types import Array
 
-# %% ../../nbs/api/recipes/selection.ipynb #55feee18
+# %% ../../nbs/api/recipes/selection.ipynb #04721cb5
 _NULL_CRITERIA = ("null_excess", "p_value", "p_adjusted")
 _GAP_CRITERIA = ("gap", "gap_se")
+_LEVEL = 0.05  # at which a K counts as better than the null
+_LEAST_GAIN = 0.025  # in the area under the CDF; below it the curve of gains is taken to be flat
+_REFERENCES = 25  # if a criterion needs some; enough for a p-value to pass the level
 
 
 def choose_k(scores: pd.DataFrame, criterion: str, exact_k: int | None = None) -> int:
     "The K that `criterion` picks, or 1 if it finds no clusters."
     check_choice(criterion, "criterion", list(scores))
     if criterion in _NULL_CRITERIA:
-        significant = scores.loc[scores["p_adjusted"] <= 0.05, "null_excess"]
+        significant = scores.loc[scores["p_adjusted"] <= _LEVEL, "null_excess"]
         return int(significant.idxmax()) if len(significant) else 1
     if criterion in _GAP_CRITERIA:
         return gap_choice(scores)
     if criterion in ("cdf_area", "cdf_gain"):
-        return int(max(scores.index[scores["cdf_gain"] > 0.025], default=scores.index[0]))
+        return int(max(scores.index[scores["cdf_gain"] > _LEAST_GAIN], default=scores.index[0]))
     if len(scores) > 1 and scores[criterion].isna().all():
         raise ValueError(f"{criterion!r} has no value for any K, so it cannot choose one.")
     values = scores[criterion] * (-1 if criterion in ("widest_gap", "pac") else 1)
@@ -50,9 +54,8 @@ def choose_k(scores: pd.DataFrame, criterion: str, exact_k: int | None = None) -
         return exact_k
     return int(min(tied, default=scores.index[0]))
 
-# %% ../../nbs/api/recipes/selection.ipynb #a26dd897
-@dataclass(frozen=True)
-class Scoring:
+# %% ../../nbs/api/recipes/selection.ipynb #883e336c
+class Scoring(NamedTuple):
     "How the candidates are scored, and one is chosen."
 
     criterion: str = "auto"
@@ -72,8 +75,8 @@ def check_scoring(views: Views, criterion: str, scorers: Scorers | None, n_null:
         raise ValueError(f"scores_ already has a column {some_names(taken)}: give the scorer another name.")
     if not any(str(criterion).startswith(f"{name}_") for name in scorers):
         check_choice(criterion, "criterion", ("auto", *built_in, *scorers))
-    n_null = check_count(n_null, "n_null", least=0) or 25 * (criterion in _NULL_CRITERIA)
-    n_gap = check_count(n_gap, "n_gap", least=0) or 25 * (criterion in _GAP_CRITERIA)
+    n_null = check_count(n_null, "n_null", least=0) or _REFERENCES * (criterion in _NULL_CRITERIA)
+    n_gap = check_count(n_gap, "n_gap", least=0) or _REFERENCES * (criterion in _GAP_CRITERIA)
     if criterion in _NULL_CRITERIA and n_null < 19:
         raise ValueError(f"With n_null={n_null} no p-value can reach 0.05. Use at least 19.")
     ready = [name for name, view in views.by_name.items() if view.kind != "features" or view.pairwise]
@@ -83,7 +86,7 @@ def check_scoring(views: Views, criterion: str, scorers: Scorers | None, n_null:
         )
     return Scoring(criterion, scorers, n_null, n_gap)
 
-# %% ../../nbs/api/recipes/selection.ipynb #d755d79a
+# %% ../../nbs/api/recipes/selection.ipynb #5ef3d619
 @dataclass(frozen=True)
 class Choice(Generic[Found]):
     "The chosen solution, among all that were tried."
@@ -94,20 +97,9 @@ class Choice(Generic[Found]):
     kernel: KernelOperator
 
 
-def take_solution(fit: Fit[Found], sweep: Sweep[Found], k: int, criterion: str) -> Choice[Found]:
-    "The choice of `k`. If 1 was no candidate, it is the least candidate's solution with all labels 0."
-    if k == 1 and k not in sweep.solutions:
-        least = sweep.solutions[fit.ks[0]]
-        solution = replace(least, labels=np.zeros_like(least.labels))
-    else:
-        solution = sweep.solutions[k]
-    kernel = fit.kernel(solution) if solution.kernel is None else solution.kernel
-    return Choice(sweep, criterion, solution, kernel)
-
-
 def _warn_if_suspect(scores: pd.DataFrame, k: int, criterion: str, exact_k: int | None) -> None:
     least = scores["p_adjusted"].min() if "p_adjusted" in scores else 0
-    if least > 0.05:
+    if least > _LEVEL:
         warn(f"No K does better than data without clusters (the least adjusted p-value is {least:.2f}).")
     elif len(scores) > 1 and k == scores.index[-1] and k != exact_k:
         warn(f"K = {k} was chosen by {criterion}, and is the largest offered. A larger K may do better.")
@@ -116,8 +108,33 @@ def _warn_if_suspect(scores: pd.DataFrame, k: int, criterion: str, exact_k: int 
 def choose_clusters(fit: Fit[Found], recipe: Recipe, views: Views, scoring: Scoring, run: Run) -> Choice[Found]:
     "Score every candidate of `fit`, and choose one. The `recipe` that made it is repeated on any references."
     sweep = score_candidates(fit, views, run, scoring.scorers)
-    sweep = sweep.with_scores(reference_scores(recipe, views, fit.ks, run, scoring.n_null, scoring.n_gap))
+    references = reference_scores(recipe, views, fit.ks, run, scoring.n_null, scoring.n_gap)
+    sweep = replace(sweep, scores=sweep.scores.assign(**references))
     criterion = fit.criterion if scoring.criterion == "auto" else scoring.criterion
     k = choose_k(sweep.scores, criterion, fit.exact_k)
     _warn_if_suspect(sweep.scores, k, criterion, fit.exact_k)
-    return take_solution(fit, sweep, k, criterion)
+    solution = sweep.solutions.get(k, sweep.solutions[fit.ks[0]])
+    if k not in sweep.solutions:
+        solution = replace(solution, labels=np.zeros_like(solution.labels))
+    kernel = fit.kernel(solution) if solution.kernel is None else solution.kernel
+    return Choice(sweep, criterion, solution, kernel)
+
+# %% ../../nbs/api/recipes/selection.ipynb #5ec5aee6
+class KernelClusters(NamedTuple):
+    "A partition of a kernel, and the eigenpairs that gave it."
+
+    silhouette: float
+    labels: Array
+    values: Array
+    vectors: Array
+
+
+def cluster_kernel(kernel: KernelOperator, ks: Sequence[int], seed: int) -> KernelClusters:
+    "The partition with the best silhouette over `ks`."
+    values, vectors = top_eigen(kernel, ks[-1], tol=1e-3)
+    found = []
+    for k in ks:
+        labels = embedding_labels(vectors[:, :k], k, seed)
+        silhouette = round(kernel_scores(kernel, labels)["silhouette"], 9)
+        found.append(KernelClusters(silhouette, labels, values[:k], vectors[:, :k]))
+    return max(found, key=lambda clusters: clusters.silhouette)

@@ -8,20 +8,21 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/fields.ipynb #472f3064
+# %% ../../nbs/api/results/fields.ipynb #4a6ebbbd
 import math
 import numbers
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..support.types import Array
+from ..data.features import Features
+from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/results/fields.ipynb #87448a4e
+# %% ../../nbs/api/results/fields.ipynb #a7205870
 Sizes: TypeAlias = dict[str, int]
 
 
@@ -37,18 +38,18 @@ def _bind(sizes: Sizes, name: str | None, size: int) -> None:
         require(size == expected, f"it has {size:,} {name} where {expected:,} are expected")
 
 
-class Field(ABC):
-    "What a stored value must be."
+@dataclass(frozen=True)
+class Field:
+    "What a stored value must be: its type, and a check of its content."
 
     kind: type | tuple[type, ...]
+    check_content: Callable[[Any, Sizes], None] | None = None
 
     def check(self, value: object, sizes: Sizes) -> None:
         "Refuse a `value` that is not as described, and note its sizes."
         require(isinstance(value, self.kind), f"it may not be of type {type(value).__name__}")
-        self._check_content(value, sizes)
-
-    @abstractmethod
-    def _check_content(self, value: Any, sizes: Sizes) -> None: ...
+        if self.check_content is not None:
+            self.check_content(value, sizes)
 
 
 def check_fields(fields: Mapping[str, Field], values: Mapping[str, object], sizes: Sizes) -> None:
@@ -60,182 +61,109 @@ def check_fields(fields: Mapping[str, Field], values: Mapping[str, object], size
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
 
-# %% ../../nbs/api/results/fields.ipynb #7c53bdf8
-class Plain(Field):
-    "Any value of these types."
+# %% ../../nbs/api/results/fields.ipynb #f2d411e0
+REAL = Field(numbers.Real, lambda value, _: require(math.isfinite(value), "it is not finite"))
+TEXT = Field(str)
 
-    def __init__(self, *kinds: type):
-        self.kind = kinds
-
-    def _check_content(self, value: object, sizes: Sizes) -> None:
-        pass
+# The types that the compiled loops take.
+_DTYPES = {bool: ["bool"], int: ["int8", "int16", "int32", "int64"], float: ["float32", "float64"]}
 
 
-NOTHING = Plain(type(None))
+def one_of(*choices: str) -> Field:
+    return Field(str, lambda value, _: require(value in choices, f"it must be one of {', '.join(choices)}"))
 
 
-class Text(Field):
-    "A string; one of `choices`, if there are any."
-
-    kind = str
-
-    def __init__(self, *choices: str):
-        self.choices = choices
-
-    def _check_content(self, value: str, sizes: Sizes) -> None:
-        require(not self.choices or value in self.choices, f"it must be one of {', '.join(self.choices)}")
-
-
-class Real(Field):
-    "A finite number."
-
-    kind = numbers.Real
-
-    def _check_content(self, value: float, sizes: Sizes) -> None:
-        require(math.isfinite(value), "it is not finite")
-
-
-@dataclass
-class Count(Field):
+def count_of(size: str | None = None) -> Field:
     "A whole number from 0, which may be a size."
 
-    size: str | None = None
-    kind = numbers.Integral
-
-    def _check_content(self, value: int, sizes: Sizes) -> None:
+    def check(value: int, sizes: Sizes) -> None:
         require(value >= 0 and not isinstance(value, bool), "it is not a count")
-        _bind(sizes, self.size, int(value))
+        _bind(sizes, size, int(value))
+
+    return Field(numbers.Integral, check)
 
 
-_DTYPES: dict[type, tuple[str, ...]] = {  # those that the compiled loops take
-    bool: ("bool",),
-    int: ("int8", "int16", "int32", "int64"),
-    float: ("float32", "float64"),
-}
-
-
-class Numbers(Field):
-    "An array of `bool`, `int` or `float`, with a name for each axis."
-
-    kind = np.ndarray
-
-    def __init__(
-        self,
-        element: type,
-        *shape: str,
-        least: int | None = None,
-        below: str | None = None,  # a size that is known by now
-        finite: bool = True,
-        may_be_empty: bool = False,
-    ):
-        self.element = element
-        self.shape = shape
-        self.least = least
-        self.below = below
-        self.finite = finite
-        self.may_be_empty = may_be_empty
-
-    def _check_content(self, value: Array, sizes: Sizes) -> None:
-        require(value.dtype.name in _DTYPES[self.element], f"it holds {value.dtype}, not {self.element.__name__}")
-        require(value.ndim == len(self.shape), f"it has {value.ndim} axes, not {len(self.shape)}")
-        for name, size in zip(self.shape, value.shape):
+def array_of(
+    element: type,  # bool, int or float
+    *shape: str,  # a name for each axis
+    least: int | None = None,
+    below: str | None = None,  # a size that is known by now
+    finite: bool = True,
+    may_be_empty: bool = False,
+) -> Field:
+    def check(value: Array, sizes: Sizes) -> None:
+        require(value.dtype.name in _DTYPES[element], f"it holds {value.dtype}, not {element.__name__}")
+        require(value.ndim == len(shape), f"it has {value.ndim} axes, not {len(shape)}")
+        for name, size in zip(shape, value.shape):
             _bind(sizes, name, size)
         if not value.size:
-            require(self.may_be_empty, "it is empty")
+            require(may_be_empty, "it is empty")
             return
         low = value.min()
         high = value.max()
-        require(not self.finite or np.isfinite([low, high]).all(), "it holds NaN or infinity")
-        require(self.least is None or low >= self.least, f"it holds {low}, which is too low")
-        require(
-            self.below is None or int(high) < sizes[self.below], f"it holds {high}, past the last of the {self.below}"
-        )
+        require(not finite or np.isfinite([low, high]).all(), "it holds NaN or infinity")
+        require(least is None or low >= least, f"it holds {low}, which is too low")
+        require(below is None or int(high) < sizes[below], f"it holds {high}, past the last of the {below}")
 
-# %% ../../nbs/api/results/fields.ipynb #e143b823
-@dataclass
-class Column(Field):
+    return Field(np.ndarray, check)
+
+# %% ../../nbs/api/results/fields.ipynb #ee090da2
+def column_of(size: str) -> Field:
     "A one-dimensional array of numbers, text or categories."
 
-    size: str
-    kind = (np.ndarray, pd.api.extensions.ExtensionArray)
-
-    def _check_content(self, value: Array, sizes: Sizes) -> None:
+    def check(value: Array, sizes: Sizes) -> None:
         require(value.ndim == 1, f"it has {value.ndim} axes, not 1")
-        _bind(sizes, self.size, len(value))
+        _bind(sizes, size, len(value))
+
+    return Field((np.ndarray, pd.api.extensions.ExtensionArray), check)
 
 
-@dataclass
-class Names(Column):
-    "A pandas Index."
-
-    kind = pd.Index
+def index_of(size: str) -> Field:
+    return Field(pd.Index, column_of(size).check_content)
 
 
-@dataclass
-class Series(Field):
-    "A pandas Series, whose values are as `values` describes them."
-
-    values: Field
-    kind = pd.Series
-
-    def _check_content(self, value: pd.Series, sizes: Sizes) -> None:
-        self.values.check(value.values, sizes)
+def series_of(values: Field) -> Field:
+    return Field(pd.Series, lambda series, sizes: values.check(series.values, sizes))
 
 
-@dataclass
-class Frame(Field):
-    "A DataFrame, each of whose columns is as `column` describes it."
-
-    column: Field
-    width: str | None = None
-    kind = pd.DataFrame
-
-    def _check_content(self, value: pd.DataFrame, sizes: Sizes) -> None:
-        _bind(sizes, self.width, value.shape[1])
-        for _, column in value.items():
-            self.column.check(column.values, sizes)
-
-
-@dataclass
-class Items(Field):
+def list_of(item: Field, size: str | None = None) -> Field:
     "A list or tuple of like values."
 
-    item: Field
-    size: str | None = None
-    kind = (list, tuple)
+    def check(value: Sequence[object], sizes: Sizes) -> None:
+        _bind(sizes, size, len(value))
+        for member in value:
+            item.check(member, sizes)
 
-    def _check_content(self, value: Sequence[object], sizes: Sizes) -> None:
-        _bind(sizes, self.size, len(value))
-        for item in value:
-            self.item.check(item, sizes)
+    return Field((list, tuple), check)
 
 
-@dataclass
-class Keyed(Field):
-    "A dict of like values."
-
-    key: Field
-    item: Field
-    size: str | None = None
-    kind = dict
-
-    def _check_content(self, value: dict[object, object], sizes: Sizes) -> None:
-        Items(self.key, self.size).check(list(value), sizes)
-        Items(self.item).check(list(value.values()), sizes)
+def frame_of(column: Field, width: str | None = None) -> Field:
+    columns = list_of(series_of(column), width)
+    return Field(pd.DataFrame, lambda frame, sizes: columns.check([series for _, series in frame.items()], sizes))
 
 
-class Either(Field):
+def dict_of(key: Field, item: Field, size: str | None = None) -> Field:
+    def check(value: dict[object, object], sizes: Sizes) -> None:
+        list_of(key, size).check(list(value), sizes)
+        list_of(item).check(list(value.values()), sizes)
+
+    return Field(dict, check)
+
+
+def either(*options: Field) -> Field:
     "Whichever of `options` has the value's type."
 
-    def __init__(self, *options: Field):
-        self.options = options
-        self.kind = object
+    def check(value: object, sizes: Sizes) -> None:
+        fitting = [option for option in options if isinstance(value, option.kind)]
+        (fitting or options)[0].check(value, sizes)
 
-    def _check_content(self, value: object, sizes: Sizes) -> None:
-        fitting = [option for option in self.options if isinstance(value, option.kind)]
-        (fitting or self.options)[0].check(value, sizes)
+    return Field(object, check)
 
-# %% ../../nbs/api/results/fields.ipynb #eda16740
+
+def optional(field: Field) -> Field:
+    return either(field, Field(type(None)))
+
+# %% ../../nbs/api/results/fields.ipynb #262e3e53
 @dataclass(frozen=True)
 class Record:
     "How one class is stored."
@@ -252,11 +180,9 @@ class Record:
 
     def check(self, values: Sequence[object]) -> Sizes:
         "Refuse `values` that make no such record, and return its sizes."
-        require(
-            len(values) == len(self.fields), f"a {self.tag} record has {len(values)} fields, not {len(self.fields)}"
-        )
         sizes: Sizes = {}
         try:
+            require(len(values) == len(self.fields), f"it has {len(values)} fields, not {len(self.fields)}")
             check_fields(self.fields, dict(zip(self.fields, values)), sizes)
             if self.rule is not None:
                 self.rule(*values)
@@ -270,47 +196,90 @@ class Record:
         self.check(values)
         return (self.build or self.kind)(*values)
 
-    def of(self, **outer_names: str) -> Field:
-        "This record as a field, with the outer name of each size that must match."
-        return _Nested(self, outer_names)
+    def of(self, *same_names: str, **outer_names: str) -> Field:
+        "This record as a field. The sizes that must match are listed, or given with their outer names if those differ."
+
+        def check(value: object, sizes: Sizes) -> None:
+            own = self.check(self.values(value))
+            for name in *same_names, *outer_names:
+                _bind(sizes, outer_names.get(name, name), own[name])
+
+        return Field(self.kind, check)
+
+# %% ../../nbs/api/results/fields.ipynb #1e2d2e67
+def _check_shape(shape: tuple[object, ...], sizes: Sizes) -> None:
+    require(len(shape) == 2, f"it has {len(shape)} axes, not 2")
+    count_of("rows").check(shape[0], sizes)
+    count_of("columns").check(shape[1], sizes)
 
 
-class _Nested(Field):
-    def __init__(self, record: Record, outer_names: dict[str, str]):
-        self.record = record
-        self.outer_names = outer_names
-        self.kind = record.kind
-
-    def _check_content(self, value: object, sizes: Sizes) -> None:
-        own = self.record.check(self.record.values(value))
-        for name, outer_name in self.outer_names.items():
-            _bind(sizes, outer_name, own[name])
+def _sparse_rule(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> None:
+    spans_entries = len(indptr) == shape[0] + 1 and indptr[0] == 0 and indptr[-1] == len(data)
+    require(spans_entries and (indptr[1:] >= indptr[:-1]).all(), "its rows do not divide up its entries")
+    require(int(indices.max(initial=-1)) < shape[1], "it has entries past its last column")
 
 
-@dataclass(frozen=True)
-class Shape(Field):
-    "A tuple of two sizes."
+_RANGE = Record("range", range, {"start": Field(int), "stop": Field(int), "step": Field(int)})
+SPARSE = Record(
+    "sparse",
+    sparse.csr_array,
+    {
+        "data": column_of("entries"),
+        "indices": array_of(int, "entries", least=0, may_be_empty=True),
+        "indptr": array_of(int, "edges"),
+        "shape": Field(tuple, _check_shape),
+    },
+    _sparse_rule,
+    lambda data, indices, indptr, shape: sparse.csr_array((data, indices, indptr), shape),
+)
+_CATEGORICAL = Record(
+    "categorical",
+    pd.Categorical,
+    {"codes": array_of(int, "rows", may_be_empty=True), "categories": index_of("categories")},
+    build=pd.Categorical.from_codes,  # which checks the codes
+)
+_INDEX = Record(
+    "index",
+    pd.Index,
+    {"values": column_of("rows"), "name": Field(object)},
+    build=lambda values, name: pd.Index(values, name=name),
+)
+_SERIES = Record(
+    "series",
+    pd.Series,
+    {"values": column_of("rows"), "index": index_of("rows"), "name": Field(object)},
+    build=lambda values, index, name: pd.Series(values, index, name=name),
+)
 
-    rows: str
-    columns: str
-    kind = tuple
 
-    def _check_content(self, value: tuple[object, ...], sizes: Sizes) -> None:
-        require(len(value) == 2, f"it has {len(value)} axes, not 2")
-        Count(self.rows).check(value[0], sizes)
-        Count(self.columns).check(value[1], sizes)
+def matrix_of(rows: str, columns: str, finite: bool = True, may_be_empty: bool = False) -> Field:
+    "Floats, dense or sparse."
+
+    def check_sparse(value: sparse.csr_array, sizes: Sizes) -> None:
+        SPARSE.of(rows=rows, columns=columns).check(value, sizes)
+        array_of(float, "entries", may_be_empty=True).check(value.data, {})
+
+    dense = array_of(float, rows, columns, finite=finite, may_be_empty=may_be_empty)
+    return either(dense, Field(sparse.csr_array, check_sparse))
+
+# %% ../../nbs/api/results/fields.ipynb #3ab3f281
+def _features_rule(values: Matrix, names: object, levels: dict[int, list[str]], ordered: Sequence[int]) -> None:
+    require(max(levels, default=-1) < values.shape[1], "it has categories for a column past the last")
+    require(set(ordered) <= set(levels), "it orders a column that has no categories")
+    require(all(len(set(column)) == len(column) for column in levels.values()), "a column's categories repeat")
+    require(not (levels and sparse.issparse(values)), "it is sparse, and has categories")
 
 
-@dataclass(frozen=True)
-class Attributes:
-    "What one fitted estimator holds."
+FEATURES = Record(
+    "features",
+    Features,
+    {
+        "values": matrix_of("samples", "features", finite=False, may_be_empty=True),
+        "names": optional(index_of("features")),
+        "levels": dict_of(count_of(), list_of(TEXT)),
+        "ordered": list_of(count_of()),
+    },
+    _features_rule,
+)
 
-    required: dict[str, Field]
-    optional: dict[str, Field] = field(default_factory=dict)
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.required or name in self.optional
-
-    def check(self, values: Mapping[str, object]) -> None:
-        present = {name: described for name, described in self.optional.items() if name in values}
-        check_fields(self.required | present, values, {})
+TABLE_RECORDS = [_RANGE, SPARSE, _CATEGORICAL, _INDEX, _SERIES, FEATURES]

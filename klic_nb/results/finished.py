@@ -81,15 +81,15 @@ class Result:
         own = self.tables["consensus"].to_numpy()[np.arange(len(labels)), labels]
         return pd.Series(own, self.labels.index).where(labels >= 0)
 
-# %% ../../nbs/api/results/finished.ipynb #32345c11
-FORMAT_VERSION = 1
+# %% ../../nbs/api/results/finished.ipynb #0aca4808
+SLOTS_VERSION = 1
 
 
-def check_format(version: int, what: str) -> None:
+def check_format(version: int, newest: int, what: str) -> None:
     "Refuse what a later release stored."
-    if version > FORMAT_VERSION:
+    if version > newest:
         raise ValueError(
-            f"{what} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade klic_nb."
+            f"{what} has format version {version}, and this release reads up to {newest}. Upgrade klic_nb."
         )
 
 
@@ -118,13 +118,16 @@ def plain_value(value: object) -> Any:
         return " ".join(repr(value).split())
     return getattr(value, "__name__", type(value).__name__)
 
-# %% ../../nbs/api/results/finished.ipynb #66eb7892
+# %% ../../nbs/api/results/finished.ipynb #b48d70b2
+_BLOCK_SAMPLES = 2000  # more than a heat map has pixels, in 16 MB
+
+
 def _kernel_block(model: BaseEstimator) -> tuple[Array, pd.Index]:
     "The kernel as an array, and the samples that it covers."
     kernel = model.kernel_ if hasattr(model, "kernel_") else model.consensus_
     if not isinstance(kernel, LazyKernel):
         return kernel, model.obs_names_
-    sample = random_rows(len(kernel.order), model.seed_, 2000)
+    sample = random_rows(len(kernel.order), model.seed_, _BLOCK_SAMPLES)
     return kernel.kernel.block(sample).astype(np.float32), model.obs_names_[kernel.order[sample]]
 
 
@@ -141,7 +144,7 @@ def result_of(model: BaseEstimator) -> Result:
         scores=model.scores_,
         cdf=model.cdf_,
         about={
-            "format_version": FORMAT_VERSION,
+            "format_version": SLOTS_VERSION,
             "method": type(model).__name__,
             "params": plain_value(model.get_params(deep=False)),
             "versions": model.versions_,

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/format.ipynb #e29f32a3
+# %% ../../nbs/api/results/format.ipynb #62b144fd
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,45 +31,34 @@ from ..recipes.klic.nystrom import NystromPredictor
 from ..recipes.multiscale.vote import VotePredictor
 from ..recipes.prediction import Voter
 from klic_nb.results.fields import (
-    NOTHING,
-    Attributes,
-    Column,
-    Count,
-    Either,
+    FEATURES,
+    REAL,
+    SPARSE,
+    TABLE_RECORDS,
+    TEXT,
     Field,
-    Frame,
-    Items,
-    Keyed,
-    Names,
-    Numbers,
-    Plain,
-    Real,
     Record,
-    Series,
-    Text,
+    array_of,
+    column_of,
+    count_of,
+    dict_of,
+    either,
+    frame_of,
+    index_of,
+    list_of,
+    matrix_of,
+    one_of,
+    optional,
     require,
+    series_of,
 )
 from .placer_records import PLACER, PLACER_RECORDS
-from .table_records import FEATURES, SPARSE, TABLE_RECORDS, Floats
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/results/format.ipynb #d80db1be
-FORMAT_VERSION = 3
-
-
-def check_format(version: int, what: str) -> None:
-    "Refuse what a later release wrote."
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{what} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade klic_nb."
-        )
-
-# %% ../../nbs/api/results/format.ipynb #1f4c2c7b
+# %% ../../nbs/api/results/format.ipynb #14a3e554
 def _factored_rule(factor: Matrix) -> None:
-    is_wide = sparse.issparse(factor) and factor.shape[1] > factor.shape[0]
-    require(
-        not is_wide, "it has more clusters than samples"
-    )  # its columns take no room in the file, but do in a product
+    is_wide = sparse.issparse(factor) and factor.shape[1] > factor.shape[0]  # such columns take no room in the file
+    require(not is_wide, "it has more clusters than samples")
 
 
 def _part_rule(kernel: KernelOperator, rows: Array) -> None:
@@ -83,37 +73,37 @@ def _lazy_rule(kernel: KernelOperator, order: Array, n: int) -> None:
     require(order.max() < n and len(np.unique(order)) == len(order), "its rows are not distinct samples")
 
 
-_DENSE = Record("dense", DenseKernel, {"matrix": Numbers(float, "rows", "rows")})
+_DENSE = Record("dense", DenseKernel, {"matrix": array_of(float, "rows", "rows")})
 _FACTORED = Record(
     "factored",
     FactoredKernel,
-    {"factor": Floats("rows", "columns", may_be_empty=True)},  # as it is if every sample was called noise
+    {"factor": matrix_of("rows", "columns", may_be_empty=True)},  # as it is if every sample was called noise
     _factored_rule,
 )
 _PART = Record(
     "part",
     ViewKernel,
-    {"kernel": Either(_DENSE.of(rows="rows"), _FACTORED.of(rows="rows")), "rows": Numbers(int, "rows", least=0)},
+    {"kernel": either(_DENSE.of("rows"), _FACTORED.of("rows")), "rows": array_of(int, "rows", least=0)},
     _part_rule,
 )
 _COMBINED = Record(
     "combined",
     CombinedKernel,
-    {"parts": Items(_PART.of(), "views"), "weights": Numbers(float, "rows", "views")},
+    {"parts": list_of(_PART.of(), "views"), "weights": array_of(float, "rows", "views")},
     _combined_rule,
 )
 _LAZY = Record(
     "lazy",
     LazyKernel,
     {
-        "kernel": Either(_DENSE.of(rows="rows"), _FACTORED.of(rows="rows"), _COMBINED.of(rows="rows")),
-        "order": Numbers(int, "rows", least=0),
-        "n": Count("samples"),
+        "kernel": either(_DENSE.of("rows"), _FACTORED.of("rows"), _COMBINED.of("rows")),
+        "order": array_of(int, "rows", least=0),
+        "n": count_of("samples"),
     },
     _lazy_rule,
 )
 
-# %% ../../nbs/api/results/format.ipynb #95ccff4b
+# %% ../../nbs/api/results/format.ipynb #5f823bb5
 def _ensemble_rule(data: Features, labels: Array, rule: str, feature_weights: Array | None) -> None:
     n, p = data.values.shape
     require(rule not in ("precomputed", "affinity") or n == p, "its table of pairs is not square")
@@ -140,32 +130,32 @@ _ENSEMBLE = Record(
     "ensemble",
     Ensemble,
     {
-        "data": FEATURES.of(samples="samples", features="features"),
-        "labels": Numbers(int, "resamples", "samples", least=NOISE, below="samples"),
-        "rule": Text(),
-        "feature_weights": Either(Numbers(float, "resamples", "features", finite=False), NOTHING),
+        "data": FEATURES.of("samples", "features"),
+        "labels": array_of(int, "resamples", "samples", least=NOISE, below="samples"),
+        "rule": TEXT,
+        "feature_weights": optional(array_of(float, "resamples", "features", finite=False)),
     },
     _ensemble_rule,
 )
 _COMPONENTS = Record(
     "components",
     ComponentMap,
-    {"means": Numbers(float, "features"), "matrix": Numbers(float, "features", "components"), "power": Real()},
+    {"means": array_of(float, "features"), "matrix": array_of(float, "features", "components"), "power": REAL},
 )
 _VOTER = Record(
     "voter",
     Voter,
     {
-        "kind": Text("features", "partition", "kernel"),
-        "columns": FEATURES.of(features="features"),
-        "table": Floats("rows", "votes"),
-        "ensemble": Either(_ENSEMBLE.of(), NOTHING),
-        "components": Either(_COMPONENTS.of(features="features"), NOTHING),
+        "kind": one_of("features", "partition", "kernel"),
+        "columns": FEATURES.of("features"),
+        "table": matrix_of("rows", "votes"),
+        "ensemble": optional(_ENSEMBLE.of()),
+        "components": optional(_COMPONENTS.of("features")),
     },
     _voter_rule,
 )
 
-# %% ../../nbs/api/results/format.ipynb #877e4676
+# %% ../../nbs/api/results/format.ipynb #0170bda3
 def _vote_rule(voters: dict[str, Voter], view_weights: Array, observed: Array, members: Array) -> None:
     widths = [voter.table.shape[1] for voter in voters.values()]
     require(widths == observed.sum(axis=0).tolist(), "a view's kernel does not cover the samples that have it")
@@ -180,21 +170,21 @@ _NYSTROM = Record(
     "nystrom",
     NystromPredictor,
     {
-        "voters": Keyed(Text(), _VOTER.of(votes="eigenvectors"), "views"),
-        "centres": Numbers(float, "clusters", "eigenvectors"),
-        "values": Numbers(float, "eigenvectors"),
-        "view_weights": Numbers(float, "views"),
-        "localised": Plain(bool),
+        "voters": dict_of(TEXT, _VOTER.of(votes="eigenvectors"), "views"),
+        "centres": array_of(float, "clusters", "eigenvectors"),
+        "values": array_of(float, "eigenvectors"),
+        "view_weights": array_of(float, "views"),
+        "localised": Field(bool),
     },
 )
 _VOTE = Record(
     "vote",
     VotePredictor,
     {
-        "voters": Keyed(Text(), _VOTER.of(), "views"),
-        "view_weights": Numbers(float, "views", least=0),
-        "observed": Numbers(bool, "pooled samples", "views"),
-        "members": Numbers(float, "pooled samples", "clusters", least=0),
+        "voters": dict_of(TEXT, _VOTER.of(), "views"),
+        "view_weights": array_of(float, "views", least=0),
+        "observed": array_of(bool, "landmarks", "views"),
+        "members": array_of(float, "landmarks", "clusters", least=0),
     },
     _vote_rule,
 )
@@ -202,93 +192,99 @@ _PATTERNS = Record(
     "patterns",
     PatternPredictor,
     {
-        "voters": Keyed(Text(), _VOTER.of(), "views"),
-        "patterns": Numbers(int, "patterns", "views", least=-1),
-        "counts": Numbers(int, "patterns", "clusters", least=0),
+        "voters": dict_of(TEXT, _VOTER.of(), "views"),
+        "patterns": array_of(int, "patterns", "views", least=-1),
+        "counts": array_of(int, "patterns", "clusters", least=0),
     },
     _patterns_rule,
 )
 
-RECORDS = [
-    *TABLE_RECORDS,
-    *(_DENSE, _FACTORED, _PART, _COMBINED, _LAZY),
-    *(_ENSEMBLE, _COMPONENTS, _VOTER),
-    *(_NYSTROM, _VOTE, _PATTERNS),
-    *PLACER_RECORDS,
-]
+_KERNEL_RECORDS = [_DENSE, _FACTORED, _PART, _COMBINED, _LAZY]
+_PREDICTOR_RECORDS = [_ENSEMBLE, _COMPONENTS, _VOTER, _NYSTROM, _VOTE, _PATTERNS]
+RECORDS = TABLE_RECORDS + _KERNEL_RECORDS + _PREDICTOR_RECORDS + PLACER_RECORDS
 
-# %% ../../nbs/api/results/format.ipynb #fe8747fe
+# %% ../../nbs/api/results/format.ipynb #c3effdfb
 def _floats(*shape: str) -> Field:
     "Results, in which a value may be unknown."
-    return Numbers(float, *shape, finite=False, may_be_empty=True)
+    return array_of(float, *shape, finite=False, may_be_empty=True)
 
 
 _SHARED: dict[str, Field] = {
-    "obs_names_": Names("samples"),
-    "observed_": Frame(Numbers(bool, "samples"), "views"),
-    "n_clusters_": Count("clusters"),
-    "labels_": Numbers(int, "samples", least=-1, below="clusters"),
-    "labels_by_k_": Frame(Numbers(int, "samples", least=-1, below="samples"), "candidates"),
-    "scores_": Frame(Column("candidates")),
-    "cdf_": Frame(_floats("thresholds"), "candidates"),
-    "criterion_": Text(),
-    "sample_consensus_": Frame(_floats("samples"), "clusters"),
-    "cluster_consensus_": Series(_floats("clusters")),
-    "route_": Text("dense", "factored"),
-    "seed_": Count(),
-    "versions_": Keyed(Text(), Text()),
+    "obs_names_": index_of("samples"),
+    "observed_": frame_of(array_of(bool, "samples"), "views"),
+    "n_clusters_": count_of("clusters"),
+    "labels_": array_of(int, "samples", least=-1, below="clusters"),
+    "labels_by_k_": frame_of(array_of(int, "samples", least=-1, below="samples"), "candidates"),
+    "scores_": frame_of(column_of("candidates")),
+    "cdf_": frame_of(_floats("thresholds"), "candidates"),
+    "criterion_": TEXT,
+    "sample_consensus_": frame_of(_floats("samples"), "clusters"),
+    "cluster_consensus_": series_of(_floats("clusters")),
+    "route_": one_of("dense", "factored"),
+    "seed_": count_of(),
+    "versions_": dict_of(TEXT, TEXT),
 }
-_KERNEL = Either(_floats("samples", "samples"), _LAZY.of(samples="samples"))
+_KERNEL = either(_floats("samples", "samples"), _LAZY.of("samples"))
 _LEARNED: dict[str, Field] = {
     "kernel_": _KERNEL,
     "embedding_": _floats("samples", "eigenvectors"),
-    "weights_": Frame(_floats("samples"), "views"),
-    "view_weights_": Series(_floats("views")),
+    "weights_": frame_of(_floats("samples"), "views"),
+    "view_weights_": series_of(_floats("views")),
 }
-_PREDICTS = {"views": "views", "clusters": "clusters"}
+
+# %% ../../nbs/api/results/format.ipynb #331d51db
+FORMAT_VERSION = 3
+
+
+class Attributes(NamedTuple):
+    "What one fitted estimator holds."
+
+    required: dict[str, Field]
+    optional: dict[str, Field]
+
 
 ESTIMATORS = {
-    "ConsensusClustering": Attributes(_SHARED | {"consensus_": _KERNEL, "n_features_in_": Count()}),
+    "ConsensusClustering": Attributes(_SHARED | {"consensus_": _KERNEL, "n_features_in_": count_of()}, optional={}),
     "COCA": Attributes(
         _SHARED
         | {
             "consensus_": _KERNEL,
-            "moc_": Frame(_floats("samples")),
-            "view_labels_": Frame(Column("samples"), "views"),
-            "imputation_": Either(Frame(Column("imputed views")), NOTHING),
+            "moc_": frame_of(_floats("samples")),
+            "view_labels_": frame_of(column_of("samples"), "views"),
+            "imputation_": optional(frame_of(column_of("imputed views"))),
         },
-        optional={"_predictor": _PATTERNS.of(**_PREDICTS)},
+        optional={"_predictor": _PATTERNS.of("views", "clusters")},
     ),
     "KLIC": Attributes(
-        _SHARED | _LEARNED | {"_predictor": Either(_NYSTROM.of(**_PREDICTS), _VOTE.of(**_PREDICTS))},
+        _SHARED | _LEARNED | {"_predictor": either(_NYSTROM.of("views", "clusters"), _VOTE.of("views", "clusters"))},
         optional={
-            "view_agreement_": Frame(_floats("views"), "views"),
-            "view_n_clusters_": Series(Column("resampled views")),
-            "view_scores_": Frame(Column("tried K")),
+            "view_agreement_": frame_of(_floats("views"), "views"),
+            "view_n_clusters_": series_of(column_of("resampled views")),
+            "view_scores_": frame_of(column_of("tried K")),
         },
     ),
     "Subtypes": Attributes(
         _SHARED
         | _LEARNED
         | {
-            "verdict_": Text("clusters", "continuum", "none"),
-            "evidence_": Keyed(Text(), Plain(float)),
-            "n_groups_": Count(),
+            "verdict_": one_of("clusters", "continuum", "none"),
+            "evidence_": dict_of(TEXT, Field(float)),
+            "n_groups_": count_of(),
             "confidence_": _floats("samples"),
-            "cautions_": Items(Text()),
-            "clusters_": Frame(Column("clusters")),
-            "tree_": Frame(Column("branches")),
-            "preparation_": Frame(Column("views")),
-            "explanations_": Frame(Column("explanations")),
-            "view_agreement_": Frame(_floats("views"), "views"),
+            "cautions_": list_of(TEXT),
+            "clusters_": frame_of(column_of("clusters")),
+            "tree_": frame_of(column_of("branches")),
+            "preparation_": frame_of(column_of("views")),
+            "explanations_": frame_of(column_of("explanations")),
+            "view_agreement_": frame_of(_floats("views"), "views"),
             "graph_": SPARSE.of(rows="samples", columns="samples"),
-            "_predictor": PLACER.of(**_PREDICTS),
+            "_predictor": PLACER.of("views", "clusters"),
         },
         optional={
-            "checks_": Frame(Column("findings")),
-            "reading_options_": Items(Text()),
-            "repeats_": Frame(Numbers(int, "samples", least=-1)),
-            "covariates_": Frame(Column("samples")),
+            "checks_": frame_of(column_of("findings")),
+            "reading_options_": list_of(TEXT),
+            "repeats_": frame_of(array_of(int, "samples", least=-1)),
+            "covariates_": frame_of(column_of("samples")),
         },
     ),
 }

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/placer_records.ipynb #4c8be455
+# %% ../../nbs/api/results/placer_records.ipynb #56375ebe
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,8 +16,20 @@ import numpy as np
 from ..data.features import Features
 from ..pp.kinds import KINDS
 from ..pp.preparation import Preparation
-from .fields import NOTHING, Either, Field, Items, Keyed, Numbers, Plain, Real, Record, Text, require
-from .table_records import FEATURES
+from klic_nb.results.fields import (
+    FEATURES,
+    REAL,
+    TEXT,
+    Field,
+    Record,
+    Sizes,
+    array_of,
+    dict_of,
+    list_of,
+    one_of,
+    optional,
+    require,
+)
 from ..subtypes.batch_mixing import Mixing
 from ..subtypes.components import Embedding
 from ..subtypes.covariates import Design
@@ -27,11 +39,7 @@ from ..subtypes.placing import Landmarks, Placer
 from ..subtypes.view_models import ViewModel
 from ..support.types import Array
 
-# %% ../../nbs/api/results/placer_records.ipynb #8b8e72da
-def _optional(element: type, size: str, finite: bool = True) -> Field:
-    return Either(Numbers(element, size, finite=finite), NOTHING)
-
-
+# %% ../../nbs/api/results/placer_records.ipynb #2d245bc4
 def _embedding_rule(effects: Array, axes: Array, lengths: Array, radius: float, scale: float, guess: Array) -> None:
     require(radius > 0 and scale > 0, "its radius and scale are not positive")
     require(len(guess) == len(effects) + len(lengths), "its guess of the covariates takes other clues than it has")
@@ -47,29 +55,29 @@ _PREPARATION = Record(
     "preparation",
     Preparation,
     {
-        "kept": Numbers(int, "kept", least=0),
-        "category": _optional(int, "kept"),
-        "zero_is_missing": Plain(bool),
-        "usual": _optional(float, "features"),
-        "floor": _optional(float, "kept"),
-        "knee": _optional(float, "kept", finite=False),
-        "means": Numbers(float, "kept"),
-        "centre_rows": Plain(bool),
-        "reach": Numbers(float, "kept", finite=False, least=0),
-        "scale": Numbers(float, "kept"),
-        "dense": Plain(bool),
+        "kept": array_of(int, "kept", least=0),
+        "category": optional(array_of(int, "kept")),
+        "zero_is_missing": Field(bool),
+        "usual": optional(array_of(float, "features")),
+        "floor": optional(array_of(float, "kept")),
+        "knee": optional(array_of(float, "kept", finite=False)),
+        "means": array_of(float, "kept"),
+        "centre_rows": Field(bool),
+        "reach": array_of(float, "kept", finite=False, least=0),
+        "scale": array_of(float, "kept"),
+        "dense": Field(bool),
     },
 )
 _EMBEDDING = Record(
     "embedding",
     Embedding,
     {
-        "effects": Numbers(float, "terms", "kept"),
-        "axes": Numbers(float, "kept", "axes"),
-        "lengths": Numbers(float, "axes"),
-        "radius": Real(),
-        "scale": Real(),
-        "guess": Numbers(float, "clues", "terms"),
+        "effects": array_of(float, "terms", "kept"),
+        "axes": array_of(float, "kept", "axes"),
+        "lengths": array_of(float, "axes"),
+        "radius": REAL,
+        "scale": REAL,
+        "guess": array_of(float, "clues", "terms"),
     },
     _embedding_rule,
 )
@@ -77,11 +85,11 @@ _MIXING = Record(
     "mixing",
     Mixing,
     {
-        "designs": Numbers(float, "batches", "terms"),
-        "centres": Numbers(float, "clusters", "axes"),
-        "appeal": Numbers(float, "batches", "clusters"),
-        "shifts": Numbers(float, "batches", "clusters", "axes"),
-        "width": Real(),
+        "designs": array_of(float, "batches", "terms"),
+        "centres": array_of(float, "clusters", "axes"),
+        "appeal": array_of(float, "batches", "clusters"),
+        "shifts": array_of(float, "batches", "clusters", "axes"),
+        "width": REAL,
     },
     lambda *values: require(values[-1] > 0, "its width is not positive"),
 )
@@ -89,28 +97,22 @@ _VIEW = Record(
     "view",
     ViewModel,
     {
-        "form": Text("features", "partition", "kernel"),
-        "kind": Either(Text(*KINDS), NOTHING),
+        "form": one_of("features", "partition", "kernel"),
+        "kind": optional(one_of(*KINDS)),
         "columns": FEATURES.of(),
-        "preparation": _PREPARATION.of(kept="kept"),
-        "embedding": _EMBEDDING.of(kept="kept", terms="terms", axes="axes"),
-        "variances": Either(Numbers(float, "kept", least=0), NOTHING),
-        "mixing": Either(_MIXING.of(terms="terms", axes="axes"), NOTHING),
+        "preparation": _PREPARATION.of("kept"),
+        "embedding": _EMBEDDING.of("kept", "terms", "axes"),
+        "variances": optional(array_of(float, "kept", least=0)),
+        "mixing": optional(_MIXING.of("terms", "axes")),
     },
     _view_rule,
     earlier=(5,),
 )
 
-# %% ../../nbs/api/results/placer_records.ipynb #ea45d56a
-class _ViewPoints(Numbers):
-    "Points in one view, each view having its own number of axes."
-
-    def __init__(self) -> None:
-        super().__init__(float, "landmarks", "axes", finite=False)
-
-    def check(self, value: object, sizes: dict[str, int]) -> None:
-        super().check(value, sizes)
-        del sizes["axes"]
+# %% ../../nbs/api/results/placer_records.ipynb #9d899c0d
+def _check_view_points(points: object, sizes: Sizes) -> None:
+    array_of(float, "landmarks", "axes", finite=False).check(points, sizes)
+    del sizes["axes"]  # each view has its own number
 
 
 def _space_rule(landmarks: Sequence[Array], weights: Array, reach: Array, usual: Array, *others: Array) -> None:
@@ -135,22 +137,22 @@ _DESIGN = Record(
     "design",
     Design,
     {
-        "names": Items(Text(), "columns"),
-        "categories": Items(Either(Text(), NOTHING), "columns"),
-        "means": Numbers(float, "columns", may_be_empty=True),
-        "spreads": Numbers(float, "columns", may_be_empty=True),
+        "names": list_of(TEXT, "columns"),
+        "categories": list_of(optional(TEXT), "columns"),
+        "means": array_of(float, "columns", may_be_empty=True),
+        "spreads": array_of(float, "columns", may_be_empty=True),
     },
 )
 _SPACE = Record(
     "atlas",
     JointSpace,
     {
-        "landmarks": Items(_ViewPoints(), "views"),
-        "weights": Numbers(float, "views", least=0),
-        "reach": Numbers(float, "landmarks", "views", finite=False),
-        "usual": Numbers(float, "signs", "views", "views"),
-        "spread": Numbers(float, "signs", "views", "views"),
-        "mismatch": Numbers(float, "views", "views"),
+        "landmarks": list_of(Field(np.ndarray, _check_view_points), "views"),
+        "weights": array_of(float, "views", least=0),
+        "reach": array_of(float, "landmarks", "views", finite=False),
+        "usual": array_of(float, "signs", "views", "views"),
+        "spread": array_of(float, "signs", "views", "views"),
+        "mismatch": array_of(float, "views", "views"),
     },
     _space_rule,
 )
@@ -158,31 +160,31 @@ _LANDMARKS = Record(
     "electorate",
     Landmarks,
     {
-        "points": Numbers(float, "landmarks", "axes"),
-        "families": Numbers(int, "clusters"),
-        "centres": Numbers(float, "clusters", "axes"),
-        "labels": Numbers(int, "landmarks", least=0, below="clusters"),
-        "confidence": Numbers(float, "landmarks", least=0),
+        "points": array_of(float, "landmarks", "axes"),
+        "families": array_of(int, "clusters"),
+        "centres": array_of(float, "clusters", "axes"),
+        "labels": array_of(int, "landmarks", least=0, below="clusters"),
+        "confidence": array_of(float, "landmarks", least=0),
     },
 )
 _NORMS = Record(
     "norms",
     Norms,
     {
-        "usual": Numbers(float, "views", "measures", finite=False),
-        "spread": Numbers(float, "views", "measures", finite=False),
-        "landmarks": Numbers(float, "landmarks", "views", "measures", finite=False),
+        "usual": array_of(float, "views", "measures", finite=False),
+        "spread": array_of(float, "views", "measures", finite=False),
+        "landmarks": array_of(float, "landmarks", "views", "measures", finite=False),
     },
 )
 PLACER = Record(
     "placer",
     Placer,
     {
-        "models": Keyed(Text(), _VIEW.of(), "views"),
+        "models": dict_of(TEXT, _VIEW.of(), "views"),
         "design": _DESIGN.of(),
-        "space": _SPACE.of(views="views", landmarks="landmarks"),
-        "landmarks": _LANDMARKS.of(landmarks="landmarks", clusters="clusters"),
-        "norms": _NORMS.of(views="views", landmarks="landmarks"),
+        "space": _SPACE.of("views", "landmarks"),
+        "landmarks": _LANDMARKS.of("landmarks", "clusters"),
+        "norms": _NORMS.of("views", "landmarks"),
     },
     _placer_rule,
 )

@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/renaming.ipynb #0eb1f60c
-from dataclasses import dataclass
+# %% ../../nbs/api/results/renaming.ipynb #2cd7d5ca
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,9 +41,8 @@ def _fitted_labels(by_k: pd.DataFrame, n_clusters: int, groups: Array) -> Array:
         return np.minimum(by_k.iloc[:, 0].to_numpy(), 0)
     return min(candidates, key=lambda labels: _n_moved(_shared_counts(groups, labels, n_clusters)))
 
-# %% ../../nbs/api/results/renaming.ipynb #8d8fff1a
-@dataclass(frozen=True)
-class Renaming:
+# %% ../../nbs/api/results/renaming.ipynb #d2932878
+class Renaming(NamedTuple):
     "The clusters as they stand in `obs`."
 
     labels: Array  # each sample's number

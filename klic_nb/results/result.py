@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/result.ipynb #4baa22fc
+# %% ../../nbs/api/results/result.ipynb #b1ccee5b
 from typing import TypeAlias
 
 import numpy as np
@@ -17,17 +17,11 @@ from anndata import AnnData
 from mudata import MuData
 from sklearn.base import BaseEstimator
 
-from .finished import FORMAT_VERSION as FORMAT_VERSION
-from .finished import Result as Result
-from .finished import check_format as check_format
-from .finished import escape_key as escape_key
-from .finished import plain_value as plain_value
-from .finished import result_of
+from .finished import Result, result_of
 from .slots import read_result, result_keys
-from .slots import write_result as write_result
 from ..support.messages import some_names
 
-# %% ../../nbs/api/results/result.ipynb #3d59f4fa
+# %% ../../nbs/api/results/result.ipynb #0b010454
 Source: TypeAlias = "BaseEstimator | MuData | AnnData | Result"
 
 

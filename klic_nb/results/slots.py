@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/slots.ipynb #d95baad0
+# %% ../../nbs/api/results/slots.ipynb #7b1bae71
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,21 +17,14 @@ from anndata import AnnData
 from mudata import MuData
 
 from ..data.lazy import in_memory, require_annotations_in_memory
-from .finding_slots import clear_finding, read_finding, write_finding
-from .finished import TABLES, Result, check_format, escape_key, unescape_key
+from .finding import clear_finding, read_finding, write_finding
+from .finished import SLOTS_VERSION, TABLES, Result, check_format, escape_key, unescape_key
 from .renaming import follow_renaming
 from ..support.arrays import as_dense
 from ..support.types import Array
 
-# %% ../../nbs/api/results/slots.ipynb #60f0ee09
+# %% ../../nbs/api/results/slots.ipynb #6cc59419
 _FILLS = {"observed": False, "by_k": -1, "repeats": -1, "weights": 0}  # the other tables are filled with NaN
-
-
-def _spread(values: Array, places: Array, fill: float) -> Array:
-    "The rows of `values` at `places`, and `fill` where the place is -1."
-    spread = values[places]
-    spread[places < 0] = fill
-    return spread
 
 
 def _clear(data: MuData | AnnData, key: str) -> None:
@@ -51,7 +44,7 @@ def write_result(result: Result, data: MuData | AnnData, key: str) -> None:
         stored = table.set_axis(table.index.astype(str)).rename(columns=escape_key)
         data.obsm[f"{key}_{name}"] = stored.reindex(data.obs_names, fill_value=_FILLS.get(name, np.nan))
     if result.embedding is not None:
-        data.obsm[f"X_{key}"] = _spread(result.embedding, places, 0)
+        data.obsm[f"X_{key}"] = np.where(places[:, None] >= 0, result.embedding[places], 0)
     entry = dict(result.about)
     entry["scores"] = result.scores.rename(columns=escape_key)
     entry["cdf"] = result.cdf.rename(columns=escape_key)
@@ -67,7 +60,7 @@ def write_result(result: Result, data: MuData | AnnData, key: str) -> None:
     if result.finding is not None:
         write_finding(result.finding, data, key, places)
 
-# %% ../../nbs/api/results/slots.ipynb #200f08ec
+# %% ../../nbs/api/results/slots.ipynb #7f71e8fc
 def result_keys(data: MuData | AnnData) -> list[str]:
     "The keys under which `data` holds a result."
     entries = {name: entry for name, entry in data.uns.items() if isinstance(entry, Mapping)}
@@ -102,7 +95,7 @@ def read_result(data: MuData | AnnData, key: str) -> Result:
     "The result that `write_result` stored under `key`."
     require_annotations_in_memory(data)
     entry = data.uns[key]
-    check_format(entry["format_version"], f"Result {key!r}")
+    check_format(entry["format_version"], SLOTS_VERSION, f"Result {key!r}")
     tables = _read_tables(data, key)
     renaming = follow_renaming(data.obs.get(key), tables["by_k"], tables["consensus"])
     kernel, kernel_rows = _read_kernel(data, key)

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['load']
 
-# %% ../../nbs/api/results/storage.ipynb #a8e85066
+# %% ../../nbs/api/results/storage.ipynb #f9662ede
+import importlib
 import numbers
 import os
 from collections.abc import Mapping, Sequence
@@ -18,19 +19,59 @@ from typing import cast
 import h5py
 import numpy as np
 import pandas as pd
+import sklearn
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from ..checks.findings import check_table
-from .arguments import build_estimator, public_class, public_home
 from .container import Container, write_container
-from .fields import Column, Items, Names, Plain, check_fields, require
-from .format import ESTIMATORS, FORMAT_VERSION, RECORDS, check_format
-from .result import plain_value
+from .fields import Field, check_fields, column_of, index_of, list_of, require
+from .finished import check_format, plain_value
+from .format import ESTIMATORS, FORMAT_VERSION, RECORDS
 from ..support.messages import kept_filters, some_names, warn
 from ..support.types import Array
 
-# %% ../../nbs/api/results/storage.ipynb #dfb77bf1
+# %% ../../nbs/api/results/storage.ipynb #5a066ddc
+_OURS = ("klic_nb", "klic_nb.clusterers")
+_THEIRS = {f"sklearn.{name}" for name in [*sklearn.__all__, "base"]}
+
+
+def _public_class(module: str, name: str) -> type[BaseEstimator] | None:
+    "The estimator of that name, if the module is one that a file may name."
+    if module not in (*_OURS, *_THEIRS) or name.startswith("_"):
+        return None
+    try:
+        found = getattr(importlib.import_module(module), name, None)
+    except ImportError:  # as for an experimental class that was not enabled
+        return None
+    return found if isinstance(found, type) and issubclass(found, BaseEstimator) else None
+
+
+def _public_home(kind: type) -> str | None:
+    "The module under which `kind` is stored, if it can be."
+    path = kind.__module__.split(".")
+    homes = _OURS if path[0] == "klic_nb" else [".".join(path[:2])]
+    return next((home for home in homes if _public_class(home, kind.__name__) is kind), None)
+
+
+def _build_estimator(module: object, name: object, arguments: object) -> BaseEstimator | str:
+    "An estimator among a model's arguments."
+    if not (isinstance(module, str) and isinstance(name, str) and isinstance(arguments, dict)):
+        raise ValueError("an estimator needs a module, a class and arguments")
+    kind = _public_class(module, name)
+    require(kind is not None or module in _THEIRS, f"it names {module}.{name}, which is not an estimator")
+    if arguments.get("memory") is not None:
+        warn(f"The stored {name} had a cache folder, which is not restored. Set its memory again if you trust it.")
+        arguments = arguments | {"memory": None}
+    if kind is not None:
+        try:
+            return kind(**arguments)
+        except TypeError:
+            require(module in _THEIRS, f"it gives {name} arguments that it does not take")
+    warn(f"scikit-learn {sklearn.__version__} cannot build the stored {name!r}. To fit the model again, set it again.")
+    return name
+
+# %% ../../nbs/api/results/storage.ipynb #f50eafc5
 _BY_CLASS = {record.kind: record for record in RECORDS}
 
 
@@ -61,24 +102,26 @@ def _describe(value: object, arrays: list[Array]) -> object:
     if isinstance(value, list | tuple):
         return tagged("list" if isinstance(value, list) else "tuple", *value)
     if isinstance(value, BaseEstimator):
-        home = public_home(type(value))
+        home = _public_home(type(value))
         if home is not None:
             return tagged("estimator", home, type(value).__name__, value.get_params(deep=False))
     return plain_value(value)
 
-# %% ../../nbs/api/results/storage.ipynb #4ad2854f
+# %% ../../nbs/api/results/storage.ipynb #aaa5d1b7
 def _known_attributes(method: str, values: Mapping[str, object]) -> dict[str, object]:
     "Those that the format lists, checked."
-    own = [name for name in values if name not in ESTIMATORS[method]]
+    required, optional = ESTIMATORS[method]
+    fields = required | {name: field for name, field in optional.items() if name in values}
+    own = [name for name in values if name not in fields]
     if own:
         warn(f"The attributes {some_names(own)} are not part of a stored {method}, and are left out.")
-    ESTIMATORS[method].check(values)
-    return {name: value for name, value in values.items() if name not in own}
+    check_fields(fields, values, {})
+    return {name: value for name, value in values.items() if name in fields}
 
 
 def _stored_class(model: BaseEstimator) -> type[BaseEstimator]:
     for kind in type(model).__mro__:
-        if kind.__name__ in ESTIMATORS and public_class("klic_nb", kind.__name__) is kind:
+        if kind.__name__ in ESTIMATORS and _public_class("klic_nb", kind.__name__) is kind:
             return kind
     raise ValueError(f"The stored format has no place for a {type(model).__name__}.")
 
@@ -97,13 +140,13 @@ def save_model(model: BaseEstimator, path: Path) -> None:
     description = _describe((kind.__name__, arguments, fitted), arrays)
     write_container(path, FORMAT_VERSION, description, arrays)
 
-# %% ../../nbs/api/results/storage.ipynb #9b4de1a3
+# %% ../../nbs/api/results/storage.ipynb #09d3aa8b
 _BY_TAG = {record.tag: record for record in RECORDS}
 _DEEPEST = 48  # enough for pipelines within pipelines, eight deep
 
 
 def _frame(index: object, names: object, *columns: object) -> pd.DataFrame:
-    fields = {"index": Names("rows"), "names": Names("columns"), "columns": Items(Column("rows"), "columns")}
+    fields = {"index": index_of("rows"), "names": index_of("columns"), "columns": list_of(column_of("rows"), "columns")}
     check_fields(fields, {"index": index, "names": names, "columns": columns}, {})
     return pd.DataFrame(dict(enumerate(columns)), index).set_axis(names, axis=1)
 
@@ -119,15 +162,15 @@ def _built(tag: str, values: Sequence[object]) -> object:
         case "tuple":
             return tuple(values)
         case "dict":
-            Items(Plain(tuple)).check(values, {})
+            list_of(Field(tuple)).check(values, {})
             return dict(cast(Sequence[tuple[object, object]], values))
         case "frame":
             return _frame(*values)
         case "estimator":
-            return build_estimator(*values)
+            return _build_estimator(*values)
     raise ValueError(f"it has the unknown tag {tag[:40]!r}")
 
-
+# %% ../../nbs/api/results/storage.ipynb #2bf98c56
 def _rebuild(description: object, container: Container, depth: int = 0) -> object:
     require(depth < _DEEPEST, "its description is nested too deeply")
     if isinstance(description, list):  # a set, or an item of `objects` that was a tuple
@@ -150,15 +193,16 @@ def _read_model(container: Container) -> BaseEstimator:
         case (str(method), dict(arguments), dict(fitted)) if method in ESTIMATORS:
             for name in fitted:
                 is_fitted_name = isinstance(name, str) and name.endswith("_") and not name.startswith("_")
-                require(is_fitted_name or name in ESTIMATORS[method], f"it would set {name!r}, which no fit does")
-            model = build_estimator("klic_nb", method, arguments)
+                is_listed = any(name in fields for fields in ESTIMATORS[method])
+                require(is_fitted_name or is_listed, f"it would set {name!r}, which no fit does")
+            model = _build_estimator("klic_nb", method, arguments)
             if method == "Subtypes" and "checks_" not in fitted:
                 vars(model).update(checks=False, checks_=check_table([]))
             vars(model).update(_known_attributes(method, fitted))
             return model
     raise ValueError("it describes none of our estimators")
 
-# %% ../../nbs/api/results/storage.ipynb #8ca30e4c
+# %% ../../nbs/api/results/storage.ipynb #b4feaf76
 def load(path: str | os.PathLike[str]) -> BaseEstimator:  # the fitted estimator, such as a `KLIC`
     "Load a model that `save` wrote."
     size = os.stat(path).st_size  # a missing file is reported as that
@@ -171,5 +215,5 @@ def load(path: str | os.PathLike[str]) -> BaseEstimator:  # the fitted estimator
         raise
     except Exception as error:  # h5py, zlib, json and pandas each have their own ways to refuse
         raise ValueError(f"{path} is not a saved klic_nb model, or is damaged: {error}.") from None
-    check_format(version, str(path))
+    check_format(version, FORMAT_VERSION, str(path))
     return model

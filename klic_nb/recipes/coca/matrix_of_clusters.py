@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #d0733b87
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #4616b5cc
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -26,16 +26,13 @@ from ...data.features import as_features
 from ...data.view import View
 from ...data.views import Views
 from ...kernels.ensemble import Ensemble
-from ...kernels.interface import DenseKernel, KernelOperator
+from ...kernels.interface import DenseKernel
 from ...kernels.resampling import ResamplingPlan
-from ..candidates import possible_ks
-from .patterns import PatternPredictor, pattern_predictor
 from ..consensus.monti import ConsensusFit, resample_for_each_k
-from ..fit import Fit, Solution
-from ..kernel_labels import cluster_kernel
 from klic_nb.recipes.per_view import (
     Clusterers,
     ResamplingSettings,
+    possible_ks,
     resample_view,
     view_candidates,
     view_clusterers,
@@ -43,13 +40,14 @@ from klic_nb.recipes.per_view import (
 )
 from ..prediction import Voter, view_voter
 from ..run import Run
+from ..selection import cluster_kernel
 from ...support.arrays import number_by_size, one_hot, unit_rows
 from ...support.messages import naming
 from ...support.seeds import child_seed, random_stream
 from ...support.types import Array
 from ...support.workers import Workers
 
-# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #f85df3c9
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #329fdaac
 @dataclass(frozen=True)
 class COCASettings(ResamplingSettings):
     "The arguments of `COCA` that shape the recipe."
@@ -62,39 +60,40 @@ class COCASettings(ResamplingSettings):
 def fit_coca(views: Views, ks: list[int], settings: COCASettings, run: Run) -> COCAFit:
     "Cluster each view, put the partitions side by side, and find their consensus."
     plan = settings.plan(run.seed)
-    partitions = label_views(views, ks, settings.clusterer, run)
-    filled = impute_labels(partitions.labels, run.seed) if settings.impute else Filled(partitions.labels, None)
-    moc = moc_view(filled.labels, views)
+    view_labels, voters = label_views(views, ks, settings.clusterer, run)
+    filled, imputation = impute_labels(view_labels, run.seed) if settings.impute else (view_labels, None)
+    moc = moc_view(filled, views)
     inner = Hierarchical(metric="correlation") if settings.moc_clusterer is None else settings.moc_clusterer
     consensus = resample_for_each_k(moc, inner, ks, plan, settings.linkage, run)
-    return COCAFit(consensus.ks, partitions, filled, consensus)
+    consensus = replace(consensus, exact_k=_agreed_k(moc, filled))
+    return COCAFit(**vars(consensus), view_labels=view_labels, filled=filled, imputation=imputation, voters=voters)
 
-# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #7ea9f99d
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #fb9b1bcf
 class _Labelled(NamedTuple):
     labels: Array  # of one view's samples, with -1 for noise
     voter: Voter  # whose votes for a new sample are highest at its label
 
 
-def _best_partition(view: View, clusterer: BaseEstimator, ks: list[int], pool: Array, run: Run) -> Ensemble:
-    pooled = view.take(pool)
+def _best_partition(view: View, clusterer: BaseEstimator, ks: list[int], landmarks: Array, run: Run) -> Ensemble:
+    subsample = view.take(landmarks)
     once = ResamplingPlan(1, 1.0, child_seed(run.seed, view.name))
     tried = view_candidates(view, clusterer, ks, once.subsample)
-    fits = list(resample_view(pooled, clusterer, tried, once, Workers()).values())
+    fits = list(resample_view(subsample, clusterer, tried, once, Workers()).values())
     if len(fits) == 1:
         return fits[0]
-    rows = run.scored_rows(len(pool))
+    rows = run.scored_rows(len(landmarks))
     metric = "euclidean" if fits[0].rule == "centres" else fits[0].rule
-    distances = distances_between(pooled.take(rows).data, metric)
+    distances = distances_between(subsample.take(rows).data, metric)
     partitions = [np.unique(fit.labels[0, rows], return_inverse=True)[1] for fit in fits]
     return fits[best_silhouette(distances, np.ones(len(rows)), partitions)]
 
 
 def _label_features(view: View, clusterer: BaseEstimator, ks: list[int], run: Run) -> _Labelled:
-    pool = run.pool(view)
-    best = _best_partition(view, clusterer, ks, pool, run)
+    landmarks = run.landmarks(view)
+    best = _best_partition(view, clusterer, ks, landmarks, run)
     n_found = best.offsets[-1]
     found = best.labels[0].astype(int)
-    if len(pool) < len(view.samples):
+    if len(landmarks) < len(view.samples):
         numbers = np.arange(1.0, n_found + 1)[:, None]  # from 1, since noise casts a vote of 0
         with naming(view.samples, view.name):
             found = best.votes(view.data, numbers)[:, 0].astype(int) - 1
@@ -120,16 +119,9 @@ def _label_partition(view: View) -> _Labelled:
     used, labels = np.unique(view.codes, return_inverse=True)
     return _Labelled(labels, view_voter(view, one_hot(used, len(view.data.levels[0])).T))
 
-
-class ViewPartitions(NamedTuple):
-    "Each view's own clusters."
-
-    labels: pd.DataFrame  # working rows x views: the cluster as a category, missing where the view is
-    voters: dict[str, Voter]
-
-
-def label_views(views: Views, ks: list[int], clusterer: Clusterers, run: Run) -> ViewPartitions:
-    "Cluster each view on its own."
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #0a1e2d3b
+def label_views(views: Views, ks: list[int], clusterer: Clusterers, run: Run) -> tuple[pd.DataFrame, dict[str, Voter]]:
+    "Each view's own clusters, and its voter."
     clusterers = view_clusterers(clusterer, views, KMeans())
     warn_of_default_ks(clusterers, ks)
     columns = {}
@@ -144,7 +136,7 @@ def label_views(views: Views, ks: list[int], clusterer: Clusterers, run: Run) ->
         codes = np.full(len(views.order), -1)
         codes[view.rows] = labels
         columns[name] = pd.Categorical.from_codes(codes, _cluster_names(view, labels))
-    return ViewPartitions(pd.DataFrame(columns), voters)
+    return pd.DataFrame(columns), voters
 
 
 def _cluster_names(view: View, labels: Array) -> list[str]:
@@ -162,12 +154,9 @@ def moc_view(labels: pd.DataFrame, views: Views) -> View:
     view = View("matrix of clusters", "features", as_features(build_moc(labels)), views.obs_names[views.order], True)
     return replace(view, rows=np.arange(len(labels)))
 
-# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #4a098bc3
-class Filled(NamedTuple):
-    "The labels that go into the matrix."
-
-    labels: pd.DataFrame
-    report: pd.DataFrame | None  # for each view that had gaps, their number and the accuracy of filling them
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #1b5ae221
+_FOLDS = 5
+_MOST_KNOWN = 20_000  # labels that a regression learns from, which bounds its time
 
 
 def _guess(x: Array, y: Array, known: Array, wanted: Array) -> Array:
@@ -182,13 +171,13 @@ def _guess(x: Array, y: Array, known: Array, wanted: Array) -> Array:
 def _cross_validated(x: Array, y: Array, known: Array) -> float:
     if len(known) < 2:
         return math.nan
-    folds = np.array_split(known, min(5, len(known)))
+    folds = np.array_split(known, min(_FOLDS, len(known)))
     guesses = [_guess(x, y, np.setdiff1d(known, fold), fold) for fold in folds]
     return float(np.mean(np.concatenate(guesses) == y[known]))
 
 
-def impute_labels(labels: pd.DataFrame, seed: int) -> Filled:
-    "`labels` without gaps."
+def impute_labels(labels: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    "`labels` without gaps, and for each view that had some, their number and the accuracy of filling them."
     filled = labels.copy()
     report = {}
     for name, column in labels.items():
@@ -197,32 +186,23 @@ def impute_labels(labels: pd.DataFrame, seed: int) -> Filled:
         if labels.shape[1] == 1 or len(gaps) in (0, len(y)):
             continue
         x = build_moc(labels.drop(columns=name)).to_numpy(float)
-        known = random_stream(seed, "impute", name).permutation(np.flatnonzero(y >= 0))[:20_000]
+        known = random_stream(seed, "impute", name).permutation(np.flatnonzero(y >= 0))[:_MOST_KNOWN]
         filled.loc[y < 0, name] = column.cat.categories[_guess(x, y, known, gaps)]
         baseline = np.bincount(y[known]).max() / len(known)
         report[name] = (len(gaps), _cross_validated(x, y, known), baseline)
-    return Filled(filled, pd.DataFrame.from_dict(report, orient="index", columns=["imputed", "accuracy", "baseline"]))
+    return filled, pd.DataFrame.from_dict(report, orient="index", columns=["imputed", "accuracy", "baseline"])
 
-# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #24d28fd4
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #0b6a68db
+def _agreed_k(moc: View, labels: pd.DataFrame) -> int | None:
+    groups = connected_components(moc.data.values.T @ moc.data.values)[0]  # of clusters that share samples
+    return groups if groups == labels.nunique().max() else None
+
+
 @dataclass(frozen=True)
-class COCAFit(Fit[None]):
-    "The views' partitions, and the consensus of their matrix."
+class COCAFit(ConsensusFit):
+    "The consensus of the matrix, and the partitions that made it."
 
-    partitions: ViewPartitions
-    filled: Filled
-    consensus: ConsensusFit
-
-    @property
-    def exact_k(self) -> int | None:
-        moc = self.consensus.data.values
-        groups = connected_components(moc.T @ moc)[0]  # of clusters that share samples
-        return groups if groups == self.filled.labels.nunique().max() else None
-
-    def solve(self, k: int) -> Solution[None]:
-        return self.consensus.solve(k)
-
-    def kernel(self, solution: Solution[None]) -> KernelOperator:
-        return self.consensus.kernel(solution)
-
-    def predictor(self, solution: Solution[None]) -> PatternPredictor:
-        return pattern_predictor(self.partitions.voters, self.filled.labels, solution.labels)
+    view_labels: pd.DataFrame  # working rows x views
+    filled: pd.DataFrame  # the same, after any imputation
+    imputation: pd.DataFrame | None  # its accuracy
+    voters: dict[str, Voter]

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/consensus/monti.ipynb #dd38efd1
+# %% ../../../nbs/api/recipes/consensus/monti.ipynb #784c4137
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,10 +25,8 @@ from ...kernels.consensus import consensus_factor, consensus_matrix, warn_if_unm
 from ...kernels.ensemble import Ensemble
 from ...kernels.interface import DenseKernel, FactoredKernel, KernelOperator
 from ...kernels.resampling import ResamplingPlan, drawn_count
-from ..candidates import count_distinct, possible_ks
-from ..fit import Fit, Solution
-from ..per_view import ResamplingSettings, resample_view, view_clusterers
-from ..run import Run
+from ..per_view import ResamplingSettings, count_distinct, possible_ks, resample_view, view_clusterers
+from ..run import Fit, Run, Solution
 from ...support.arrays import number_by_size, one_hot
 from ...support.checks import check_choice
 from ...support.types import Array
@@ -51,39 +49,39 @@ def fit_consensus(views: Views, ks: list[int], settings: ConsensusSettings, run:
     clusterer = view_clusterers(settings.clusterer, views, KMeans(n_init=1))[view.name]
     return resample_for_each_k(view, clusterer, ks, plan, settings.linkage, run)
 
-# %% ../../../nbs/api/recipes/consensus/monti.ipynb #68e3640e
+# %% ../../../nbs/api/recipes/consensus/monti.ipynb #ae8aa3cf
 def resample_for_each_k(
     view: View, clusterer: BaseEstimator, ks: list[int], plan: ResamplingPlan, linkage: str, run: Run
 ) -> ConsensusFit:
     "The ensembles of one table."
     check_choice(linkage, "linkage", LINKAGES)
-    pool = run.pool(view)
-    size = drawn_count(len(pool), plan.subsample)
+    landmarks = run.landmarks(view)
+    size = drawn_count(len(landmarks), plan.subsample)
     distinct = count_distinct([view], len(view.samples), ks[-1] + 1)
     if size < distinct:
         ks = possible_ks(ks, size, f"the {size} samples in a resample")
     else:
         ks = possible_ks(ks, distinct, f"the {distinct} distinct rows of {view.name!r}")
     takes_k = k_parameter(clusterer) is not None
-    found = resample_view(view.take(pool), clusterer, ks if takes_k else [None], plan, run.workers)
+    found = resample_view(view.take(landmarks), clusterer, ks if takes_k else [None], plan, run.workers)
     ensembles = {k: found[k if takes_k else None] for k in ks}
     dense = run.dense or view.pairwise
     if dense:
         warn_if_unmet(ensembles[ks[0]], view.name)
-    groups = distinct if distinct <= len(view.samples) / 2 else None
-    return ConsensusFit(ks, view.data, pool, ensembles, dense, linkage, groups)
+    groups = distinct if distinct <= len(view.samples) / 2 else None  # of identical samples
+    return ConsensusFit(ks, view.data, landmarks, ensembles, dense, linkage, exact_k=groups)
 
-
-def cut_consensus(kernel: KernelOperator, pool: Array, k: int, linkage: str) -> Array:
-    "The labels of all samples, from a tree on those of `pool`."
-    pairs = join_tree(kernel_distances(kernel.block(pool)), linkage)[0]
-    cut = cut_tree(pairs, np.ones(len(pool), bool), k)
-    if len(pool) == len(kernel):
+# %% ../../../nbs/api/recipes/consensus/monti.ipynb #86e80354
+def cut_consensus(kernel: KernelOperator, landmarks: Array, k: int, linkage: str) -> Array:
+    "The labels of all samples, from a tree on those of `landmarks`."
+    pairs = join_tree(kernel_distances(kernel.block(landmarks)), linkage)[0]
+    cut = cut_tree(pairs, np.ones(len(landmarks), bool), k)
+    if len(landmarks) == len(kernel):
         return number_by_size(cut)
     shares = np.zeros((len(kernel), k))
-    shares[pool] = one_hot(cut) / np.bincount(cut)
+    shares[landmarks] = one_hot(cut) / np.bincount(cut)
     labels = (kernel @ shares).argmax(axis=1)
-    labels[pool] = cut
+    labels[landmarks] = cut
     return number_by_size(labels)
 
 
@@ -92,15 +90,10 @@ class ConsensusFit(Fit[None]):
     "An ensemble for each K."
 
     data: Features
-    pool: Array  # the rows of `data` that were resampled
+    landmarks: Array  # the rows of `data` that were resampled
     ensembles: dict[int, Ensemble]
     dense: bool
     linkage: str
-    groups: int | None  # of identical samples
-
-    @property
-    def exact_k(self) -> int | None:
-        return self.groups
 
     def consensus(self, k: int) -> KernelOperator:
         if self.dense:
@@ -109,7 +102,7 @@ class ConsensusFit(Fit[None]):
 
     def solve(self, k: int) -> Solution[None]:
         kernel = self.consensus(k)
-        return Solution(k, cut_consensus(kernel, self.pool, k, self.linkage), kernel, None)
+        return Solution(k, cut_consensus(kernel, self.landmarks, k, self.linkage), kernel, None)
 
     def kernel(self, solution: Solution[None]) -> KernelOperator:
         return self.consensus(solution.k)

@@ -23,12 +23,12 @@ from ...solver.weights import project_rows
 from ...support.arrays import one_hot, unit_rows
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/klic/nystrom.ipynb #57591883
-def embedding_voter(view: View, pool: Array, ensemble: Ensemble | None, weighted: Array) -> Voter:
+# %% ../../../nbs/api/recipes/klic/nystrom.ipynb #d4b62c15
+def embedding_voter(view: View, landmarks: Array, ensemble: Ensemble | None, weighted: Array) -> Voter:
     "The voter of one view, from its samples' weighted embedding."
     if ensemble is not None:
         times_drawn = np.maximum((ensemble.labels != UNDRAWN).mean(axis=0), 1e-9)
-        table = ensemble.members().T @ (weighted[pool] / times_drawn[:, None]) * len(weighted) / len(pool)
+        table = ensemble.members().T @ (weighted[landmarks] / times_drawn[:, None]) * len(weighted) / len(landmarks)
     elif view.kind == "partition":
         table = one_hot(view.codes, len(view.data.levels[0])).T @ weighted
     else:

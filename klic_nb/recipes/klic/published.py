@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/klic/published.ipynb #dd19d6fa
+# %% ../../../nbs/api/recipes/klic/published.ipynb #d7e7c84f
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,18 +31,17 @@ from klic_nb.kernels.interface import (
     partition_kernel,
 )
 from ...kernels.spectrum import shift_in_place, shift_size, top_eigen
-from ..candidates import distinct_candidates
-from ..fit import Fit, Solution
-from ..kernel_labels import cluster_kernel
 from .nystrom import NystromPredictor, embedding_voter
 from klic_nb.recipes.per_view import (
     ResamplingSettings,
+    distinct_candidates,
     resample_view,
     view_candidates,
     view_clusterers,
     warn_of_default_ks,
 )
-from ..run import Run
+from ..run import Fit, Run, Solution
+from ..selection import cluster_kernel
 from ...solver.alternation import Learned, learn_weights, per_sample_weights, working_precision
 from ...solver.kernel_kmeans import embedding_labels
 from ...support.arrays import unit_rows
@@ -51,7 +50,7 @@ from ...support.seeds import child_seed, random_rows
 from ...support.types import Array
 from ...support.workers import Workers, thread_map
 
-# %% ../../../nbs/api/recipes/klic/published.ipynb #18a02c79
+# %% ../../../nbs/api/recipes/klic/published.ipynb #e07d90e6
 @dataclass(frozen=True)
 class PublishedSettings(ResamplingSettings):
     "The arguments of `KLIC` that shape the recipe."
@@ -66,10 +65,13 @@ def fit_published(views: Views, ks: list[int], settings: PublishedSettings, run:
     ks = distinct_candidates(views, ks)
     ensembles = resample_views(views, ks, settings, run)
     kernels = build_kernels(views, ensembles, ks[-1], settings, run)
-    start = equal_weight_vectors(kernels, views.present, ks[-1], run)
-    return PublishedFit(ks, views, ensembles, kernels, start, settings, run)
+    parts = [kernel.part for kernel in kernels]
+    equal = per_sample_weights(np.ones(len(parts)), views.present)
+    with thread_map(run.workers.n_jobs, len(equal)) as each:
+        start = top_eigen(CombinedKernel(parts, equal, each), ks[-1], tol=1e-4)[1]
+    return PublishedFit(ks, views, ensembles, parts, [kernel.scale for kernel in kernels], start, settings, run)
 
-# %% ../../../nbs/api/recipes/klic/published.ipynb #b6555399
+# %% ../../../nbs/api/recipes/klic/published.ipynb #ad8e6063
 class ViewEnsemble(NamedTuple):
     "One view's resamples at its K."
 
@@ -88,7 +90,7 @@ def resample_views(views: Views, ks: list[int], settings: PublishedSettings, run
     ensembles = {}
     for name, clusterer in clusterers.items():
         view = views.by_name[name]
-        ensembles[name] = _view_ensemble(view.take(run.pool(view)), clusterer, tried[name], settings, run)
+        ensembles[name] = _view_ensemble(view.take(run.landmarks(view)), clusterer, tried[name], settings, run)
         warn_if_unmet(ensembles[name].ensemble, name)
     return ensembles
 
@@ -167,31 +169,20 @@ def _ready_kernel(view: View, factor: float) -> ShiftedKernel:
         scale = 1 / (top + size)
     return ShiftedKernel(ViewKernel(DenseKernel(matrix), view.rows), scale)
 
-# %% ../../../nbs/api/recipes/klic/published.ipynb #d8eda4c9
-def equal_weight_vectors(kernels: list[ShiftedKernel], observed: Array, largest_k: int, run: Run) -> Array:
-    "The top eigenvectors of the mean kernel."
-    parts = [kernel.part for kernel in kernels]
-    weights = per_sample_weights(np.ones(len(parts)), observed)
-    with thread_map(run.workers.n_jobs, len(observed)) as each:
-        return top_eigen(CombinedKernel(parts, weights, each), largest_k, tol=1e-4)[1]
-
-
+# %% ../../../nbs/api/recipes/klic/published.ipynb #550c4620
 @dataclass(frozen=True)
 class PublishedFit(Fit[Learned]):
     "The views' kernels, ready to be weighted."
 
     views: Views
     ensembles: dict[str, ViewEnsemble]
-    kernels: list[ShiftedKernel]
-    start: Array
+    parts: list[ViewKernel]
+    scales: list[float]  # by which the shift multiplied each
+    start: Array  # the top eigenvectors under equal weights
     settings: PublishedSettings
     run: Run
 
     unit_kernel = False
-
-    @property
-    def parts(self) -> list[ViewKernel]:
-        return [kernel.part for kernel in self.kernels]
 
     def solve(self, k: int) -> Solution[Learned]:
         workers = self.run.workers if len(self.ks) == 1 else Workers()  # with several K, the workers take one each
@@ -217,9 +208,9 @@ class PublishedFit(Fit[Learned]):
         floored = np.maximum(learned.weights, 0.01)  # a view that the fit had no need of may be all a new sample has
         voters = {}
         for m, (name, view) in enumerate(self.views.by_name.items()):
-            weighted = self.kernels[m].scale * (floored[:, m, None] * learned.vectors)[view.rows]
+            weighted = self.scales[m] * (floored[:, m, None] * learned.vectors)[view.rows]
             ensemble = self.ensembles[name].ensemble if name in self.ensembles else None
-            voters[name] = embedding_voter(view, self.run.pool(view), ensemble, weighted)
+            voters[name] = embedding_voter(view, self.run.landmarks(view), ensemble, weighted)
         centres = cluster_centres(unit_rows(learned.vectors), solution.labels)
         mean_weights = learned.weights.sum(axis=0) / self.views.present.sum(axis=0)
         return NystromPredictor(voters, centres, learned.values, mean_weights, self.settings.weighting == "localised")

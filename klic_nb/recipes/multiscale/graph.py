@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/graph.ipynb #6fc34c7e
+# %% ../../../nbs/api/recipes/multiscale/graph.ipynb #01a8e0d8
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,8 +17,7 @@ from scipy import sparse
 
 from ...kernels.interface import SparseKernel
 from ...kernels.spectrum import top_eigen
-from .kernels import MultiscaleKernels
-from .settings import MultiscaleSettings
+from .kernels import MultiscaleKernels, MultiscaleSettings
 from .weights import ViewWeights
 from ..prediction import Votes
 from ..run import Run

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #dc1f6a5b
+# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #20ec75ac
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,8 +25,7 @@ from ...data.views import Views, describe_view
 from ...kernels.any_clusterer import own_ks
 from ...kernels.components import ComponentMap, Signal, effective_dimension, fit_components
 from ...kernels.resampling import drawn_count, resample
-from .settings import MultiscaleSettings
-from ..per_view import view_clusterers, warn_of_default_ks
+from ..per_view import ResamplingSettings, view_clusterers, warn_of_default_ks
 from ..prediction import Voter, Votes, view_voter, view_votes
 from ..run import Run
 from ...support.arrays import one_hot
@@ -33,7 +33,32 @@ from ...support.messages import naming, warn
 from ...support.seeds import child_seed
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #7e2b12b4
+# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #e430c59e
+def geometric_scales(finest: float, n_resamples: int) -> Array:
+    "A K for each resample, from `finest` down to 2."
+    return np.geomspace(finest, 2, n_resamples).round()
+
+
+@dataclass(frozen=True)
+class MultiscaleSettings(ResamplingSettings):
+    "Everything that shapes the recipe."
+
+    weighting: str = "localised"
+
+    components: bool = True  # cluster the view's components, not its features
+    whitening: float = 1 / 3  # the power of their lengths that is kept
+    scales: Callable[[float, int], Array] = geometric_scales
+    smallest_cluster: int = 8  # the finest scale has about this many samples per cluster
+    per_snr: float = 2.5  # and at most this many clusters along the first axis, per unit of signal-to-noise ratio
+    per_axis: float = 8  # times this many for each further dimension
+    size_power: float = 1  # a cluster counts as 1 / size ** size_power
+    tie_break: float = 0.02  # how much structure counts beside agreement
+    neighbours: tuple[int, ...] = (10, 20, 40)
+    vectors_per_cluster: int = 2
+    steps: int = 10  # of the walk that weights them
+    vote: bool = True
+
+# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #2b47d0ba
 class _Space(NamedTuple):
     "What is clustered in one view."
 
@@ -44,11 +69,11 @@ class _Space(NamedTuple):
 
 def _space(view: View, clusterer: BaseEstimator | None, seed: int, settings: MultiscaleSettings) -> _Space:
     if clusterer is not None and (view.pairwise or view.data.nominal.any()):
-        return _Space(view.data, None, Signal(structure=1.0, clarity=math.inf))
+        return _Space(view.data, None, Signal(structure=1.0, snr=math.inf))
     blanks = describe_view(view)["missing cells"]
     if clusterer is None and blanks:
         warn(f"View {view.name!r}: its {blanks:,} missing cells count as their features' means.")
-    components, signal = fit_components(view.data, view.kind == "kernel", seed, settings.evening)
+    components, signal = fit_components(view.data, view.kind == "kernel", seed, settings.whitening)
     if clusterer is None and settings.components:
         return _Space(components(view.data), components, signal)
     return _Space(view.data, None, signal)
@@ -60,7 +85,7 @@ def _finest(space: _Space, settings: MultiscaleSettings) -> float:
     finest = min(60, n / settings.smallest_cluster)
     if space.components is not None:
         further_axes = effective_dimension(space.data.values.var(axis=0)) - 1
-        finest = min(finest, settings.per_clarity * space.signal.clarity * settings.per_axis**further_axes)
+        finest = min(finest, settings.per_snr * space.signal.snr * settings.per_axis**further_axes)
     return max(finest, min(10, n / 3), 2)
 
 
@@ -77,7 +102,7 @@ def _scales(
     drawn = drawn_count(len(space.data), settings.subsample)
     return finest, tuple(np.minimum(ks, drawn).astype(int).tolist())
 
-# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #2ffb573c
+# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #ca0f631a
 class ViewTraits(NamedTuple):
     "What later stages need to know of one view."
 
@@ -117,9 +142,8 @@ def _resampled_voter(
     traits = ViewTraits(space.signal.structure, finest, members.shape[1] / len(ensemble.labels))
     return view_voter(view, table, ensemble, space.components), traits
 
-
-@dataclass(frozen=True)
-class MultiscaleKernels:
+# %% ../../../nbs/api/recipes/multiscale/kernels.ipynb #194ffda2
+class MultiscaleKernels(NamedTuple):
     "The kernel of each view."
 
     voters: dict[str, Voter]

@@ -8,25 +8,31 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/vote.ipynb #4e6512f5
+# %% ../../../nbs/api/recipes/multiscale/vote.ipynb #56848998
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ...data.views import Views
-from .graph import Cuts
-from .kernels import MultiscaleKernels
-from .settings import MultiscaleSettings
+from .graph import Cuts, Graph, Linker
+from .kernels import MultiscaleKernels, MultiscaleSettings
 from .weights import ViewWeights
 from ..prediction import Predictor, Votes, view_votes
+from ..run import Run
 from ...support.arrays import one_hot
+from ...support.seeds import random_rows
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/multiscale/vote.ipynb #5cfac99a
-def in_chunks(views: Views, size: int = 1000) -> Iterator[Views]:
+# %% ../../../nbs/api/recipes/multiscale/vote.ipynb #443ba21e
+_PSEUDOCOUNT = 0.3  # added to a mean similarity, so that one view cannot veto a cluster
+
+
+def _in_chunks(views: Views, size: int = 1000) -> Iterator[Views]:
     "The samples, a few at a time, so that their kernels stay small."
     n = len(views.order)
     for start in range(0, n, size):
@@ -52,11 +58,11 @@ class VotePredictor(Predictor):
                 sums = sums - kernel.diagonal()[:, None] * members
                 others = others - members
             means = np.where(others > 0, sums / np.maximum(others, 1), 1)  # chance, if there is no one to compare with
-            support[rows] += self.view_weights[m] * np.log(0.3 + means)
+            support[rows] += self.view_weights[m] * np.log(_PSEUDOCOUNT + means)
         return support
 
     def label(self, views: Views) -> tuple[Array, Array]:
-        chunks = [self.support(view_votes(self.voters, chunk), len(chunk.order)) for chunk in in_chunks(views)]
+        chunks = [self.support(view_votes(self.voters, chunk), len(chunk.order)) for chunk in _in_chunks(views)]
         support = np.vstack(chunks)
         padded = np.pad(support, ((0, 0), (1, 0)), constant_values=-np.inf)  # K may be 1
         second, best = np.sort(padded, axis=1)[:, -2:].T
@@ -88,3 +94,49 @@ def hold_vote(kernels: MultiscaleKernels, weights: ViewWeights, cuts: Cuts, sett
         support = predictor.support(kernels.matrices, len(kernels.observed), are_fitted=True)
         partitions = list(map(_winners, np.hsplit(support, edges), partitions))
     return Vote(predictor, edges, np.column_stack(partitions))
+
+# %% ../../../nbs/api/recipes/multiscale/vote.ipynb #4627913a
+def choose_landmarks(views: Views, run: Run) -> Array:
+    "The samples in the graph: all, or a random subsample and a few from each view, so that no view is lost."
+    n = len(views.order)
+    if run.dense:
+        return np.arange(n)
+    few = [view.rows[random_rows(len(view.rows), run.seed, 100)] for view in views.by_name.values()]
+    return reduce(np.union1d, few, random_rows(n, run.seed))
+
+
+class Placement(NamedTuple):
+    "A row for every sample."
+
+    vectors: Array  # the graph's eigenvectors
+    shares: Array  # of the views in its links
+    labels: Array  # in each cut
+
+
+def _stacked(parts: list[Placement]) -> Placement:
+    return Placement(*map(np.vstack, zip(*parts)))
+
+
+def _place(views: Views, vote: Vote, linker: Linker, vectors: Array) -> Placement:
+    parts = []
+    for chunk in _in_chunks(views):
+        n = len(chunk.order)
+        kernels = view_votes(vote.predictor.voters, chunk)
+        graph = linker.link(kernels, n)
+        supports = np.hsplit(vote.predictor.support(kernels, n), vote.edges)
+        labels = np.column_stack([support.argmax(axis=1) for support in supports])
+        parts.append(Placement(sparse.csr_array(graph.links) @ vectors, graph.shares, labels))
+    return _stacked(parts)
+
+
+def place_samples(views: Views, landmarks: Array, graph: Graph, cuts: Cuts, vote: Vote, run: Run) -> Placement:
+    "Extend what was found for the `landmarks` to all samples."
+    fitted = Placement(cuts.spectrum.vectors, graph.shares, vote.labels)
+    if len(landmarks) == len(views.order):
+        return fitted
+    vectors = cuts.spectrum.vectors / np.maximum(cuts.spectrum.values, 0.1)
+    tasks = [(chunk, vote, graph.linker, vectors) for chunk in _in_chunks(views, 20_000)]
+    placed = _stacked(run.workers.map(_place, tasks, "Placing samples"))
+    for everyone, known in zip(placed, fitted):
+        everyone[landmarks] = known
+    return placed

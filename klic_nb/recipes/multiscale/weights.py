@@ -8,15 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/weights.ipynb #71602a9c
+# %% ../../../nbs/api/recipes/multiscale/weights.ipynb #05a15fdb
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.interface import DenseKernel
-from .kernels import MultiscaleKernels
-from .settings import MultiscaleSettings
+from .kernels import MultiscaleKernels, MultiscaleSettings
 from ..prediction import ViewVotes, Votes
 from ..run import Run
 from ...support.seeds import random_rows
