@@ -69,7 +69,7 @@ ABLATIONS = {
     "view weights": Variant(equal_weights=True),
     "agreement in the weights": Variant(Settings(least_support=1e6)),
     "gap statistic in the weights": Variant(Settings(clumping_share=0, clumping_samples=np.inf)),
-    "trust by sample": Variant(patched=partial(patch.object, JointSpace, "doubt", no_doubt)),
+    "trust by sample": Variant(patched=partial(patch, "klic_nb.subtypes.joining._doubt", no_doubt)),
     "gaps": Variant(Settings(gap_level=0)),
     "support of the repeats": Variant(Settings(gap_support=0)),
     "kernels": Variant(patched=partial(patch.object, Cuts, "_cut_group", plain_kmeans)),

@@ -149,6 +149,36 @@ def test_a_new_batch_is_named_and_can_be_aligned(tmp_path):
     assert (own.predict(second, covariates=run, align=True) == own.labels_).mean() > 0.95
 
 
+def test_each_new_batch_is_aligned_by_itself_and_small_ones_are_named():
+    shifts = np.random.default_rng(0).normal(0, 1, (14, 100))
+    first = cohort(0)["protein"] + shifts[np.arange(120) // 60]
+    runs = pd.DataFrame({"run": np.repeat(["a", "b"], 60)}, first.index)
+    own = kl.Subtypes(covariates=runs, random_state=0).fit(first)
+
+    def in_batches(size):
+        batch = np.arange(120) // size
+        second = cohort(1)["protein"] + shifts[2 + batch]
+        return own.assess(second, covariates=pd.DataFrame({"run": batch}, second.index), align=True)
+
+    table = in_batches(30)
+    assert (table["cluster"] == own.labels_).mean() > 0.95
+    assert table.attrs["shared_structure"]["view0"] > 0.7
+    with pytest.warns(UserWarning, match="New batches of under 15 samples"):
+        in_batches(10)
+
+
+@pytest.mark.parametrize("width", [8, 100])
+def test_gaps_cost_an_aligned_cohort_no_more_than_an_unshifted_one(width):
+    truth = np.arange(150) % 3
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        first, second = rng.normal(0, 6 / np.sqrt(width), (3, width))[truth] + rng.normal(size=(2, 150, width))
+        own = kl.Subtypes(3, random_state=0).fit(first)
+        second[rng.random(second.shape) < 0.5] = np.nan
+        aligned = own.predict(second + rng.normal(size=width), align=True)
+        assert (aligned == own.labels_).mean() > (own.predict(second) == own.labels_).mean() - 0.1
+
+
 def test_a_model_of_format_2_says_to_refit_for_alignment(reference):
     with pytest.raises(ValueError, match="Fit it again"):
         kl.load(reference / "format-2/subtypes.h5").predict(cohort(1), align=True)

@@ -8,9 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Subtypes']
 
-# %% ../../nbs/api/methods/subtypes.ipynb #4d0bd74d
+# %% ../../nbs/api/methods/subtypes.ipynb #cb12c110
 import warnings
-from collections.abc import Mapping
 from typing import Literal, Self, overload
 
 import numpy as np
@@ -30,30 +29,33 @@ from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blan
 from ..io.studies.annotations import annotations_for
 from ..kernels.interface import FactoredKernel, expose_kernel
 from .estimator import Estimator, fitting
-from ..pp.diagnosis import Prepare, diagnose_view
-from ..pp.preparation import fit_preparation
+from ..pp.diagnosis import Prepare
 from ..recipes.per_view import distinct_candidates
 from ..recipes.run import Run
 from ..subtypes import fit_subtypes
 from ..subtypes.cohort import SubtypesFit
+from ..subtypes.confidence import consensus_with_clusters
 from ..subtypes.covariates import CovariatesLike, covariate_table
-from ..subtypes.new_samples import assess_samples, assessment_table, sample_cautions
+from ..subtypes.new_samples import assess_samples, sample_cautions
 from ..subtypes.placing import Placer
-from ..subtypes.replication import FEWEST, MOST_COMPARED, in_group_proportions, replication_table
+from klic_nb.subtypes.replication import (
+    FEWEST,
+    MOST_COMPARED,
+    in_group_proportions,
+    prepared_features,
+    replication_table,
+)
 from ..subtypes.settings import Settings
 from ..subtypes.streaming import assess_blocks
 from klic_nb.subtypes.tables import (
     cluster_table,
     explanation_table,
     preparation_table,
-    repeated_labels,
-    sample_consensus,
     score_tables,
     tree_table,
 )
-from ..subtypes.view_models import spread_out
 from ..subtypes.words import far_off_samples, find_cautions, summarise
-from ..support.arrays import as_dense, unit_rows
+from ..support.arrays import unit_rows
 from ..support.checks import candidate_ks
 from ..support.limits import DENSE_LIMIT
 from ..support.messages import kept_filters, warn
@@ -62,7 +64,7 @@ from ..support.types import Array, Candidates, Seed
 from ..support.versions import library_versions
 from ..support.workers import Workers, one_thread
 
-# %% ../../nbs/api/methods/subtypes.ipynb #904b0e74
+# %% ../../nbs/api/methods/subtypes.ipynb #322390a3
 class Subtypes(Estimator):
     """Prepare the views, find the subtypes if there are any, and say how far they can be trusted.
 
@@ -183,10 +185,8 @@ class Subtypes(Estimator):
             else:
                 joined = as_views(named, fitting=False)
                 known = self._new_covariates(covariates, views, joined.obs_names).iloc[joined.order]
-                found = assess_samples(self._predictor, joined, known, workers, align)
-                table = assessment_table(found, joined)
-                cautions = found.cautions
-        for caution in cautions + sample_cautions(table):
+                table, cautions = assess_samples(self._predictor, joined, known, workers, align)
+        for caution in cautions + sample_cautions(table, align):
             warn(caution)
         return table.drop(columns="estimated")
 
@@ -217,7 +217,7 @@ class Subtypes(Estimator):
         is_kept = own.labels_ >= 0
         table = replication_table(labels[is_kept], own.labels_[is_kept], sizes, own.verdict_)
         rows = np.flatnonzero(is_kept)[random_rows(is_kept.sum(), self.seed_, MOST_COMPARED)]
-        features = _prepared_features(cohort.subset(rows), own.view_weights_, kinds)
+        features = prepared_features(cohort.subset(rows), own.view_weights_, kinds)
         table[["igp", "igp_p"]] = in_group_proportions(features, labels[rows], len(sizes), self.seed_)
         return table
 
@@ -232,19 +232,7 @@ class Subtypes(Estimator):
         table = covariate_table(covariates, container, samples)
         return self._predictor.design.as_fitted(table) if self.checks else table
 
-# %% ../../nbs/api/methods/subtypes.ipynb #4f6ba362
-def _prepared_features(views: Views, weights: pd.Series, prepare: Mapping[str, str | None]) -> Array:
-    "The views side by side, each with its weight as its variance, and 0 where a sample lacks it."
-    blocks = []
-    for name, view in views.by_name.items():
-        values = as_dense(fit_preparation(view.data, diagnose_view(view, prepare[name]))(view.data.values))
-        centred = values - values.mean(axis=0)
-        blocks.append(
-            spread_out(centred * np.sqrt(weights[name] / (centred.var(axis=0).sum() or 1)), view.rows, len(views.order))
-        )
-    return np.hstack(blocks)
-
-
+# %% ../../nbs/api/methods/subtypes.ipynb #c532dfd3
 def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
     "A list of all the views, or the table of the only one, under the fitted names."
     if isinstance(given, list | tuple) and len(given) == len(names):
@@ -253,7 +241,7 @@ def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
         return {names[0]: given}
     return given
 
-# %% ../../nbs/api/methods/subtypes.ipynb #67de2630
+# %% ../../nbs/api/methods/subtypes.ipynb #fb7a4c0f
 def _set_finding(model: Subtypes, fit: SubtypesFit, checked: Checked, ks: list[int] | None, run: Run) -> None:
     views = checked.views
     clustering = fit.clustering
@@ -273,15 +261,14 @@ def _set_finding(model: Subtypes, fit: SubtypesFit, checked: Checked, ks: list[i
     model.n_clusters_ = clustering.k
     model.labels_ = views.restore(fit.labels.astype(int), fill=-1)
     model.confidence_ = views.restore(fit.confidence, fill=0)
-    model.labels_by_k_ = views.frame(
-        np.column_stack([fit.labels_by_k[k] for k in offered]), pd.Index(offered, name="K"), fill=-1
-    )
+    by_k = np.column_stack([fit.labels_by_k[k] for k in offered])
+    model.labels_by_k_ = views.frame(by_k, pd.Index(offered, name="K"), fill=-1)
     model.scores_, model.cdf_ = score_tables(fit, offered, run.seed)
     model.clusters_ = cluster_table(fit)
     model.tree_ = tree_table(fit)
     model.preparation_ = preparation_table(fit, views)
     model.explanations_ = explanation_table(fit, views, checked.covariates)
-    model.repeats_ = views.frame(repeated_labels(fit), None, fill=-1)
+    model.repeats_ = views.frame(clustering.repeats.labels(clustering.k).T[fit.proxies], None, fill=-1)
     if checked.covariates.shape[1]:
         model.covariates_ = as_typed(checked.covariates).reindex(views.obs_names)
 
@@ -306,7 +293,7 @@ def _set_cautions(model: Subtypes, fit: SubtypesFit, checked: Checked) -> None:
         model.explanations_[~is_said.astype(bool)],
     )
 
-
+# %% ../../nbs/api/methods/subtypes.ipynb #a1f0624b
 def _set_space(model: Subtypes, fit: SubtypesFit, views: Views, run: Run) -> None:
     names = list(views.by_name)
     model.weights_ = views.frame(fit.weights.astype(float), names, fill=0)
@@ -317,19 +304,16 @@ def _set_space(model: Subtypes, fit: SubtypesFit, views: Views, run: Run) -> Non
     axes = np.linalg.eigh(np.atleast_2d(np.cov(clustered.T)))[1][:, ::-1].astype(np.float32)
     points = (fit.points - clustered.mean(axis=0)) @ np.pad(axes, ((0, 0), (0, max(0, 2 - len(axes)))))
     model.embedding_ = views.restore(points, fill=0)
-    kernel = FactoredKernel(
-        np.column_stack([unit_rows(points), np.ones(len(points), np.float32)]) / np.float32(np.sqrt(2))
-    )
-    model.kernel_ = expose_kernel(kernel, views.order, len(views.obs_names), run.dense)
+    factors = np.column_stack([unit_rows(points), np.ones(len(points), np.float32)]) / np.float32(np.sqrt(2))
+    model.kernel_ = expose_kernel(FactoredKernel(factors), views.order, len(views.obs_names), run.dense)
     model.graph_ = _graph(fit.neighbours, views)
 
-    means = sample_consensus(fit)
+    repeats = fit.clustering.repeats.labels(fit.clustering.k)
+    means = consensus_with_clusters(fit.labels[fit.integration.subsample.rows], repeats)[fit.proxies]
     clusters = model.clusters_.index
     model.sample_consensus_ = views.frame(means, clusters, fill=np.nan)
-    with_own = means[np.arange(len(means)), fit.labels]
-    model.cluster_consensus_ = pd.Series(
-        np.bincount(fit.labels, with_own) / np.bincount(fit.labels), clusters, name="consensus"
-    )
+    with_own = np.bincount(fit.labels, means[np.arange(len(means)), fit.labels])
+    model.cluster_consensus_ = pd.Series(with_own / np.bincount(fit.labels), clusters, name="consensus")
 
 
 def _graph(neighbours: Array, views: Views) -> sparse.csr_array:

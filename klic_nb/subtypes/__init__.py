@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/index.ipynb #ac9c9c7c
+# %% ../../nbs/api/subtypes/index.ipynb #e2c5fe67
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,7 +20,7 @@ from .cohort import Integration, SubtypesFit, label_cohort
 from .covariates import Design, fit_design
 from .finding import find_clusters
 from .groups import NeighbourGraph, graph_links, graph_neighbours
-from .joining import fit_joint_space
+from .joining import filled_in, fit_joint_space
 from .kernels import combined_kernel
 from .settings import Settings
 from .subsample import draw_subsample
@@ -29,7 +29,7 @@ from .weights import ViewWeights, weigh_views
 from ..support.seeds import random_rows, random_stream
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/index.ipynb #46643942
+# %% ../../nbs/api/subtypes/index.ipynb #4ef70053
 def embed_views(checked: Checked, design: Design, settings: Settings, run: Run) -> dict[str, FittedView]:
     "Each view prepared, embedded and corrected for batches."
     views = checked.views.by_name
@@ -60,16 +60,14 @@ def build_cohort(integration: Integration, subjects: Array, settings: Settings, 
     "The neighbour graph and the combined kernel."
     weights = integration.weights.values
     points = integration.joined.points
-    jitter = np.concatenate(
-        [np.sqrt(weight) * view.jitter for weight, view in zip(weights, integration.views.values())]
-    )
+    jitter = np.hstack([np.sqrt(weight) * view.jitter for weight, view in zip(weights, integration.views.values())])
     draws = random_stream(seed, "jitter").normal(size=len(points))
     links = graph_links(integration.neighbours, settings)
     subsample = integration.subsample
     graph = NeighbourGraph(points, links, subsample.counts, subjects[subsample.rows], draws, jitter)
 
     rows = random_rows(len(points), seed, settings.kernel_samples)
-    views = integration.space.filled_in(points, rows)
+    views = filled_in(integration.space, points, rows)
     return Cohort(graph, combined_kernel(views, weights, settings), np.isin(np.arange(len(points)), rows))
 
 

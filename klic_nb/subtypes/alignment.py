@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/alignment.ipynb #57136512
+# %% ../../nbs/api/subtypes/alignment.ipynb #1ca7aefc
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,9 +19,10 @@ from ..data.features import centre_columns
 from ..pp.preparation import Preparation
 from .covariates import least_squares
 from .panels import Panel
+from .view_models import LEAST_MEASURED
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/alignment.ipynb #f0332ee3
+# %% ../../nbs/api/subtypes/alignment.ipynb #b7d50cd1
 _MOST_EVIDENCE = 30  # samples
 _PRIOR = 3  # samples, in the fitted shares
 _TAILS = 3  # degrees of freedom
@@ -35,11 +36,11 @@ class _Mix(NamedTuple):
     shares: Array
 
 
-def _climb(points: Array, centres: Array, usual: Array, hint: Array, doubt: Array, start: Array) -> _Mix:
+def _fit_shares(points: Array, centres: Array, usual: Array, hint: Array, error: Array, start: Array) -> _Mix:
     "By EM from the shares `start`. The clusters have unit covariance, and the `points` have mean 0."
     n = min(len(points), _MOST_EVIDENCE)
     width = points.shape[1]
-    precision = np.linalg.inv(doubt)
+    precision = np.linalg.inv(error)
     shares = start
     offset = start @ centres
     for _ in range(_ROUNDS):
@@ -54,33 +55,40 @@ def _climb(points: Array, centres: Array, usual: Array, hint: Array, doubt: Arra
     likelihood = n * fit + _PRIOR * usual @ np.log(shares) - (_TAILS + width) / 2 * np.log1p(surprise / _TAILS)
     return _Mix(float(likelihood), members)
 
+# %% ../../nbs/api/subtypes/alignment.ipynb #4416e024
+def _signal_gain(deviations: Array, directions: Array, measured: Array) -> float:
+    "The spread along `directions`, which is 1 in the fit. An excess that the gaps could explain does not count."
+    variance = (deviations @ directions).var()
+    from_gaps = (1 - measured.mean()) * np.mean(deviations.var(axis=0) @ directions**2)
+    return float(np.sqrt(max(variance - 2 * from_gaps, min(variance, 1))))
 
-def estimate_mix(panel: Panel, deviations: Array, differences: Array) -> Array:
+
+def estimate_mix(panel: Panel, deviations: Array, differences: Array, measured: Array) -> Array:
     "The clusters' shares, from the samples' `deviations` from their means, and those means' `differences`."
     factors = panel.factors
-    between = factors.centres.T * factors.shares @ factors.centres
-    within = factors.covariance - between + np.diag(_RIDGE * factors.covariance.diagonal())
-    ratios, directions = linalg.eigh(between, within)
-    n_telling = min(len(factors.shares) - 1, len(ratios))
-    if not n_telling:
-        return factors.shares
-    telling = directions[:, -n_telling:]
-    others = directions[:, :-n_telling]
+    usual = factors.shares
+    within = factors.covariance - factors.between + np.diag(_RIDGE * factors.covariance.diagonal())
+    ratios, directions = linalg.eigh(factors.between, within)
+    width = min(len(usual) - 1, len(ratios))
+    if not width:
+        return usual
+    discriminants = directions[:, -width:]
+    others = directions[:, :-width]
     shift = differences @ panel.weights
     along_others = np.mean((shift @ others) ** 2) if others.size else 0
-    by_feature = panel.weights @ telling
-    doubt = differences[panel.found].var() * by_feature.T @ by_feature
-    doubt += np.diag(along_others * (1 + ratios[-n_telling:]) + 1 / len(deviations))
+    by_feature = panel.weights @ discriminants
+    error = differences[panel.found].var() * by_feature.T @ by_feature
+    error += np.diag(along_others * (1 + ratios[-width:]) + 1 / len(deviations))
+    deviations = deviations / np.maximum(measured, LEAST_MEASURED)[:, None]
     points = deviations @ by_feature
     if others.size:  # a platform may weaken all of the signal
-        points /= (deviations @ panel.weights @ others).std()
-    starts = [factors.shares, *((1 - _START) * factors.shares + _START * np.eye(len(factors.shares)))]
-    climbs = [
-        _climb(points, factors.centres @ telling, factors.shares, shift @ telling, doubt, start) for start in starts
-    ]
-    return max(climbs, key=lambda mix: mix.likelihood).shares
+        points /= _signal_gain(deviations, panel.weights @ others, measured)
+    starts = [usual, *((1 - _START) * usual + _START * np.eye(len(usual)))]
+    centres = factors.centres @ discriminants
+    fits = [_fit_shares(points, centres, usual, shift @ discriminants, error, start) for start in starts]
+    return max(fits, key=lambda mix: mix.likelihood).shares
 
-
+# %% ../../nbs/api/subtypes/alignment.ipynb #aae9276a
 @dataclass(frozen=True)
 class Alignment:
     "From a second cohort's transformed features to the fit's prepared ones, less their means."
@@ -95,9 +103,8 @@ class Alignment:
         deviations = values - self.means
         if self.centre_rows:
             deviations = deviations - centre_columns(deviations.T)[1][:, None]
-        return np.where(
-            np.isnan(deviations), 0, np.clip(deviations * self.gains + self.offsets, -self.reach, self.reach)
-        )
+        aligned = np.clip(deviations * self.gains + self.offsets, -self.reach, self.reach)
+        return np.where(np.isnan(deviations), 0, aligned)
 
 
 _FEWEST_FOR_TREND = 20  # features
@@ -118,7 +125,7 @@ def fit_alignment(values: Array, panel: Panel, fitted: Preparation, centre_rows:
     powers = np.vander(fitted.means - fitted.means.mean(), 3 if found.sum() > _FEWEST_FOR_TREND else 1)
     trend = powers @ least_squares(powers[found], means[found])  # another log, or another background
     differences = np.where(found, means - trend, 0) * scale * gain
-    shares = estimate_mix(panel, np.clip(deviations * gain, -reach, reach), differences)
+    shares = estimate_mix(panel, np.clip(deviations * gain, -reach, reach), differences, panel.measured(values))
 
     profiles = factors.centres @ factors.embedding.axes.T
     within = np.maximum(factors.variances - factors.shares @ profiles**2, factors.noise)

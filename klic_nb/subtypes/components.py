@@ -20,7 +20,7 @@ from .covariates import least_squares
 from .settings import Settings
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/subtypes/components.ipynb #1a07fad4
+# %% ../../nbs/api/subtypes/components.ipynb #92521024
 class Residuals(NamedTuple):
     "A table less what the design explains."
 
@@ -44,7 +44,7 @@ class Residuals(NamedTuple):
             cross = self.design * (self.design @ (self.effects @ self.effects.T) - 2 * (self.values @ self.effects.T))
         return np.maximum((self.values**2).sum(axis=axis) + cross.sum(axis=axis), 0)
 
-
+# %% ../../nbs/api/subtypes/components.ipynb #ed79d18b
 _LARGEST_EXACT = 1200  # rows or columns; beyond this, subspace iteration is faster than the Gram matrix
 _SPARE_AXES = 15  # with these,
 _POWER_STEPS = 5  # and these, the axes that matter have converged (Halko et al. 2011)
@@ -56,9 +56,8 @@ def _leading_subspace(table: Residuals, width: int, rng: np.random.Generator) ->
     "By subspace iteration. For a sparse table that is in single precision, which halves the time."
     if sparse.issparse(table.values):
         size = max(np.abs(table.values.data).max(), _TINY)
-        table = Residuals(
-            *(part.astype(np.float32) for part in (table.values / size, table.design, table.effects / size))
-        )
+        parts = table.values / size, table.design, table.effects / size
+        table = Residuals(*(part.astype(np.float32) for part in parts))
     axes = rng.normal(size=(table.values.shape[1], width)).astype(table.design.dtype)
     for _ in range(_POWER_STEPS):
         axes = linalg.qr(table.transposed_times(table.times(axes)), mode="economic")[0]
@@ -176,7 +175,7 @@ class Embedded(NamedTuple):
     explained: Array  # the share of the variance that each design column explains alone
     variances: Array  # of the features, less the design
 
-# %% ../../nbs/api/subtypes/components.ipynb #dd511115
+# %% ../../nbs/api/subtypes/components.ipynb #774b507e
 def effective_count(squares: Array) -> Array:
     "How many equal terms the sum of each column is worth."
     return squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), _TINY)
@@ -191,7 +190,7 @@ def _evened_variances(scores: Array, ratios: Array, settings: Settings) -> Array
     "The variance that each component is given. `ratios` are their own variances over the noise edge."
     return np.where(ratios > 1, np.log(settings.head_start * ratios), 0) * _fade(scores, settings)
 
-
+# %% ../../nbs/api/subtypes/components.ipynb #21582672
 def _explained(table: Residuals) -> Array:
     centred = table.design - table.design.mean(axis=0)
     along = ((table.values.T @ centred) ** 2).sum(axis=0) / np.maximum((centred**2).sum(axis=0), _ROUNDING)
@@ -234,7 +233,7 @@ def _finished(table: Residuals, axes: Array, lengths: Array, settings: Settings)
     guess = least_squares(unscaled.clues(table.values), table.design)
     return replace(unscaled, scale=float(variance**-0.5), guess=guess)
 
-
+# %% ../../nbs/api/subtypes/components.ipynb #58e1fb1f
 def fit_embedding(
     values: Matrix,
     design: Array,
@@ -264,7 +263,7 @@ def fit_embedding(
     excess = np.log(np.maximum(variances / edge, 1)) @ _fade(scores, settings) / _tracy_widom_scale(freedom, p)
 
     if reduce:
-        if not strength:  # nothing is above the noise, but the samples still need places
+        if not strength:
             evened[:2] = 1
         kept = np.flatnonzero(evened)
         axes = axes[:, kept]

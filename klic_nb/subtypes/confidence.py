@@ -51,7 +51,7 @@ class Repeats:
             own[rows] = cuts.labels(k)
         return labels
 
-# %% ../../nbs/api/subtypes/confidence.ipynb #1c4e8ffe
+# %% ../../nbs/api/subtypes/confidence.ipynb #78e93b3f
 _OWN_SAY = 0.75  # the neighbours rank the samples that always stayed; more of them makes every border too doubtful
 
 
@@ -59,9 +59,8 @@ def _shared(labels: Array, repeat: Array) -> Array:
     "Clusters x the repeat's clusters: the samples in both."
     drawn = repeat >= 0
     shape = (labels.max() + 1, int(repeat.max()) + 1)
-    return np.bincount(np.ravel_multi_index((labels[drawn], repeat[drawn]), shape), minlength=np.prod(shape)).reshape(
-        shape
-    )
+    cells = np.ravel_multi_index((labels[drawn], repeat[drawn]), shape)
+    return np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
 
 
 def _adjusted_rand(shared: Array) -> float:

@@ -70,10 +70,7 @@ def covariate_table(covariates: CovariatesLike, container: object, samples: pd.I
             )
     return table.reindex(samples.astype(str)).set_axis(samples)
 
-# %% ../../nbs/api/subtypes/covariates.ipynb #99f86210
-_RANK_TOLERANCE = 1e-6  # a direction this much weaker than the strongest is rounding, even of single precision
-
-
+# %% ../../nbs/api/subtypes/covariates.ipynb #134d8a24
 @dataclass(frozen=True)
 class Design:
     "How covariates become columns. The first column is all ones, and is not listed."
@@ -83,18 +80,20 @@ class Design:
     means: Array
     spreads: Array
 
+    def levels(self, name: str) -> list[str]:
+        "The categories of a covariate; none if it is a number."
+        return [level for owner, level in zip(self.names, self.categories) if owner == name and level is not None]
+
     def __call__(self, table: pd.DataFrame) -> Array:
-        design = np.full((len(table), 1 + len(self.names)), np.nan)
-        design[:, 0] = 1
-        for place, (name, category) in enumerate(zip(self.names, self.categories), start=1):
-            if name in table and category is None:
-                design[:, place] = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
-            elif name in table:
-                labels = as_categories(table[name])
-                seen = labels.isin([other for owner, other in zip(self.names, self.categories) if owner == name])
-                design[:, place] = np.where(seen, labels == category, np.nan)
-        design[:, 1:] = (design[:, 1:] - self.means) / self.spreads
-        return design
+        design = np.full((len(table), len(self.names)), np.nan)
+        for name in table.columns.intersection(self.names):
+            own = np.equal(self.names, name)
+            if levels := self.levels(name):
+                codes = pd.Index(levels).get_indexer(as_categories(table[name]))
+                design[np.ix_(codes >= 0, own)] = codes[codes >= 0, None] == np.arange(len(levels))
+            else:
+                design[:, own] = pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)[:, None]
+        return np.column_stack([np.ones(len(table)), (design - self.means) / self.spreads])
 
     @property
     def is_category(self) -> Array:
@@ -104,16 +103,25 @@ class Design:
     def as_fitted(self, table: pd.DataFrame) -> pd.DataFrame:
         "New samples' covariates, read as the checks read the fit's."
         columns = dict(table.items())
-        for name in columns.keys() & set(self.names):
+        for name in table.columns.intersection(self.names):
             place = self.names.index(name)
-            categories = [
-                category for owner, category in zip(self.names, self.categories) if owner == name and category
-            ]
-            if self.categories[place] is None:
-                columns[name] = numbered_as(table[name].infer_objects(), self.means[place], self.spreads[place])
+            if levels := self.levels(name):
+                columns[name] = spelled_as(table[name], levels)
             else:
-                columns[name] = spelled_as(table[name], categories)
+                columns[name] = numbered_as(table[name].infer_objects(), self.means[place], self.spreads[place])
         return pd.DataFrame(columns, table.index)
+
+    def new_batches(self, table: pd.DataFrame) -> pd.Series:
+        "For each sample, its first category that the fit did not see, as in `'run' has 'c'`; or the empty text."
+        batches = pd.Series("", table.index, object)
+        for name in filter(self.levels, table.columns):
+            values = as_categories(table[name])
+            new = {level: f"{name!r} has {level!r}" for level in set(values.dropna()) - set(self.levels(name))}
+            batches = batches.where((batches != "") | ~values.isin(new), values.map(new))
+        return batches
+
+# %% ../../nbs/api/subtypes/covariates.ipynb #c96f2bd9
+_RANK_TOLERANCE = 1e-6  # a direction this much weaker than the strongest is rounding, even of single precision
 
 
 def least_squares(design: Array, values: Matrix) -> Array:

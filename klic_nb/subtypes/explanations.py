@@ -18,24 +18,28 @@ from ..pp.kinds import NARROW, UNLOGGED, Diagnosis
 from ..support.arrays import as_dense
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/subtypes/explanations.ipynb #32a622ea
-_GLANCED_SAMPLES = 100
+# %% ../../nbs/api/subtypes/explanations.ipynb #5f0c86b7
+_SAMPLES = 100  # for a rough variance
+_FEWEST_FEATURES = 10  # the total of fewer is mostly biology
+_RARE_CALLS = 0.3  # if a larger share of the calls are 1, their number is no burden of rare events
+_SPARSE_ROWS = 20_000  # that are summed at a time,
+_DENSE_CELLS = 10**7  # or values
 
 
 def _level_matters(levels: Array, values: Matrix) -> bool:
     "Whether shifting whole samples by their `levels` makes more of the variance than an average component has."
     if values.shape[1] <= NARROW:
         return False
-    some = as_dense(values[np.argsort(levels)[:: 1 + len(levels) // _GLANCED_SAMPLES]])
+    some = as_dense(values[np.argsort(levels)[:: 1 + len(levels) // _SAMPLES]])
     return bool(levels.var() * min(values.shape) > np.mean(centre_columns(some)[0] ** 2))
 
 
 def technical_measures(view: View, diagnosis: Diagnosis) -> dict[str, Array]:
     "For each of the view's samples, what could sort them without any biology."
     values = view.data.values
-    if view.kind != "features" or values.shape[1] < 10:
+    if view.kind != "features" or values.shape[1] < _FEWEST_FEATURES:
         return {}
-    step = 20_000 if sparse.issparse(values) else max(1, 10**7 // values.shape[1])
+    step = _SPARSE_ROWS if sparse.issparse(values) else max(1, _DENSE_CELLS // values.shape[1])
     sums = []
     for start in range(0, values.shape[0], step):
         block = values[start : start + step]
@@ -47,13 +51,11 @@ def technical_measures(view: View, diagnosis: Diagnosis) -> dict[str, Array]:
         gaps = values.shape[1] - nonzero
     known = np.maximum(values.shape[1] - gaps, 1)
 
+    most_altered = {"binary": _RARE_CALLS, "copy_number": 1}
     measures = {"missing values": gaps / values.shape[1]}
     if diagnosis.kind in UNLOGGED and diagnosis.kind != "composition":
         measures["depth"] = np.log(np.maximum(totals / known, 1e-12))
-    elif (
-        diagnosis.kind in ("binary", "copy_number")
-        and nonzero.sum() < (0.3 if diagnosis.kind == "binary" else 1) * known.sum()
-    ):
+    elif diagnosis.kind in most_altered and nonzero.sum() < most_altered[diagnosis.kind] * known.sum():
         measures["burden"] = np.sqrt(nonzero / known)
     elif diagnosis.kind == "logged" and (totals > 0).all() and _level_matters(totals / known, values):
         measures["overall level"] = totals / known

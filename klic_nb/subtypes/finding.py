@@ -55,7 +55,7 @@ class Search:
         tree = find_groups(self.cohort.graph, self.settings, random_stream(self.run.seed, "groups"))
         return tree if tree.n_groups > 1 and self.support >= self.settings.gap_support else tree.without_gaps()
 
-# %% ../../nbs/api/subtypes/finding.ipynb #9a14e0d2
+# %% ../../nbs/api/subtypes/finding.ipynb #35ecc2b2
 @dataclass(frozen=True)
 class Clustering:
     "What was found among the samples that were clustered."
@@ -116,7 +116,7 @@ class Clustering:
         labels = self.labels[self.k]
         return smoothed_confidence(labels, share_staying(labels, self.repeats.labels(ks)), self.cuts.cohort.graph.links)
 
-
+# %% ../../nbs/api/subtypes/finding.ipynb #f6f18157
 _BEYOND_NOISE = 2  # Tracy-Widom scales above the edge, which noise reaches less than once in a hundred times
 
 

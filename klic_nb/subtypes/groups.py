@@ -62,7 +62,7 @@ def graph_links(neighbours: Array, settings: Settings) -> sparse.csr_array:
     links = link_matrix(neighbours, len(neighbours)).astype(float)
     return sparse.csr_array(links.minimum(links.T) + settings.one_way * links.maximum(links.T))
 
-# %% ../../nbs/api/subtypes/groups.ipynb #ff37f434
+# %% ../../nbs/api/subtypes/groups.ipynb #7b53798f
 _FAINT_LINK = 1e-6  # orders the communities that have no real link, the nearest first
 
 
@@ -71,6 +71,22 @@ def _best_pair(scores: Array) -> tuple[int, int]:
     return first, second
 
 
+def _closeness(links: Array, settings: Settings) -> Array:
+    "From the summed links of clusters x clusters; 0 for a cluster that has none."
+    volumes = np.maximum(links.sum(axis=1), _FAINT_LINK)
+    closeness = links * (1 / volumes + 1 / volumes[:, None])
+    np.fill_diagonal(closeness, 0)
+    return closeness / (volumes + volumes[:, None]) ** settings.size_penalty
+
+
+def _touching(links: Array, settings: Settings) -> Array:
+    outward = links - np.diag(links.diagonal())
+    volumes = links.sum(axis=1)
+    is_strong = outward > settings.touching * outward.max(axis=1, keepdims=True)
+    touches = is_strong & (volumes[:, None] <= volumes)
+    return touches | touches.T
+
+# %% ../../nbs/api/subtypes/groups.ipynb #a90d7a02
 class _Merging:
     "Communities while they are merged into clusters."
 
@@ -85,21 +101,6 @@ class _Merging:
         self.links = self.community_links.copy()
         self.cluster = np.arange(len(self.links))
         self.valleys = np.full(self.links.shape, np.nan)  # the p-values of the pairs that are kept apart
-
-    def closeness(self) -> Array:
-        "Clusters x clusters, with 0 for those that are gone."
-        volumes = np.maximum(self.links.sum(axis=1), _FAINT_LINK)
-        closeness = self.links * (1 / volumes + 1 / volumes[:, None])
-        np.fill_diagonal(closeness, 0)
-        return closeness / (volumes + volumes[:, None]) ** self.settings.size_penalty
-
-    def touching(self) -> Array:
-        "The pairs whose link is among the smaller cluster's stronger ones."
-        outward = self.links - np.diag(self.links.diagonal())
-        volumes = self.links.sum(axis=1)
-        is_strong = outward > self.settings.touching * outward.max(axis=1, keepdims=True)
-        touches = is_strong & (volumes[:, None] <= volumes)
-        return touches | touches.T
 
     def merge(self, first: int, second: int) -> None:
         self.links[first] += self.links[second]
@@ -133,7 +134,7 @@ class _Merging:
         distances = ((self.graph.points[rows] - self.centres[community]) ** 2).sum(axis=1)
         return rows[np.argsort(distances * ~inside, kind="stable")[: self.settings.contact]]
 
-# %% ../../nbs/api/subtypes/groups.ipynb #0b2c583f
+# %% ../../nbs/api/subtypes/groups.ipynb #9246014d
 class Tree(NamedTuple):
     "Communities, merged step by step. The first `n_groups` clusters have gaps between them."
 
@@ -171,8 +172,8 @@ def find_groups(graph: NeighbourGraph, settings: Settings, rng: np.random.Genera
     community = _few_enough(communities(graph.links, settings.resolution, rng), graph.points)
     merging = _Merging(graph, community, settings)
     levels = [merging.cluster.copy()]
-    while (untested := merging.closeness() * (merging.touching() & np.isnan(merging.valleys))).any():
-        first, second = _best_pair(untested)
+    while (untested := _touching(merging.links, settings) & np.isnan(merging.valleys)).any():
+        first, second = _best_pair(_closeness(merging.links, settings) * untested)
         p_value, is_gap = merging.valley(first, second)
         if is_gap:
             merging.valleys[first, second] = merging.valleys[second, first] = p_value
@@ -185,7 +186,7 @@ def find_groups(graph: NeighbourGraph, settings: Settings, rng: np.random.Genera
     valleys = merging.valleys.copy()
     gaps = np.ones(len(groups))
     for k in range(n_groups, 1, -1):
-        first, second = _best_pair(merging.closeness())
+        first, second = _best_pair(_closeness(merging.links, settings))
         between = valleys[np.ix_(groups[merging.cluster == first], groups[merging.cluster == second])]
         gaps[k - 1] = merging.valley(first, second)[0] if np.isnan(between).all() else np.nanmax(between)
         merging.merge(first, second)

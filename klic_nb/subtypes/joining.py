@@ -22,7 +22,7 @@ from ..clusterers.neighbours import link_matrix, nearest
 from ..support.types import Array
 from ..support.workers import Workers
 
-# %% ../../nbs/api/subtypes/joining.ipynb #27c35d22
+# %% ../../nbs/api/subtypes/joining.ipynb #5075ca92
 _NEIGHBOURS = 12  # or a quarter of the landmarks, if that is fewer
 _LEAST = 0.01  # added before a log; a view has a total variance of 1
 _LEAST_SPREAD = 0.05  # of a log, since landmarks that are all alike set no scale
@@ -36,6 +36,14 @@ class _Neighbourhood(NamedTuple):
 
     links: sparse.csr_array  # samples x landmarks; a row is empty if the sample lacks the view
     reach: Array  # the log of the mean distance to them, or NaN
+
+
+class Joined(NamedTuple):
+    "Samples in the joint space."
+
+    points: Array
+    weights: Array  # samples x views, in rows that sum to 1
+    reach: Array  # samples x views: the log distance to the neighbours there, or NaN
 
 
 def _neighbourhood(queries: Array, landmarks: Array, workers: Workers) -> _Neighbourhood:
@@ -64,7 +72,7 @@ def _weighted_mean(values: Array, weights: Array) -> Array:
     counted = np.tensordot(weights, ~np.isnan(values), 1)
     return np.tensordot(weights, np.nan_to_num(values), 1) / np.maximum(counted, 1e-300)
 
-# %% ../../nbs/api/subtypes/joining.ipynb #980a95dc
+# %% ../../nbs/api/subtypes/joining.ipynb #07fd1be7
 class _Signs(NamedTuple):
     "Views x views x samples, in logs: what a sample's neighbours in the first view say of it in the second."
 
@@ -73,14 +81,20 @@ class _Signs(NamedTuple):
     isolation: Array  # its reach, less theirs
 
 
-class Joined(NamedTuple):
-    "Samples in the joint space."
+def _doubt(space: JointSpace, signs: _Signs) -> Array:
+    "Views x samples: the chance that the view is spoilt."
+    weights = space.weights
+    error, scatter, isolation = (np.array(signs) - space.usual[..., None]) / space.spread[..., None]
+    apart = (np.maximum(space.mismatch - space.usual[0], 0) / space.spread[0])[..., None]
+    odds = apart * (error - apart / 2)  # the log likelihood ratio of a mismatch
+    conflict = np.minimum(_weighted_mean(odds, weights), _weighted_mean(odds.swapaxes(0, 1), weights))
+    oddness = _weighted_mean(isolation, weights) + _weighted_mean(scatter.swapaxes(0, 1), weights)
+    others = ~np.eye(len(weights), dtype=bool) * weights
+    of_others = others.sum(axis=1, keepdims=True)
+    blame = oddness - others @ oddness / of_others
+    return special.expit(2 * conflict - 2) * special.expit(2 * blame - 1) * np.minimum(_OUTVOTING * of_others, 1)
 
-    points: Array
-    weights: Array  # samples x views, in rows that sum to 1
-    reach: Array  # samples x views: the log distance to the neighbours there, or NaN
-
-
+# %% ../../nbs/api/subtypes/joining.ipynb #c23a4336
 @dataclass(frozen=True)
 class JointSpace:
     "The landmarks in every view, and what is usual among them."
@@ -110,42 +124,17 @@ class JointSpace:
             signs.isolation[source, target] = nearby[target].reach - means[:, -1]
         return signs
 
-    def doubt(self, signs: _Signs) -> Array:
-        "Views x samples: the chance that the view is spoilt."
-        error, scatter, isolation = (np.array(signs) - self.usual[..., None]) / self.spread[..., None]
-        apart = (np.maximum(self.mismatch - self.usual[0], 0) / self.spread[0])[..., None]
-        odds = apart * (error - apart / 2)  # the log likelihood ratio of a mismatch
-        conflict = np.minimum(_weighted_mean(odds, self.weights), _weighted_mean(odds.swapaxes(0, 1), self.weights))
-        alone = _weighted_mean(isolation, self.weights)
-        mixed = _weighted_mean(scatter.swapaxes(0, 1), self.weights)
-        oddness = alone + mixed
-        others = ~np.eye(len(self.weights), dtype=bool) * self.weights
-        blame = oddness - others @ oddness / others.sum(axis=1, keepdims=True)
-        can_be_overruled = np.minimum(
-            _OUTVOTING * others.sum(axis=1, keepdims=True), 1
-        )  # not by views that have no weight
-        return special.expit(2 * conflict - 2) * special.expit(2 * blame - 1) * can_be_overruled
-
-    def join(self, views: Sequence[Array], workers: Workers | None = None) -> Joined:
+    def join(self, views: Sequence[Array]) -> Joined:
         "The samples whose points in each view are `views`."
-        nearby = [_neighbourhood(points, own, workers or Workers()) for points, own in zip(views, self.landmarks)]
+        nearby = [_neighbourhood(points, own, Workers()) for points, own in zip(views, self.landmarks)]
         return self.joined(views, nearby)
-
-    def filled_in(self, points: Array, rows: Array) -> list[Array]:
-        "The landmarks at `rows` in each view. Those that lack a view have it from their joint `points`."
-        ends = np.cumsum([own.shape[1] for own in self.landmarks])
-        blocks = np.split(points[rows], ends[:-1], axis=1)
-        return [
-            np.where(np.isnan(own[rows]), block / np.sqrt(weight), own[rows])
-            for own, block, weight in zip(self.landmarks, blocks, self.weights)
-        ]
 
     def joined(self, views: Sequence[Array], nearby: Sequence[_Neighbourhood]) -> Joined:
         reach = np.column_stack([circle.reach for circle in nearby]).astype(np.float32)
         if len(views) == 1:
             return Joined(views[0], np.ones(reach.shape, np.float32), reach)
         present = ~np.isnan(reach.T)
-        trust = present * (1 - self.doubt(self.signs(views, nearby)) * (present.sum(axis=0) > 1))
+        trust = present * (1 - _doubt(self, self.signs(views, nearby)) * (present.sum(axis=0) > 1))
         blocks = []
         for target, own in enumerate(views):
             others = [source for source in range(len(views)) if source != target]
@@ -156,7 +145,7 @@ class JointSpace:
         shares = trust.T * self.weights + 1e-12 * present.T
         return Joined(np.hstack(blocks), (shares / shares.sum(axis=1, keepdims=True)).astype(np.float32), reach)
 
-# %% ../../nbs/api/subtypes/joining.ipynb #a991037b
+# %% ../../nbs/api/subtypes/joining.ipynb #becff678
 def robust_normal(values: Array, least: float) -> tuple[float, float]:
     "The median and a robust standard deviation of at least `least`, skipping NaN."
     known = values[~np.isnan(values)]
@@ -166,15 +155,23 @@ def robust_normal(values: Array, least: float) -> tuple[float, float]:
     return float(middle), max(_NORMAL_MAD * float(np.median(np.abs(known - middle))), least)
 
 
+def filled_in(space: JointSpace, points: Array, rows: Array) -> list[Array]:
+    "The landmarks at `rows` in each view. Those that lack a view have it from their joint `points`."
+    ends = np.cumsum([own.shape[1] for own in space.landmarks])
+    blocks = np.split(points[rows], ends[:-1], axis=1)
+    return [
+        np.where(np.isnan(own[rows]), block / np.sqrt(weight), own[rows])
+        for own, block, weight in zip(space.landmarks, blocks, space.weights)
+    ]
+
+
 def fit_joint_space(landmarks: list[Array], weights: Array, workers: Workers) -> tuple[JointSpace, Joined]:
     "The space of these landmarks, and their own places in it."
     nearby = [_neighbourhood(points, points, workers) for points in landmarks]
     reach = np.column_stack([circle.reach for circle in nearby])
     space = JointSpace(landmarks, weights, reach, np.empty(0), np.empty(0), np.empty(0))
-    usual, spread = np.moveaxis(
-        np.apply_along_axis(robust_normal, -1, space.signs(landmarks, nearby), _LEAST_SPREAD), -1, 0
-    )
+    normals = np.apply_along_axis(robust_normal, -1, space.signs(landmarks, nearby), _LEAST_SPREAD)
     unaided = [robust_normal(np.log((points**2).sum(axis=1) + _LEAST), 0)[0] for points in landmarks]
     mismatch = np.tile(unaided, (len(landmarks), 1))
-    space = replace(space, usual=usual, spread=spread, mismatch=mismatch)
+    space = replace(space, usual=normals[..., 0], spread=normals[..., 1], mismatch=mismatch)
     return space, space.joined(landmarks, nearby)

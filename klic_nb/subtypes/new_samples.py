@@ -8,77 +8,65 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/new_samples.ipynb #466192a1
-from collections import Counter
+# %% ../../nbs/api/subtypes/new_samples.ipynb #66f033a1
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..checks.covariates import as_categories
 from ..data.view import View
 from ..data.views import Views
-from ..pp.diagnosis import diagnose_view
-from ..pp.kinds import UNLOGGED
+from .cohort_faults import FAIRLY_SHARED, cohort_fault
 from .joining import robust_normal
-from .new_views import Matched, Placement, can_be_aligned, match_view, place_aligned, place_alone
-from .panels import Factors
+from klic_nb.subtypes.new_views import (
+    FEWEST_ALIGNED,
+    FEWEST_SHIFTED,
+    Matched,
+    Placement,
+    can_be_aligned,
+    match_view,
+    matching_cautions,
+    place_aligned,
+    place_alone,
+)
 from .placing import Placer
-from .view_models import ViewModel
 from .weights import WEIGHTY
 from ..support.messages import naming, some_names
 from ..support.seeds import random_stream
 from ..support.types import Array
 from ..support.workers import Workers
 
-# %% ../../nbs/api/subtypes/new_samples.ipynb #c5b03805
-def _has_fitted_total(view: View, model: ViewModel) -> bool:
-    "Whether the samples sum to what those of a fitted composition did, and so are on its scale."
-    if model.kind != "composition" or model.preparation.usual is None:
-        return False
-    return bool(np.isclose(np.median(view.data.values.sum(axis=1)), model.preparation.usual.sum(), rtol=0.01))
+# %% ../../nbs/api/subtypes/new_samples.ipynb #613fc053
+def _cohorts(batches: pd.Series, fewest: int) -> list[Array]:
+    "The rows of each cohort. `batches` names each sample's new batch, or is empty."
+    codes = pd.factorize(batches.where(batches.map(batches.value_counts()) >= fewest, ""))[0]
+    sizes = np.bincount(codes)
+    codes[sizes[codes] < fewest] = sizes.argmax()
+    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
 
 
-def _other_scale(view: View, model: ViewModel, strangeness: Array) -> str | None:
-    "Why this batch cannot be compared with the fit, if it cannot."
-    if len(view.samples) < 5 or model.form != "features":
-        return None
-    left_out, reach = strangeness.T
-    unusual = np.where(np.isnan(left_out), np.maximum(reach, 0), left_out)
-    kind = diagnose_view(view).kind if np.nanmedian(np.abs(unusual)) > 2 else model.kind
-    if _has_fitted_total(view, model):
-        kind = model.kind
-    if model.kind in UNLOGGED and kind in ("logged", "skewed", "components"):
-        return f"View {view.name!r} was fitted on unlogged values, and these look logged or scaled."
-    if model.kind in ("logged", "skewed") and kind in UNLOGGED:
-        return f"View {view.name!r} was fitted on logged or scaled values, and these look like {kind}."
-    if abs(np.nanmedian(unusual)) > 6:
-        return f"View {view.name!r} is unlike the fitted one: it may be on another scale, or of another tissue."
-    return None
+def _place_view(
+    placer: Placer, view: View, matched: Matched, design: Array, batches: pd.Series, align: bool
+) -> Iterator[Placement]:
+    model = placer.models[view.name]
+    factors = placer.factors(view.name)
+    is_aligned = align and can_be_aligned(model)
+    fewest = len(view.rows) if factors is None else FEWEST_ALIGNED if is_aligned else FEWEST_SHIFTED
+    for part in map(view.take, _cohorts(batches.iloc[view.rows], fewest)):
+        with naming(part.samples, part.name):
+            if factors is not None and is_aligned:
+                yield place_aligned(part, model, factors, matched, design[part.rows])
+            else:
+                yield place_alone(part, model, factors, matched, design[part.rows])
 
-
-@dataclass(frozen=True)
-class Assessment:
-    "New samples' clusters, by working row, and what the user should know of them."
-
-    labels: Array
-    confidence: Array
-    novelty: Array
-    unfamiliar: Array
-    estimated: Array  # whether a covariate had to be
-    features: pd.DataFrame  # by view: how many of the model's features there are, and how many were found
-    shared_structure: dict[str, float]  # of each view that was aligned
-    cautions: list[str]  # about whole views
-
-
+# %% ../../nbs/api/subtypes/new_samples.ipynb #87ca1ee5
 _BLOCK = 20_000  # samples
 _DRAWS = 8
 _NEGLIGIBLE = 0.02  # an error, where the view has a total variance of 1
 
 
-def _place_block(placer: Placer, points: list[Array], errors: list[Array]) -> tuple[Array, Array, Array]:
+def _vote_block(placer: Placer, points: list[Array], errors: list[Array]) -> tuple[Array, Array, Array]:
     joined, vote = placer.place(points)
     rows = np.flatnonzero(np.linalg.norm(np.hstack(errors), axis=1) > _NEGLIGIBLE)
     rng = random_stream(0, "errors")  # the same for every sample, so that it gets the same alone as in company
@@ -87,60 +75,9 @@ def _place_block(placer: Placer, points: list[Array], errors: list[Array]) -> tu
     n_kept = np.zeros(len(rows))
     for draw in range(_DRAWS if len(rows) else 0):
         moved = [own[rows] + error[rows] * scores[:, draw] for own, error, scores in zip(points, errors, draws)]
-        n_kept += placer.place(moved).vote.labels == vote.labels[rows]
+        n_kept += placer.place(moved)[1].labels == vote.labels[rows]
     vote.confidence[rows] = np.minimum(vote.confidence[rows], n_kept / _DRAWS)
     return vote.labels, vote.confidence, joined.reach
-
-
-def _factors(placer: Placer, name: str) -> Factors | None:
-    "None for a model of format 2."
-    model = placer.models[name]
-    if model.variances is None:
-        return None
-    points = placer.space.landmarks[list(placer.models).index(name)]
-    having = ~np.isnan(points[:, 0])
-    return Factors(model.embedding, points[having], placer.landmarks.labels[having], model.variances)
-
-
-def _matching_cautions(name: str, model: ViewModel, matched: Matched) -> Iterator[str]:
-    kept = np.unique(model.preparation.kept)
-    ways = Counter(matched.how[kept][matched.found[kept]])
-    if ways["exactly"] < len(kept):
-        how = ", ".join(f"{count:,} {way}" for way, count in ways.items())
-        found = f"View {name!r}: {ways.total():,} of the model's {len(kept):,} features were found"
-        yield f"{found}." if list(ways) == ["exactly"] else f"{found}: {how}."
-    if model.columns.names is not None and len(unsure := kept[matched.how[kept] == "ambiguous"]):
-        yield f"View {name!r}: {some_names(model.columns.names[unsure])} could be several features, and were not used."
-
-# %% ../../nbs/api/subtypes/new_samples.ipynb #eee7fe3c
-_LEAST_SHARED = 0.2  # of the fit's structure; with less, an aligned view is flagged whole,
-_FAIRLY_SHARED = 0.5  # and with less than this it earns a caution
-_REMEDIES = {
-    "aligned": "Check what it is, or leave it out.",
-    "alone": "If it is a second cohort of the same kind, set the option 'align'.",
-    "format 2": "Give it on the fit's scale, or leave it out.",
-}
-
-
-def _unseen_levels(placer: Placer, covariates: pd.DataFrame) -> str:
-    "A clause on the categories that the fit did not see, if there are any."
-    known = pd.Series(placer.design.categories, placer.design.names, object).dropna()
-    for name in known.index.unique().intersection(covariates.columns):
-        if len(new := pd.Index(as_categories(covariates[name]).dropna()).difference(known[[name]])):
-            return f" Its {name!r} has {some_names(new, 3)}, a new batch that the fit did not see."
-    return ""
-
-
-def _whole_view_fault(view: View, model: ViewModel, placement: Placement, strangeness: Array) -> str | None:
-    if placement.shared_structure < _LEAST_SHARED:
-        return (
-            f"View {view.name!r} has {max(placement.shared_structure, 0):.0%} of the structure that the fit had, so "
-            "it may be of another tissue, or its features misnamed."
-        )
-    if placement.is_aligned:
-        return None
-    shifted = f"View {view.name!r} is shifted as a whole from the fitted one, as by another laboratory or platform."
-    return _other_scale(view, model, strangeness) or (shifted if placement.is_shifted else None)
 
 
 def _less_errors(reach: Array, errors: Sequence[Array], usual: Array) -> Array:
@@ -150,110 +87,125 @@ def _less_errors(reach: Array, errors: Sequence[Array], usual: Array) -> Array:
     return np.where(lengths > 0, np.log(np.maximum(np.exp(2 * reach) - lengths**2, least)) / 2, reach)
 
 
+def _vote(placer: Placer, placements: Sequence[Placement], n: int, workers: Workers) -> tuple[Array, Array, Array]:
+    "The samples' labels, confidence and strangeness."
+    points = [np.full((n, own.shape[1]), np.nan, np.float32) for own in placer.space.landmarks]
+    errors = [np.zeros_like(own) for own in points]
+    left_out = np.full((n, len(points)), np.nan)
+    added_variance = np.zeros(left_out.shape)
+    for placed in placements:
+        rows = placed.view.rows
+        column = placer.column(placed.view.name)
+        points[column][rows] = placed.points
+        errors[column][rows] = np.nan_to_num(placed.errors)
+        left_out[rows, column] = placed.left_out
+        added_variance[rows, column] = placed.residual_variance
+    blocks = [slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)]
+    tasks = [(placer, [own[block] for own in points], [own[block] for own in errors]) for block in blocks]
+    labels, confidence, reach = map(np.concatenate, zip(*workers.map(_vote_block, tasks, "Placing samples")))
+    norms = placer.norms
+    strangeness = norms.strangeness(left_out, _less_errors(reach, errors, norms.usual[:, 1]))
+    strangeness[..., 0] *= norms.spread[:, 0] / np.sqrt(norms.spread[:, 0] ** 2 + added_variance)
+    return labels, confidence, strangeness
+
+# %% ../../nbs/api/subtypes/new_samples.ipynb #6d4e4630
+def _judge(
+    placer: Placer, placed: Placement, strangeness: Array, labels: Array, batches: pd.Series, align: bool
+) -> tuple[bool, list[str]]:
+    "Whether all the placed samples are flagged, and what to say."
+    name = placed.view.name
+    rows = placed.view.rows
+    model = placer.models[name]
+    column = placer.column(name)
+    own = np.where((np.arange(len(placer.models)) == column)[:, None], strangeness[rows], np.nan)
+    novelty = placer.norms.novelty(own, labels[rows], placer.landmarks.labels)
+    new = sorted(set(batches.iloc[rows]) - {""})
+    if fault := cohort_fault(placed, model, own[:, column], novelty):
+        remedy = "If it is a second cohort of the same kind, set the option 'align'."
+        if align or model.variances is None:
+            remedy = "Check what it is, or leave it out." if align else "Give it on the fit's scale, or leave it out."
+        cause = f" Its {new[0]}, a new batch that the fit did not see." if new else ""
+        return True, [f"View {name!r} {fault}.{cause} All of its samples are flagged. {remedy}"]
+    cautions = []
+    if placed.shared_structure < FAIRLY_SHARED:
+        cautions.append(
+            f"View {name!r} has only {placed.shared_structure:.0%} of the structure that the fit had. "
+            "Alignment cannot tell another platform from another tissue, so make sure that it is of the fit's."
+        )
+    if placed.is_aligned and new and batches.iloc[rows].nunique() > 1:
+        cautions.append(
+            f"New batches of under {FEWEST_ALIGNED} samples cannot be aligned by themselves, so their effects remain."
+        )
+    return False, cautions
+
+
 def _among_themselves(strangeness: Array) -> Array:
     "Samples x signs, each measured against its own median and spread."
     middles, spreads = np.transpose([robust_normal(sign, 1) for sign in strangeness.T])
     return (strangeness - middles) / spreads
 
-
-def _spread(placer: Placer, views: Sequence[View], values: Sequence[Array], n: int) -> list[Array]:
-    "For each of the fitted views, `values` at its samples' rows and NaN elsewhere."
-    spread = placer.no_points(n)
-    for view, own in zip(views, values):
-        spread[view.name][view.rows] = own
-    return list(spread.values())
-
-
-def _place_view(placer: Placer, view: View, design: Array, align: bool) -> tuple[Matched, Placement]:
-    model = placer.models[view.name]
-    factors = _factors(placer, view.name)
-    with naming(view.samples, view.name):
-        matched = match_view(view, model, is_format_2=factors is None)
-        if align and factors is not None and can_be_aligned(model):
-            return matched, place_aligned(view, model, factors, matched, design[view.rows])
-        return matched, place_alone(view, model, factors, matched, design[view.rows])
-
-
-def _vote(
-    placer: Placer, views: Sequence[View], placements: Sequence[Placement], n: int, workers: Workers
-) -> tuple[Array, Array, Array]:
-    "The samples' labels, confidence and strangeness."
-    points = _spread(placer, views, [own.points for own in placements], n)
-    errors = [np.nan_to_num(own) for own in _spread(placer, views, [own.errors for own in placements], n)]
-    blocks = [slice(start, start + _BLOCK) for start in range(0, n, _BLOCK)]
-    tasks = [(placer, [own[block] for own in points], [own[block] for own in errors]) for block in blocks]
-    labels, confidence, reach = map(np.concatenate, zip(*workers.map(_place_block, tasks, "Placing samples")))
-    left_out = np.full(reach.shape, np.nan)
-    for view, placement in zip(views, placements):
-        left_out[view.rows, list(placer.models).index(view.name)] = placement.left_out
-    return labels, confidence, placer.norms.strangeness(left_out, _less_errors(reach, errors, placer.norms.usual[:, 1]))
-
-# %% ../../nbs/api/subtypes/new_samples.ipynb #4d0ef4e6
+# %% ../../nbs/api/subtypes/new_samples.ipynb #302886a2
 def assess_samples(
     placer: Placer, views: Views, covariates: pd.DataFrame, workers: Workers, align: bool = False
-) -> Assessment:
-    "Label the samples of `views`, which may be any of the fitted ones."
+) -> tuple[pd.DataFrame, list[str]]:
+    "The table of the samples, in the user's order, and the cautions about whole views."
     if strays := [name for name in views.by_name if name not in placer.models]:
         raise ValueError(f"Views {some_names(strays)} were not in the fit, which had {some_names(placer.models, 20)}.")
     n = len(views.order)
     if not n:
         raise ValueError("None of the samples has a value in any view.")
     design = placer.design(covariates)
-    present = [view for view in views.by_name.values() if len(view.rows)]
-    matches, placements = zip(*(_place_view(placer, view, design, align) for view in present))
-    labels, confidence, strangeness = _vote(placer, present, placements, n, workers)
-
-    weights = pd.Series(placer.space.weights, list(placer.models))[[view.name for view in present]]
-    is_flagged = np.zeros(n, bool)
+    batches = placer.design.new_batches(covariates)
+    placements: list[Placement] = []
     cautions: list[str] = []
     counts = {}
-    for view, matched, placement, is_weighty in zip(present, matches, placements, weights >= WEIGHTY * weights.sum()):
-        model = placer.models[view.name]
-        used = matched.found[np.unique(model.preparation.kept)]
-        counts[view.name] = {"used": len(used), "found": int(used.sum())}
-        cautions += _matching_cautions(view.name, model, matched)
-        own = view.rows, list(placer.models).index(view.name)
-        spread = placer.norms.spread[own[1], 0]
-        strangeness[*own, 0] *= spread / np.sqrt(spread**2 + placement.wobble)
-        if is_weighty and (fault := _whole_view_fault(view, model, placement, strangeness[own])):
-            remedy = _REMEDIES["aligned" if align else "format 2" if model.variances is None else "alone"]
-            cautions.append(f"{fault}{_unseen_levels(placer, covariates)} All of its samples are flagged. {remedy}")
-            is_flagged[view.rows] = True
-        elif is_weighty and placement.shared_structure < _FAIRLY_SHARED:
-            cautions.append(
-                f"View {view.name!r} has only {placement.shared_structure:.0%} of the structure that the fit had. "
-                "Alignment cannot tell another platform from another tissue, so make sure that it is of the fit's."
-            )
-        if placement.is_aligned:
+    for name, view in views.by_name.items():
+        if len(view.rows):
+            model = placer.models[name]
+            with naming(view.samples, name):
+                matched = match_view(view, model)
+            used = matched.found[np.unique(model.preparation.kept)]
+            counts[name] = {"used": len(used), "found": int(used.sum())}
+            cautions += matching_cautions(name, model, matched)
+            placements += _place_view(placer, view, matched, design, batches, align)
+    labels, confidence, strangeness = _vote(placer, placements, n, workers)
+
+    weights = pd.Series(placer.space.weights, list(placer.models))[list(counts)]
+    is_flagged = np.zeros(n, bool)
+    shared: dict[str, float] = {}
+    for placed in placements:
+        name = placed.view.name
+        if weights[name] >= WEIGHTY * weights.sum():
+            is_faulty, said = _judge(placer, placed, strangeness, labels, batches, align)
+            is_flagged[placed.view.rows] |= is_faulty
+            cautions += said
+        if placed.is_aligned:
+            own = placed.view.rows, placer.column(name)
             strangeness[own] = _among_themselves(strangeness[own])
+            shared[name] = float(np.fmin(shared.get(name, np.nan), placed.shared_structure))
 
     novelty = placer.norms.novelty(strangeness, labels, placer.landmarks.labels)
     unfamiliar = (novelty > 1) | is_flagged
-    features = pd.DataFrame.from_dict(counts, orient="index")
-    estimated = np.isnan(design.sum(axis=1)) & (not align)
-    shared = {view.name: own.shared_structure for view, own in zip(present, placements) if own.is_aligned}
-    return Assessment(labels, confidence * ~unfamiliar, novelty, unfamiliar, estimated, features, shared, cautions)
-
-# %% ../../nbs/api/subtypes/new_samples.ipynb #63eeca94
-def assessment_table(found: Assessment, views: Views) -> pd.DataFrame:
-    "A row for each sample, in the user's order."
     columns = {
-        "cluster": views.restore(found.labels.astype(int), -1),
-        "confidence": views.restore(found.confidence, 0),
-        "novelty": views.restore(found.novelty, np.nan),
-        "unfamiliar": views.restore(found.unfamiliar, False),
-        "estimated": views.restore(found.estimated, False),
+        "cluster": views.restore(labels.astype(int), -1),
+        "confidence": views.restore(confidence * ~unfamiliar, 0),
+        "novelty": views.restore(novelty, np.nan),
+        "unfamiliar": views.restore(unfamiliar, False),
+        "estimated": views.restore(np.isnan(design.sum(axis=1)) & (not align), False),
     }
     table = pd.DataFrame(columns, views.obs_names)
-    table.attrs["features"] = found.features.to_dict("index")
-    if found.shared_structure:
-        table.attrs["shared_structure"] = found.shared_structure
-    return table
+    table.attrs = {"features": counts, "shared_structure": shared} if shared else {"features": counts}
+    return table, list(dict.fromkeys(cautions))
+
+# %% ../../nbs/api/subtypes/new_samples.ipynb #a81fe49d
+_TOO_MANY = 0.25  # a share of unfamiliar samples that even a small fitted cohort seldom gives
 
 
-def sample_cautions(table: pd.DataFrame) -> list[str]:
-    "What to say of particular samples."
-    how_many = f"That is {table['unfamiliar'].mean():.0%} of these; about 5% of the right kind are flagged by chance."
+def sample_cautions(table: pd.DataFrame, align: bool) -> list[str]:
+    share = table["unfamiliar"].mean()
+    how_many = f"That is {share:.0%} of these; about 5% of the right kind are flagged by chance."
+    if _TOO_MANY < share < 1 and len(table) >= FEWEST_ALIGNED and not align:
+        how_many += " If all are from another laboratory, distrust the other labels too, and set the option 'align'."
     sentences = {
         "Samples {} have no data in any view. They get no cluster: their label is -1.": table["cluster"] < 0,
         "The covariates of {} are missing or new, and were estimated from their features.": table["estimated"],

@@ -8,7 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/new_views.ipynb #44335eb9
+# %% ../../nbs/api/subtypes/new_views.ipynb #cd7979fe
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,12 +26,12 @@ from ..pp.kinds import CALLS
 from ..pp.preparation import fit_transform, restricted
 from .alignment import fit_alignment, shared_structure
 from .panels import Factors, Panel, fit_panel
-from .view_models import ViewModel
+from .view_models import LEAST_MEASURED, ViewModel
 from ..support.arrays import as_dense
 from ..support.messages import RowError, some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/new_views.ipynb #cfed2252
+# %% ../../nbs/api/subtypes/new_views.ipynb #9b878ab1
 class Matched(NamedTuple):
     "For each of the fit's features."
 
@@ -41,7 +43,7 @@ class Matched(NamedTuple):
         return self.places >= 0
 
 
-def match_view(view: View, model: ViewModel, is_format_2: bool) -> Matched:
+def match_view(view: View, model: ViewModel) -> Matched:
     new, fitted = view.data.names, model.columns.names
     width = model.columns.values.shape[1]
     if view.kind != model.form:
@@ -56,6 +58,7 @@ def match_view(view: View, model: ViewModel, is_format_2: bool) -> Matched:
             f"None of its features were in the fit: it has {some_names(new, 3)}, "
             f"and the fit had {some_names(fitted, 3)}."
         )
+    is_format_2 = model.variances is None
     if model.form != "features" or (is_format_2 and (how[model.preparation.kept] == "exactly").mean() >= 1 / 2):
         return Matched(np.where(how == "exactly", places, -1), np.where(how == "exactly", how, ""))
     return Matched(places, how)
@@ -75,23 +78,31 @@ def _with_fitted_columns(new: Features, fitted: Features, matched: Matched) -> F
     values[:, found] = shared
     return replace(fitted, values=values)
 
-# %% ../../nbs/api/subtypes/new_views.ipynb #c06e5bd4
+# %% ../../nbs/api/subtypes/new_views.ipynb #47ec9ca3
+def matching_cautions(name: str, model: ViewModel, matched: Matched) -> Iterator[str]:
+    kept = np.unique(model.preparation.kept)
+    ways = Counter(matched.how[kept][matched.found[kept]])
+    if ways["exactly"] < len(kept):
+        how = ", ".join(f"{count:,} {way}" for way, count in ways.items())
+        found = f"View {name!r}: {ways.total():,} of the model's {len(kept):,} features were found"
+        yield f"{found}." if list(ways) == ["exactly"] else f"{found}: {how}."
+    if model.columns.names is not None and len(unsure := kept[matched.how[kept] == "ambiguous"]):
+        yield f"View {name!r}: {some_names(model.columns.names[unsure])} could be several features, and were not used."
+
+# %% ../../nbs/api/subtypes/new_views.ipynb #e9470f01
 _MOST_LOSS = 0.5
-_GLANCED = 500  # samples
-_FEWEST_SHIFTED = 5  # samples
-_SHIFT = 0.15  # of the samples' variance off the axes,
-_BY_CHANCE = 3  # beyond this many times what chance gives
 _BLOCK = 2000  # samples that are prepared at a time
 
 
 class Placement(NamedTuple):
-    "Of a view's samples."
+    "Of some samples of one view."
 
+    view: View
     points: Array
     left_out: Array
     errors: Array  # the spread that absent features and gaps add, along each axis of the points
     is_shifted: bool = False
-    wobble: float = 0  # the variance that absent features add to the log of `left_out`
+    residual_variance: float = 0  # what absent features add to the variance of the log of `left_out`
     is_aligned: bool = False
     shared_structure: float = np.nan
 
@@ -118,6 +129,12 @@ def _errors(panel: Panel, gaps: Array) -> Array:
     from_gaps = np.outer(gaps / np.maximum(1 - gaps, 0.01), factors.variances @ panel.weights**2)
     return np.sqrt(np.maximum(panel.error.diagonal(), 0) + from_gaps) * embedding.lengths * embedding.scale
 
+# %% ../../nbs/api/subtypes/new_views.ipynb #5690347b
+FEWEST_SHIFTED = 5  # samples; fewer are not judged as a cohort
+_MOST_SHIFTED = 500  # samples, which are enough for a median
+_SHIFT = 0.15  # of the samples' variance off the axes,
+_BY_CHANCE = 3  # beyond this many times what chance gives
+
 
 def _is_shifted(panel: Panel, prepared: Array, design: Array) -> bool:
     embedding = panel.factors.embedding
@@ -140,7 +157,7 @@ def place_alone(view: View, model: ViewModel, factors: Factors | None, matched: 
         if used.mean() < 1 / 2:
             raise _refuse_panel(model, used, "")
         points, left_out = model(values, design, matched.found)
-        return Placement(model.corrected(points, design), left_out, np.zeros(points.shape))
+        return Placement(view, model.corrected(points, design), left_out, np.zeros(points.shape))
 
     panel = _checked_panel(model, factors, used)
     blocks = [slice(start, start + _BLOCK) for start in range(0, len(design), _BLOCK)]
@@ -151,18 +168,14 @@ def place_alone(view: View, model: ViewModel, factors: Factors | None, matched: 
         parts = [panel.place(preparation(values[block], matched.found), design[block]) for block in blocks]
         points, left_out = map(np.concatenate, zip(*parts))
         points, left_out = model.stretched(points, left_out, measured)
-    some = slice(None, None, 1 + len(design) // _GLANCED)
-    is_reduced = model.embedding.axes.shape[1] < used.sum() / 2
-    is_cohort = len(design) >= _FEWEST_SHIFTED
-    is_shifted = (
-        is_reduced
-        and is_cohort
-        and _is_shifted(panel, as_dense(preparation(values[some], matched.found)), design[some])
-    )
+    is_shifted = False
+    if model.embedding.axes.shape[1] < used.sum() / 2 and len(design) >= FEWEST_SHIFTED:
+        some = slice(None, None, 1 + len(design) // _MOST_SHIFTED)
+        is_shifted = _is_shifted(panel, as_dense(preparation(values[some], matched.found)), design[some])
     errors = _errors(panel, np.maximum(1 - measured, 0))
-    return Placement(model.corrected(points, design), left_out, errors, is_shifted, panel.wobble)
+    return Placement(view, model.corrected(points, design), left_out, errors, is_shifted, panel.residual_variance)
 
-# %% ../../nbs/api/subtypes/new_views.ipynb #560944ec
+# %% ../../nbs/api/subtypes/new_views.ipynb #a5601e71
 FEWEST_ALIGNED = 15  # samples; the means of fewer are out by over a quarter of a standard deviation
 _LEARNED_FROM = 3000  # samples
 
@@ -173,6 +186,7 @@ def can_be_aligned(model: ViewModel) -> bool:
 
 
 def place_aligned(view: View, model: ViewModel, factors: Factors, matched: Matched, design: Array) -> Placement:
+    "The samples as one cohort."
     n = len(design)
     if n < FEWEST_ALIGNED:
         raise ValueError(
@@ -198,10 +212,9 @@ def place_aligned(view: View, model: ViewModel, factors: Factors, matched: Match
     parts = []
     for rows in np.array_split(np.arange(n), 1 + n // _BLOCK):
         values = transformed(rows)
-        measured = (~np.isnan(values[:, panel.found])).mean(axis=1)
+        measured = panel.measured(values)
         placed = panel.place(alignment(values), varying[rows])
         parts.append((*model.stretched(*placed, measured), _errors(panel, 1 - measured)))
     points, left_out, errors = map(np.concatenate, zip(*parts))
-    return Placement(
-        points, left_out, errors, is_aligned=True, shared_structure=shared_structure(panel, alignment(sample))
-    )
+    shared = shared_structure(panel, alignment(sample) / np.maximum(panel.measured(sample), LEAST_MEASURED)[:, None])
+    return Placement(view, points, left_out, errors, is_aligned=True, shared_structure=shared)

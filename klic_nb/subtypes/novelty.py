@@ -16,7 +16,12 @@ import numpy as np
 from .joining import robust_normal
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/novelty.ipynb #c323b838
+# %% ../../nbs/api/subtypes/novelty.ipynb #9378be4e
+_FLAGGED = 0.05  # the share of the fitted samples that are beyond the limit
+_FLAGGED_IN_CLUSTER = 0.1  # and the most of any one cluster
+_LEAST_SPREADS = 0.1, 0.05  # of the two logs, since samples that are all alike set no scale
+
+
 def _oddness(strangeness: Array) -> Array:
     "From samples x views x signs. NaN for a sample with no view."
     left_out = strangeness[..., 0]
@@ -50,12 +55,11 @@ class Norms:
         limits = np.ones(len(labels))
         for place, pattern in enumerate(patterns):
             fitted = _oddness(self.landmarks[:, pattern])
-            overall = _exceeded_by(0.05, fitted)
+            overall = _exceeded_by(_FLAGGED, fitted)
             alike = pattern_of.ravel() == place
             for cluster in np.unique(labels[alike]):
-                limits[alike & (labels == cluster)] = max(
-                    overall, _exceeded_by(0.1, fitted[landmark_labels == cluster])
-                )
+                own = _exceeded_by(_FLAGGED_IN_CLUSTER, fitted[landmark_labels == cluster])
+                limits[alike & (labels == cluster)] = max(overall, own)
         return _oddness(strangeness) / limits
 
 
@@ -64,7 +68,7 @@ def fit_norms(left_out: Array, reach: Array) -> Norms:
     normals = np.full((reach.shape[1], 2, 2), np.nan)
     for place in range(reach.shape[1]):
         if not np.isnan(left_out[:, place]).all():
-            normals[place, 0] = robust_normal(np.log(left_out[:, place] + 1e-12), 0.1)
-        normals[place, 1] = robust_normal(reach[:, place], 0.05)
+            normals[place, 0] = robust_normal(np.log(left_out[:, place] + 1e-12), _LEAST_SPREADS[0])
+        normals[place, 1] = robust_normal(reach[:, place], _LEAST_SPREADS[1])
     bare = Norms(normals[..., 0], normals[..., 1], np.empty(0))
     return Norms(bare.usual, bare.spread, bare.strangeness(left_out, reach).astype(np.float32))

@@ -18,7 +18,7 @@ import numpy as np
 from .components import Embedding, Residuals, effective_count
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/subtypes/panels.ipynb #c05c5fef
+# %% ../../nbs/api/subtypes/panels.ipynb #fb4c8113
 _LEAST_NOISE = 0.05  # of a feature's variance, so that no one feature is trusted fully
 
 
@@ -57,7 +57,12 @@ class Factors:
     def centres(self) -> Array:
         return np.array([self.scores[self.labels == cluster].mean(axis=0) for cluster in np.unique(self.labels)])
 
-# %% ../../nbs/api/subtypes/panels.ipynb #c6d43587
+    @cached_property
+    def between(self) -> Array:
+        "The covariance of the clusters' centres."
+        return self.centres.T * self.shares @ self.centres
+
+# %% ../../nbs/api/subtypes/panels.ipynb #79b277b3
 class Panel(NamedTuple):
     "How to place samples that have only some features."
 
@@ -69,17 +74,19 @@ class Panel(NamedTuple):
     @property
     def loss(self) -> float:
         factors = self.factors
-        between = (
-            factors.centres.T * factors.shares @ factors.centres if len(factors.shares) > 1 else factors.covariance
-        )
+        between = factors.between if len(factors.shares) > 1 else factors.covariance
         between = between * np.outer(factors.embedding.lengths, factors.embedding.lengths) ** 2
         return float(np.sum(between * self.error) / np.sum(between * factors.covariance))
 
     @property
-    def wobble(self) -> float:
+    def residual_variance(self) -> float:
         "The variance that the absent features add to the log of a sum of squared residuals."
         noise = self.factors.noise
         return max(float(2 / effective_count(noise[self.found]) - 2 / effective_count(noise)), 0)
+
+    def measured(self, values: Array) -> Array:
+        "Each sample's share of the found features that are not NaN."
+        return (~np.isnan(values[:, self.found])).mean(axis=1)
 
     def place(self, values: Matrix, design: Array) -> tuple[Array, Array]:
         "As the embedding does, for prepared `values` with 0 for the features that were not found."

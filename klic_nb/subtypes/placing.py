@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/placing.ipynb #1754a917
-from collections.abc import Mapping, Sequence
+# %% ../../nbs/api/subtypes/placing.ipynb #3ac34766
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from ..clusterers.neighbours import nearest
 from .covariates import Design
 from .joining import SAME_POINT, Joined, JointSpace
 from .novelty import Norms
+from .panels import Factors
 from .view_models import ViewModel
 from ..support.types import Array
 
@@ -67,12 +68,7 @@ class Landmarks:
         confidence = np.where(share > 0, steadiness, 1) * np.minimum(_UNBACKED + _PER_SHARE * share, 1)
         return Vote(labels, confidence, found.places[rows, backing.argmax(axis=1)], found.places)
 
-# %% ../../nbs/api/subtypes/placing.ipynb #11b731a2
-class Placed(NamedTuple):
-    joined: Joined
-    vote: Vote
-
-
+# %% ../../nbs/api/subtypes/placing.ipynb #6f8abea3
 @dataclass(frozen=True)
 class Placer:
     "What a fit keeps in order to label other samples."
@@ -83,12 +79,20 @@ class Placer:
     landmarks: Landmarks
     norms: Norms
 
-    def place(self, views: Sequence[Array]) -> Placed:
+    def place(self, views: Sequence[Array]) -> tuple[Joined, Vote]:
         "The samples whose points in each view are `views`."
         joined = self.space.join(views)
-        return Placed(joined, self.landmarks.vote(joined.points))
+        return joined, self.landmarks.vote(joined.points)
 
-    def no_points(self, n: int) -> Mapping[str, Array]:
-        "Points for `n` samples that have no view yet."
-        widths = (points.shape[1] for points in self.space.landmarks)
-        return {name: np.full((n, width), np.nan, np.float32) for name, width in zip(self.models, widths)}
+    def column(self, name: str) -> int:
+        "A view's place among the fitted ones."
+        return list(self.models).index(name)
+
+    def factors(self, name: str) -> Factors | None:
+        "A view as a factor model; None for a model of format 2."
+        model = self.models[name]
+        if model.variances is None:
+            return None
+        points = self.space.landmarks[self.column(name)]
+        having = ~np.isnan(points[:, 0])
+        return Factors(model.embedding, points[having], self.landmarks.labels[having], model.variances)

@@ -8,18 +8,27 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/replication.ipynb #94da4cde
+# %% ../../nbs/api/subtypes/replication.ipynb #5c312860
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
 from sklearn.neighbors import NearestNeighbors
 
+from ..data.views import Views
+from ..pp.diagnosis import diagnose_view
+from ..pp.preparation import fit_preparation
+from .view_models import spread_out
+from ..support.arrays import as_dense
 from ..support.seeds import random_stream
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/replication.ipynb #f958ac64
+# %% ../../nbs/api/subtypes/replication.ipynb #7586498a
 FEWEST = 5  # the samples that a cluster needs in the new cohort
+_LEAST_OVERLAP = 0.6  # most of the two clusters' samples must be in both
+_LEVEL = 0.01  # stricter than usual, since both clusterings are of the same values
 
 
 def replication_table(predicted: Array, own: Array, fitted_sizes: Array, own_verdict: str) -> pd.DataFrame:
@@ -43,14 +52,25 @@ def replication_table(predicted: Array, own: Array, fitted_sizes: Array, own_ver
     ours, theirs = linear_sum_assignment(overlaps, maximize=True)
     table.loc[ours, "overlap"] = overlaps[ours, theirs]
     table.loc[ours, "p_value"] = np.fmin(chances[ours, theirs] * len(own_sizes), 1)
-    is_found = (sizes >= FEWEST) & (table["overlap"] >= 0.6) & (table["p_value"] < 0.01)
+    is_found = (sizes >= FEWEST) & (table["overlap"] >= _LEAST_OVERLAP) & (table["p_value"] < _LEVEL)
     table["replicates"] = is_found & (own_verdict != "none")
     table.attrs["verdict"] = own_verdict
     return table.rename_axis("cluster")
 
-# %% ../../nbs/api/subtypes/replication.ipynb #3fdd95dc
+# %% ../../nbs/api/subtypes/replication.ipynb #ca18dff5
 _NULLS = 999
 MOST_COMPARED = 2000  # samples
+
+
+def prepared_features(views: Views, weights: pd.Series, prepare: Mapping[str, str | None]) -> Array:
+    "The views side by side, each with its weight as its variance, and 0 where a sample lacks it."
+    blocks = []
+    for name, view in views.by_name.items():
+        values = as_dense(fit_preparation(view.data, diagnose_view(view, prepare[name]))(view.data.values))
+        centred = values - values.mean(axis=0)
+        scale = np.sqrt(weights[name] / (centred.var(axis=0).sum() or 1))
+        blocks.append(spread_out(centred * scale, view.rows, len(views.order)))
+    return np.hstack(blocks)
 
 
 def in_group_proportions(values: Array, labels: Array, n_clusters: int, seed: int) -> pd.DataFrame:

@@ -8,22 +8,21 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/streaming.ipynb #ef0745b4
+# %% ../../nbs/api/subtypes/streaming.ipynb #bf62730a
 from collections.abc import Sequence
 
 import pandas as pd
 
 from ..data.blocks import Block
 from ..data.views import as_views
-from .new_samples import assess_samples, assessment_table
+from .new_samples import assess_samples
 from .placing import Placer
 from ..support.workers import Workers
 
-# %% ../../nbs/api/subtypes/streaming.ipynb #25707d10
+# %% ../../nbs/api/subtypes/streaming.ipynb #fd136e85
 def _assess_block(placer: Placer, block: Block, covariates: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     views = as_views(block.read(), fitting=False)
-    found = assess_samples(placer, views, covariates.iloc[views.order], Workers())
-    return assessment_table(found, views).reset_index(drop=True), found.cautions
+    return assess_samples(placer, views, covariates.iloc[views.order], Workers())
 
 
 def assess_blocks(

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/view_models.ipynb #c774c9df
+# %% ../../nbs/api/subtypes/view_models.ipynb #7bb21a8b
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,9 @@ from ..support.messages import naming
 from ..support.seeds import random_rows, random_stream
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/subtypes/view_models.ipynb #829b5cb1
+# %% ../../nbs/api/subtypes/view_models.ipynb #69f92533
 _BLOCK_CELLS = 4e6  # values that are placed at a time
-_LEAST_MEASURED = 0.25  # a sample with a smaller share of its features is stretched no further than this
+LEAST_MEASURED = 0.25  # a sample with a smaller share of its features is stretched no further than this
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class ViewModel:
 
     def stretched(self, points: Array, left_out: Array, measured: Array) -> tuple[Array, Array]:
         "Without the pull towards the centre that each gap has had."
-        share = np.maximum(measured, _LEAST_MEASURED)
+        share = np.maximum(measured, LEAST_MEASURED)
         if self.embedding.axes.shape[1] < len(self.preparation.kept):
             points /= share[:, None]
         return points, left_out / share
@@ -129,13 +130,7 @@ class FittedView(NamedTuple):
             points[having] = residuals / np.exp(_fitted(design, log_lengths))
         return points
 
-# %% ../../nbs/api/subtypes/view_models.ipynb #77ecc426
-_FITTED_SAMPLES = 20_000  # or more of a narrow table, up to
-_FITTED_CELLS = 2 * 10**7  # this many values, with a table taken to be at least
-_LEAST_WIDTH = 100  # this wide
-_LEAST_FREE = 0.2  # of a sample that shaped the axes all by itself, 1 - leverage is taken as this
-
-
+# %% ../../nbs/api/subtypes/view_models.ipynb #ab189a17
 def _jitter(view: View, kind: str | None, fitted: Embedded, sample: Features, kept: Array, few_levels: int) -> Array:
     "The noise along each axis, as far as that axis comes from calls or scores."
     if view.kind == "features" and kind in CALLS:
@@ -153,6 +148,12 @@ def spread_out(values: Array, rows: Array, n: int, fill: float = 0) -> Array:
     spread[rows] = values
     return spread
 
+# %% ../../nbs/api/subtypes/view_models.ipynb #31e8e3ea
+_FITTED_SAMPLES = 20_000  # or more of a narrow table, up to
+_FITTED_CELLS = 2 * 10**7  # this many values, with a table taken to be at least
+_LEAST_WIDTH = 100  # this wide
+_LEAST_FREE = 0.2  # of a sample that shaped the axes all by itself, 1 - leverage is taken as this
+
 
 def _fitted_rows(view: View, is_original: Array, seed: int) -> Array:
     "The samples that the view's model is learned on."
@@ -163,6 +164,20 @@ def _fitted_rows(view: View, is_original: Array, seed: int) -> Array:
     return rows[random_rows(len(rows), seed, most)]
 
 
+def _partition_marks(data: Features) -> Preparation:
+    codes = np.arange(len(data.levels[0]))
+    marks = Preparation(np.zeros(len(codes), int), codes)
+    return replace(marks, means=np.zeros(len(codes)), reach=np.full(len(codes), np.inf), scale=np.ones(len(codes)))
+
+
+def _describe(model: ViewModel, is_reduced: bool, strength: float) -> str:
+    steps = describe_preparation(model.preparation, model.kind)
+    width = len(model.embedding.lengths)
+    if is_reduced or width < len(model.preparation.kept):
+        steps += f"; components kept: {width}" + ", none above the noise" * (is_reduced and not strength)
+    return steps + "; batches corrected within clusters" * (model.mixing is not None)
+
+# %% ../../nbs/api/subtypes/view_models.ipynb #4c2d2b6c
 def fit_view(
     view: View,
     diagnosis: Diagnosis,
@@ -194,36 +209,19 @@ def fit_view(
     if is_category is not None and is_category.any() and fitted.embedding.lengths.any():
         categories = np.where(is_category, own_design[rows], 0)
         model = replace(model, mixing=fit_mixing(points[rows], categories, settings, rng))
-        points = model.corrected(points, own_design)
     own_share = 1 / len(rows)  # a fitted sample's, in each feature's mean and in its scale
     left_out[rows] *= (1 + own_share) / np.maximum(1 - fitted.leverage - own_share, _LEAST_FREE) ** 2
-    steps = describe_preparation(preparation, diagnosis.kind)
-    if reduce or points.shape[1] < prepared.shape[1]:
-        steps += f"; components kept: {points.shape[1]}" + ", none above the noise" * (reduce and not fitted.strength)
-    if model.mixing is not None:
-        steps += "; batches corrected within clusters"
-    # The maker of ready components kept what was above the noise.
-    strength = min(points.shape[1], _NEVER_REDUCED) if is_ready else fitted.strength
-    n = len(design)
+    of_all = partial(spread_out, rows=view.rows, n=len(design), fill=np.nan)
     return FittedView(
         model,
         diagnosis,
-        steps,
-        spread_out(points, view.rows, n, np.nan),
-        spread_out(left_out if reduce else left_out * np.nan, view.rows, n, np.nan),
-        spread_out(fitted.distances, view.rows[rows], n, np.nan),
-        strength,
+        _describe(model, reduce, fitted.strength),
+        of_all(model.corrected(points, own_design)),
+        of_all(left_out if reduce else left_out * np.nan),
+        of_all(fitted.distances, rows=view.rows[rows]),
+        min(points.shape[1], _NEVER_REDUCED) if is_ready else fitted.strength,  # their maker dropped the noise
         fitted.excess,
         _jitter(view, diagnosis.kind, fitted, sample, preparation.kept, settings.few_levels),
         fitted.explained,
-        {
-            name: spread_out(values, view.rows, n, np.nan)
-            for name, values in technical_measures(view, diagnosis).items()
-        },
+        {name: of_all(values) for name, values in technical_measures(view, diagnosis).items()},
     )
-
-
-def _partition_marks(data: Features) -> Preparation:
-    codes = np.arange(len(data.levels[0]))
-    marks = Preparation(np.zeros(len(codes), int), codes)
-    return replace(marks, means=np.zeros(len(codes)), reach=np.full(len(codes), np.inf), scale=np.ones(len(codes)))

@@ -22,7 +22,7 @@ from .weights import WEIGHTY
 from ..support.messages import some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/words.ipynb #7a0ed9ea
+# %% ../../nbs/api/subtypes/words.ipynb #3186f449
 _FOLLOWED = f"strength > {STRONG} and p_value < {LEVEL}"  # when a measure or a covariate earns a caution
 _FAR = 2.5  # times the distance from the centre within which nine in ten samples lie
 _FEW_MEMBERS = 5  # a smaller cluster may be outliers
@@ -30,6 +30,7 @@ _FEW_SAMPLES = 50  # among fewer, only a very wide gap can be shown
 _STEADY = 0.8  # the share of the samples that should stay
 _BORDERLINE = 0.25  # the share of the repeats that may disagree with the verdict on gaps
 _MOST_NAMED = 10
+_WOULD_STAY = "of the samples would stay in theirs on a slightly different cohort"
 
 _FOLLOWING = {
     "depth": "the total signal (depth) of view {view!r}, which may be technical",
@@ -45,7 +46,7 @@ def _listed(items: Iterable[object]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _dull_explanations(explanations: pd.DataFrame, preparation: pd.DataFrame) -> list[str]:
+def _followed(explanations: pd.DataFrame, preparation: pd.DataFrame) -> list[str]:
     cautions = []
     for row in explanations.query(_FOLLOWED).itertuples():
         strength = f"(strength {row.strength:.2f})"
@@ -70,6 +71,10 @@ def far_off_samples(fit: SubtypesFit) -> Array:
     is_apart = np.bincount(fit.labels, is_far) > np.bincount(fit.labels) / 2
     return np.flatnonzero(is_far & ~is_apart[fit.labels])
 
+# %% ../../nbs/api/subtypes/words.ipynb #8a8fd0aa
+def _staying(clusters: pd.DataFrame) -> float:
+    return float(clusters["stability"] @ clusters["size"] / clusters["size"].sum())
+
 
 def find_cautions(
     verdict: str,
@@ -82,23 +87,19 @@ def find_cautions(
 ) -> list[str]:
     "What a reader of this result should be warned of."
     n = clusters["size"].sum()
-    cautions = _dull_explanations(explanations, preparation)
+    few = clusters["size"][(clusters["size"] < _FEW_MEMBERS) & (len(clusters) > 1)]
+    ready = preparation.index[preparation["kind"].isin(["partition", "kernel"]) & (preparation["weight"] >= WEIGHTY)]
+    cautions = _followed(explanations, preparation)
     if len(clusters) > 1 and verdict == "none":
         cautions.append("The data show no structure beyond chance, so these clusters are an arbitrary cut.")
     if len(far_off):
-        cautions.append(
-            f"Some samples lie far from all the others, and may be outliers: {some_names(far_off, _MOST_NAMED)}."
-        )
-    few = clusters.index[clusters["size"] < _FEW_MEMBERS]
-    if len(few) and len(clusters) > 1:
-        sizes = _listed(clusters.loc[few, "size"])
+        names = some_names(far_off, _MOST_NAMED)
+        cautions.append(f"Some samples lie far from all the others, and may be outliers: {names}.")
+    if len(few):
+        sizes = _listed(few)
         cautions.append(f"Some clusters hold only a few samples ({sizes}), which may be outliers and not subtypes.")
-    stability = clusters["stability"] @ clusters["size"] / n
-    if stability < _STEADY and verdict != "none":
-        cautions.append(
-            f"The clusters are unsteady: only {stability:.0%} of the samples would stay in theirs "
-            "on a slightly different cohort."
-        )
+    if _staying(clusters) < _STEADY and verdict != "none":
+        cautions.append(f"The clusters are unsteady: only {_staying(clusters):.0%} {_WOULD_STAY}.")
     if is_faint:
         cautions.append(
             "The structure is beyond independent noise, but too faint to tell groups from correlated features. "
@@ -109,7 +110,6 @@ def find_cautions(
         cautions.append(f"{borderline}.")
     elif verdict != "clusters" and gap_support > _BORDERLINE:
         cautions.append(f"{borderline}, but it could not be confirmed.")
-    ready = preparation.index[preparation["kind"].isin(["partition", "kernel"]) & (preparation["weight"] >= WEIGHTY)]
     if len(ready) and verdict != "none":
         cautions.append(
             f"The verdict rests in part on {some_names(ready)}, given as a ready partition or kernel, "
@@ -119,7 +119,7 @@ def find_cautions(
         cautions.append(f"With {n} samples no gap could have been shown unless very wide, so groups are not ruled out.")
     return cautions
 
-# %% ../../nbs/api/subtypes/words.ipynb #40f328fe
+# %% ../../nbs/api/subtypes/words.ipynb #5bcd7b61
 def is_current(evidence: Mapping[str, float]) -> bool:
     "Whether a result had today's tests. One that was stored without `gap_p` had others, and keeps its words."
     return "gap_p" in evidence
@@ -159,6 +159,11 @@ def _verdict_sentence(verdict: str, evidence: Mapping[str, float], n_groups: int
         return f"{sentence} The {k} clusters cut those further, where {lack}."
     return sentence if k == n_groups else f"{sentence} They are joined here into {k}."
 
+# %% ../../nbs/api/subtypes/words.ipynb #7913a4b9
+_MOST_SIZES = 6  # that are listed
+_MOST_OTHER_KS = 4
+_SUREST = 0.99  # no resampling shows that every sample would stay
+
 
 def summarise(
     verdict: str,
@@ -170,25 +175,18 @@ def summarise(
     cautions: list[str],
 ) -> str:
     "The finding in a few plain sentences; the first gives the verdict."
-    n = int(clusters["size"].sum())
+    k = len(clusters)
     sentences = [_verdict_sentence(verdict, evidence, n_groups, clusters)]
-    if len(clusters) > 1:
+    if k > 1:
         sizes = [f"{size:,}" for size in clusters["size"]]
-        sized = f"have {_listed(sizes)}" if len(sizes) <= 6 else f"have from {sizes[0]} down to {sizes[-1]}"
-        stability = min(clusters["stability"] @ clusters["size"] / n, 0.99)
-        sentences.append(
-            f"The clusters {sized} samples, and about {stability:.0%} of the samples would stay in theirs "
-            "on a slightly different cohort."
-        )
+        sized = _listed(sizes) if k <= _MOST_SIZES else f"from {sizes[0]} down to {sizes[-1]}"
+        staying = min(_staying(clusters), _SUREST)
+        sentences.append(f"The clusters have {sized} samples, and about {staying:.0%} {_WOULD_STAY}.")
         weights = preparation["weight"].sort_values(ascending=False)
         if len(weights) > 1:
-            sentences.append(
-                f"The views count for {_listed(f'{weight:.0%} ({name})' for name, weight in weights.items())}."
-            )
-        others = sorted(
-            scores.index[scores["defensible"]].drop(len(clusters), errors="ignore"),
-            key=lambda k: abs(k - len(clusters)),
-        )
-        if others:
-            sentences.append(f"K = {_listed(sorted(others[:4]))} would be defensible too.")
+            shares = [f"{weight:.0%} ({name})" for name, weight in weights.items()]
+            sentences.append(f"The views count for {_listed(shares)}.")
+        others = scores.index[scores["defensible"]].drop(k, errors="ignore")
+        if nearest := sorted(others, key=lambda other: abs(other - k))[:_MOST_OTHER_KS]:
+            sentences.append(f"K = {_listed(sorted(nearest))} would be defensible too.")
     return " ".join(sentences + cautions)
