@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['acc', 'yeast', 'yeast_go', 'yeast_published', 'pancancer', 'breast', 'cervical', 'teaseq', 'download', 'simulate']
 
-# %% ../nbs/api/datasets.ipynb #6e902460
+# %% ../nbs/api/datasets.ipynb #760ff2de
 import warnings
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ import pandas as pd
 from mudata import MuData
 from scipy import sparse
 
-from .data.simulate import as_mudata
+from .data.containers import as_mudata
 from .io.bytes.download import cache_folder, fetch_file, package_file, source_table
 from .io.formats.ontology import Annotations, read_annotations
 

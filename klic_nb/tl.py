@@ -87,7 +87,7 @@ def _apply(
     write_result(replace(result, about=result.about | {"params": params}), data, key)
     return data if copy else None
 
-# %% ../nbs/api/tl.ipynb #3150e1f8
+# %% ../nbs/api/tl.ipynb #7094b13e
 def subtypes(
     data: MuData | AnnData,
     *,
@@ -103,7 +103,7 @@ def subtypes(
     `uns[key]["finding"]`, and a graph in `obsp` that scanpy finds by `neighbors_key=key + "_neighbors"`."""
     return _apply(Subtypes(**arguments), data, views, Picks(layer, use_rep, mask_var), key_added, copy)
 
-
+# %% ../nbs/api/tl.ipynb #b7871ffc
 def klic(
     data: MuData | AnnData,
     *,

@@ -1,6 +1,7 @@
 """The rooms import one way, and a name's place and spelling say who may use it."""
 
 import ast
+import graphlib
 import importlib
 import importlib.util
 import inspect
@@ -108,6 +109,26 @@ def test_no_module_breaks_the_rule(faults_of):
 )
 def test_each_rule_sees_a_breach(faults_of, source):
     assert faults_of(Module("klic_nb.data.example", ast.parse(source)))
+
+
+def import_circle(modules: list[Module]) -> list[str]:
+    """The modules of one circle, if there is any. Imports inside functions count too."""
+    names = {module.name.removesuffix(".__init__"): module for module in modules if module.room != "__init__"}
+    needs = {
+        name: {used if used in names else used.rpartition(".")[0] for used in module.imports()} & names.keys()
+        for name, module in names.items()
+    }
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert import_circle(MODULES) == []
+    sources = {"a": "def late():\n    from klic_nb.cli import b", "b": "from .c import name", "c": "from . import a"}
+    assert import_circle([Module(f"klic_nb.cli.{name}", ast.parse(source)) for name, source in sources.items()])
 
 
 def test_the_contributing_page_lists_the_rooms_in_order():

@@ -2,12 +2,15 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import anndata
 import mudata
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import klic_nb as kl
 from klic_nb.cli import main
@@ -77,6 +80,12 @@ def fitted(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing the report takes longer than the rest of a small fit."""
+    monkeypatch.setattr(kl, "write_report", lambda result, path, **options: path.touch())
 
 
 def assert_labelled_as_in(fitted, labels):
@@ -163,6 +172,54 @@ def test_clusters_replicate_only_in_a_cohort_that_has_them(fitted, capsys):
     assert not Path("out/replication.csv").exists()
 
 
+def test_a_shifted_cohort_is_aligned_and_its_survival_compared(fitted, capsys):
+    gains = np.random.default_rng(1).lognormal(0, 1, 200)
+    write_study(Path("new"), NEW)
+    write_matrix((TABLES["mrna"].loc[NEW] * gains).round(), "new/data_mrna_seq_read_counts.txt")
+    assert klic(f"predict {fitted} new --out alone")["flagged"].all()
+    assert "--align" in capsys.readouterr().err and not Path("alone/survival.csv").exists()
+
+    labels = klic(f"predict {fitted} new --align --out out")
+    assert_labelled_as_in(fitted, labels)
+    places = np.arange(len(NEW))
+    known = labels.assign(time=10 * TRUTH[NEW] + places % 17 - 0.5, event=places % 4 > 0).query("time > 0")
+    survival = pd.read_csv("out/survival.csv", index_col="cluster")
+    assert survival["patients"].tolist() == known.groupby("cluster").size().tolist()
+    assert survival["events"].tolist() == known.groupby("cluster")["event"].sum().tolist()
+    assert survival["logrank_p"].max() < 0.001
+
+
+def test_survival_is_named_and_counts_a_patient_once(fitted):
+    write_matrix(TABLES["mrna"].loc[NEW], "mrna.tsv")
+    patients = np.arange(60) % 30  # two samples each, of one group
+    weeks = np.random.default_rng(0).exponential(50, 30)
+    pd.DataFrame({"patient": patients, "weeks": weeks[patients], "relapse": 1}, NEW).to_csv("outcome.csv")
+    labels = klic(f"predict {fitted} mrna.tsv --annotations outcome.csv --time weeks --event relapse --out out")
+    clusters = labels["cluster"].groupby(patients).first().dropna()
+    survival = pd.read_csv("out/survival.csv")
+    assert survival["events"].sum() == len(clusters)
+    expected = kl.evaluate.logrank(clusters.to_numpy(int), weeks[clusters.index], np.ones(len(clusters)))
+    assert survival["logrank_p"][0] == pytest.approx(expected["p_value"], abs=0.1)
+
+
+@pytest.mark.parametrize("spell", [str.lower, lambda gene: f"{gene}|{gene[4:]}"])
+def test_respelled_genes_give_the_same_labels(fitted, capsys, spell):
+    for folder, rename in {"same": str, "other": spell}.items():
+        Path(folder).mkdir()
+        write_matrix(TABLES["mrna"].loc[NEW].rename(columns=rename), f"{folder}/mrna.tsv")
+        write_maf(TABLES["mutations"].loc[NEW].rename(columns=rename), f"{folder}/mutations.maf")
+    same, other = (klic(f"predict {fitted} {folder} --out {folder}-out") for folder in ("same", "other"))
+    pd.testing.assert_frame_equal(same, other)
+    assert re.search(r"'mrna': 200 of the model's 200 features were found: 200 (but|by)", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("form", ["zip", "gztar"])
+def test_an_archive_is_read_as_its_folder(fitted, form):
+    write_study(Path("new"), NEW)
+    archive = shutil.make_archive("new", form, base_dir="new")
+    pd.testing.assert_frame_equal(klic(f"predict {fitted} {archive} --out a"), klic(f"predict {fitted} new --out b"))
+
+
 def test_one_new_patient(fitted):
     write_matrix(TABLES["mrna"].loc[NEW[:1]], "patient.tsv", corner="")
     assert_labelled_as_in(fitted, klic(f"predict {fitted} patient.tsv --out out"))
@@ -194,6 +251,67 @@ def test_the_published_methods_predict_and_a_doubt_is_asked(method, capsys):
     assert "does not flag" in capsys.readouterr().err
 
 
+def as_cells(samples):
+    """Counts in a layer, under an X of zeros, with a batch in `obs` that is stronger than the groups."""
+    batch = np.arange(len(samples)) % 2
+    gains = np.random.default_rng(1).lognormal(0, 1.5, (2, 200))
+    counts = (TABLES["mrna"].loc[samples] * gains[batch]).round()
+    obs = pd.DataFrame({"batch": np.array(["a", "b"])[batch]}, samples)
+    return anndata.AnnData(0 * counts, obs, layers={"umi": sparse.csr_matrix(counts)})
+
+
+def test_counts_come_from_a_layer_and_covariates_from_obs(no_report, capsys):
+    as_cells(OLD).write("old.h5ad")
+    labels = klic("subtypes rna=old.h5ad --covariates batch --out fit")
+    assert kl.evaluate.agreement(labels["cluster"], TRUTH) > 0.95
+    assert "X is empty, so the counts in 'umi' were taken" in capsys.readouterr().err
+    new = as_cells(NEW)
+    new.X = np.log1p(new.layers["umi"])
+    new.write("new.h5ad")
+    assert_labelled_as_in(Path("fit"), klic("predict fit new.h5ad --out out"))
+    out, err = capsys.readouterr()
+    assert "'umi'" in out and "covariates of" not in err
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_modalities_that_differ_in_a_covariate_are_told_apart(capsys):
+    rna, other = as_cells(OLD), as_cells(OLD)[:, :20].copy()
+    other.obs["batch"] = np.repeat(["x", "y"], 60)
+    mudata.MuData({"rna": rna, "other": other}).write("cells.h5mu")
+    assert main("inspect cells.h5mu --covariates batch".split()) == 1
+    assert "'rna:batch'" in capsys.readouterr().err
+    assert main("inspect cells.h5mu --covariates rna:batch".split()) == 0
+
+
+def test_events_without_names_are_numbered(no_report):
+    rng = np.random.default_rng(0)
+    truth = np.arange(450) % 3
+    markers = rng.normal(0, 60, (450, 6)) + (np.arange(6) // 2 == truth[:, None]) * rng.lognormal(8, 0.4, (450, 6))
+    events = pd.DataFrame(np.c_[rng.normal(9e4, 8e3, (450, 2)), markers], columns=["FSC-A", "SSC-A", *GENES[:6]])
+    events.to_csv("events.csv", index=False)
+    labels = klic("subtypes events.csv --out out")
+    assert kl.evaluate.agreement(labels["cluster"].to_numpy(), truth) > 0.95
+    assert list(mudata.read_h5mu("out/result.h5mu")["events"].var_names) == list(events)
+
+
+def test_each_view_keeps_its_stored_options(no_report):
+    logged = np.log1p(TABLES["mrna"])
+    rng = np.random.default_rng(0)
+    gappy = (TABLES["copy_number"] + rng.normal(0, 0.3, (180, 200))).mask(rng.random((180, 200)) < 0.1)
+    for prefix, samples in {"old": OLD, "new": NEW}.items():
+        cells = anndata.AnnData(logged.loc[samples].iloc[:, ::-1].set_axis(GENES, axis=1))
+        cells.layers["good"] = logged.loc[samples]
+        cells.write(f"{prefix}.h5ad")
+        gappy.loc[samples].add_prefix("locus ").to_csv(f"{prefix}.csv", na_rep="-999")
+    klic("subtypes rna=old.h5ad dna=old.csv --layer rna=good --missing dna=-999 --out fit")
+    views = {"rna": logged.loc[NEW], "dna": gappy.loc[NEW].add_prefix("locus ")}
+    expected = kl.load("fit/model.h5").assess(views)
+    anndata.AnnData(views["dna"]).write("dna.h5ad")
+    for files in "rna=new.h5ad dna=new.csv", "a=new.h5ad b=new.csv", "rna=new.h5ad dna.h5ad --layer dna=X":
+        labels = klic(f"predict fit {files} --overwrite --out out")
+        assert np.allclose(labels["novelty"], expected["novelty"], atol=1e-3), files
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -203,6 +321,11 @@ def test_the_published_methods_predict_and_a_doubt_is_asked(method, capsys):
         ("subtypes a.csv --covariates batch", "no --annotations"),
         ("subtypes a.csv --adjust-for age", "needs survival"),
         ("subtypes a.csv --gene-sets a.csv", "GMT"),
+        ("subtypes a.csv --layer raw", "--layer, which does not apply"),
+        ("subtypes a.csv --sep annotations=,", "--sep for the annotations"),
+        ("subtypes a.csv --annotations a.csv --sheet annotations=x", "--sheet"),
+        ("subtypes a.csv --no-checks --skip-checks swaps", "either it or --skip-checks"),
+        ("predict {fitted} a.csv --layer raw", "--layer, which does not apply"),
         ("predict a.csv a.csv", "a.csv"),
         ("predict {fitted} a.csv", "No table is like a view of the model"),
         ("predict {fitted} mrna=a.csv", "None of its features"),

@@ -5,28 +5,33 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../../nbs/api/cli/index.ipynb #8ae310da
+# %% ../../nbs/api/cli/index.ipynb #ace67a88
+import importlib
 import io
 import shlex
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib.resources import files
 
 from .commands import build_parser
 from .console import Console, one_line
 
-# %% ../../nbs/api/cli/index.ipynb #46ac289c
+# %% ../../nbs/api/cli/index.ipynb #1ab2dca4
 def main(arguments: Sequence[str] | None = None) -> int:  # the exit status
     "Run the `klic` command."
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     options = build_parser().parse_args(arguments)
+    if options.command == "demo":
+        flags = [f"--{flag}" for flag in ("overwrite", "quiet") if getattr(options, flag)]
+        return main(["subtypes", str(files("klic_nb") / "example"), f"--out={options.out}", *flags])
     console = Console(shlex.join(["klic", *arguments]), quiet=getattr(options, "quiet", False))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
     try:
         with warnings.catch_warnings(action="ignore", category=FutureWarning):
             warnings.showwarning = console.show_warning
-            options.execute(options, console)
+            importlib.import_module(f"klic_nb.cli.{options.command}").execute(options, console)
     except (ValueError, OSError, MemoryError, ImportError) as error:
         print(f"klic: error: {one_line(error)}", file=sys.stderr)
         return 1

@@ -8,34 +8,36 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/clinical.ipynb #901950d8
+# %% ../../nbs/api/cli/clinical.ipynb #f9b106be
 import argparse
 import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
-from ..checks.annotations import joined_annotations, own_annotations
+from ..checks.annotations import joined_annotations
 from .console import Console
-from .inputs import annotation_options
+from .inputs import BY_VIEW, missing_marks
 from ..data.view import ViewLike
 from ..evaluate.events import event_codes, how_events_were_read, other_doubts, survival_times
 from ..evaluate.patients import annotated_patients
 from ..evaluate.survival import survival_table
-from ..io.account import ReadingAccount, about_file, file_cautions
+from ..io.account import FileAccount, ReadingAccount, about_file, file_cautions
 from ..io.formats.cytometry import EVENT_FORMATS
-from ..io.options import ReadOptions
+from ..io.options import ReadOptions, view_options
 from ..io.studies.annotations import annotations_for, read_sample_data
 from ..io.studies.folders import sample_tables_in
 from ..io.studies.one_table import describe_table
 from ..io.tables.vocabulary import heading_pattern
 from ..support.messages import some_names, warn
 
-# %% ../../nbs/api/cli/clinical.ipynb #ca1644b8
+# %% ../../nbs/api/cli/clinical.ipynb #e2191562
 @dataclass(frozen=True)
 class SampleData:
     table: pd.DataFrame | None = None  # a row for each sample of the views
@@ -47,10 +49,6 @@ class SampleData:
 def columns_named(table: pd.DataFrame, text: str) -> list[str]:
     "The columns in a comma-separated list."
     names = [text] if text in table else [name.strip() for name in text.split(",")]
-    return _columns(table, names)
-
-
-def _columns(table: pd.DataFrame, names: list[str]) -> list[str]:
     columns = {column.rpartition(".")[2]: column for column in reversed(table.columns)}
     columns |= {column: column for column in table}
     absent = [name for name in names if name not in columns]
@@ -74,11 +72,9 @@ def _with_survival(table: pd.DataFrame, sources: list[str], event: str) -> Sampl
         warn(doubt)
     patients = annotated_patients(table)
     known = survival_table(pd.Series(0, table.index), times, table[event], patients=patients)
-    note = (
-        f"{len(known):,}{'' if patients is None else ' patients'} have a survival time ({', '.join(sources)}) and "
-        f"status ({event}), "
-        f"with {int(known['event'].sum()):,} events."
-    )
+    who = f"{len(known):,}" if patients is None else f"{len(known):,} patients"
+    n_events = int(known["event"].sum())
+    note = f"{who} have a survival time ({', '.join(sources)}) and status ({event}), with {n_events:,} events."
     unit = re.search("days|months|years", sources[0].lower())
     name = sources[0] if len(sources) == 1 else "follow-up" + (f" ({unit[0]})" if unit else "")
     coded = table.drop(columns=sources).assign(**{name: times, event: events})
@@ -123,78 +119,79 @@ def _with_found_survival(table: pd.DataFrame) -> SampleData:
         warn(f"Survival was left out of the report: {error}")
         return SampleData(table)
 
-# %% ../../nbs/api/cli/clinical.ipynb #ad979e0b
-def _read_table(path: Path, samples: pd.Index, reading: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    table, account = read_sample_data(path, samples, reading)
-    for caution in file_cautions([account]):
+# %% ../../nbs/api/cli/clinical.ipynb #3bdad17e
+def _read_table(path: Path, samples: pd.Index, reading: ReadOptions) -> tuple[pd.DataFrame, FileAccount, str]:
+    "The rows of `samples`, the file's account, and its description."
+    table, file = read_sample_data(path, samples, reading)
+    for caution in file_cautions([file]):
         warn(caution)
-    notes.append(describe_table(path.name, table, [account]))
     with about_file(path):
-        return annotations_for(table, samples)
+        return annotations_for(table, samples), file, describe_table(path.name, table, [file])
 
 
-def _read_found(paths: list[Path], samples: pd.Index, reading: ReadOptions, notes: list[str]) -> pd.DataFrame | None:
-    tables = []
+def _read_tables(options: argparse.Namespace, account: ReadingAccount) -> tuple[list[pd.DataFrame], list[str]]:
+    "The tables and their descriptions. One that cannot be used is passed over, unless the user named it."
+    given = {option: value for option in BY_VIEW for view, value in getattr(options, option) if view == "annotations"}
+    marks = missing_marks(options.missing, {*account.sources, "annotations"})
+    reading = view_options("annotations", given | {"missing": marks})
+    paths = account.sample_tables
+    if options.annotations:
+        paths = sample_tables_in(Path(options.annotations), account.joining) or [Path(options.annotations)]
+    is_named = options.annotations and len(paths) == 1
+    read = []
     for path in paths:
         try:
-            tables.append(_read_table(path, samples, reading, notes))
+            read.append(_read_table(path, account.observed.index, reading))
         except ValueError as error:
+            if is_named:
+                raise
             warn(f"{error} It was not used.")
-    if not tables:
-        return None
-    table = pd.concat(tables, axis=1)
-    return table.loc[:, ~table.columns.duplicated() & table.notna().any().to_numpy()]
+    files = [file for _, file, _ in read] + account.sources.get("annotations", [])
+    if ignored := [option for option in given if not any(option in file.applied for file in files)]:
+        raise ValueError(f"Leave out the option {ignored[0]!r} for the annotations: it applies to no table of them.")
+    return [table if is_named else table.dropna(axis=1, how="all") for table, _, _ in read], [note for *_, note in read]
 
-
-def _with_own(
-    table: pd.DataFrame | None, views: Mapping[str, ViewLike], account: ReadingAccount
-) -> pd.DataFrame | None:
+# %% ../../nbs/api/cli/clinical.ipynb #1dc5ba03
+def _own_tables(views: Mapping[str, ViewLike], account: ReadingAccount) -> list[pd.DataFrame]:
+    tables = {name: view.obs for name, view in views.items() if isinstance(view, AnnData) and view.obs.shape[1]}
+    disputed = set()
+    for first, second in combinations(tables.values(), 2):
+        first, second = (table.astype(object) for table in first.align(second, join="inner"))
+        disputed |= set(first.columns[((first != second) & first.notna() & second.notna()).any()])
+    own = [obs.rename(columns={column: f"{name}:{column}" for column in disputed}) for name, obs in tables.items()]
     samples = account.observed.index
-    own = [found for found in own_annotations(dict(views)) if found.shape[1]]
     for held in (held for held in account.annotations if held.shape[1]):
         try:
             own.append(held if held.index.equals(samples) else annotations_for(held, samples))
         except ValueError as error:
             warn(f"{error} That table was not used.")
-    return joined_annotations([*([] if table is None else [table]), *own], samples) if own else table
+    return own
 
 
 def read_clinical(
     options: argparse.Namespace, views: Mapping[str, ViewLike], account: ReadingAccount, console: Console
 ) -> SampleData:
-    "The annotations of the samples in `account`, as `add_annotation_arguments` asked for them."
-    time = getattr(options, "time", None)
-    event = getattr(options, "event", None)
-    samples = account.observed.index
-    reading = annotation_options(options, account.sources)
-    notes: list[str] = []
-    if options.annotations:
-        first, *others = sample_tables_in(Path(options.annotations), account.joining) or [Path(options.annotations)]
-        table = (
-            _read_found([first, *others], samples, reading, notes)
-            if others
-            else _read_table(first, samples, reading, notes)
-        )
-    else:
-        table = _read_found(account.sample_tables, samples, reading, notes)
-    table = _with_own(table, views, account)
-    if bool(time) != bool(event) or (time and table is None):
+    "The annotations of the samples in `account`."
+    tables, notes = _read_tables(options, account)
+    tables += _own_tables(views, account)
+    if bool(options.time) != bool(options.event) or (options.time and not tables):
         raise ValueError("Survival needs all of --annotations, --time and --event.")
-    if table is None:
+    if not tables:
         return SampleData()
+    table = joined_annotations(tables, account.observed.index)
     notes.append(f"{table.notna().any(axis=1).sum():,} of {len(table):,} samples have annotations.")
     console.say(*notes)
-    data = SampleData(table)
-    if time and event:
-        with about_file(options.annotations or some_names(path.name for path in account.sample_tables)):
-            *sources, event = _columns(table, [*([time] if time in table else time.split(",")), event])
-            data = _with_survival(table, sources, event)
-    elif options.sorts_files and hasattr(options, "time"):
-        data = _with_found_survival(table)
+    if options.time:
+        with about_file(options.annotations or some_names(path.name for path in account.sample_tables) or "obs"):
+            if len(events := columns_named(table, options.event)) > 1:
+                raise ValueError("--event takes one column.")
+            data = _with_survival(table, columns_named(table, options.time), events[0])
+    else:
+        data = SampleData(table) if options.command == "run" else _with_found_survival(table)
     console.say(*data.notes)
     return replace(data, notes=(*notes, *data.notes))
 
-
+# %% ../../nbs/api/cli/clinical.ipynb #4bd3393f
 def read_covariates(given: str | None, data: SampleData, account: ReadingAccount) -> pd.DataFrame | None:
     "Columns of the annotations, or the whole table in a file. Unless told otherwise, files of events are batches."
     if given is None and any(sum(file.format in EVENT_FORMATS for file in own) > 1 for own in account.sources.values()):
@@ -206,7 +203,7 @@ def read_covariates(given: str | None, data: SampleData, account: ReadingAccount
     if given is None or (given == "none" and (data.table is None or given not in data.table)):
         return None
     if Path(given).is_file():
-        return _read_table(Path(given), account.observed.index, ReadOptions(), [])
+        return _read_table(Path(given), account.observed.index, ReadOptions())[0]
     if data.table is None:
         raise ValueError(
             f"--covariates {given} is no file, and there are no --annotations that it could be columns of."

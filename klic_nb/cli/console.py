@@ -13,7 +13,7 @@ import re
 import sys
 from dataclasses import dataclass, field
 
-# %% ../../nbs/api/cli/console.ipynb #906d617e
+# %% ../../nbs/api/cli/console.ipynb #571486e6
 _OPTIONS = re.compile(
     r"'(samples|sep|decimal|encoding|header|id_columns|sheet|missing|text_columns|name_column|sample_columns|long"
     r"|quantity|format|tissue|layer|barcodes|overwrite|align)'|(?<=the option )'(time)'"
@@ -32,13 +32,13 @@ def with_flags(text: str) -> str:
     return re.sub(r"the option .*", lambda advice: _OPTIONS.sub(flag, advice[0]), text)
 
 
-def one_line(problem: BaseException) -> str:
+def one_line(problem: BaseException | str) -> str:
     text = str(problem)
     if isinstance(problem, OSError) and problem.strerror:
         text = f"{problem.filename}: {problem.strerror}" if problem.filename else problem.strerror
     return with_flags(" ".join(text.split())) or type(problem).__name__
 
-# %% ../../nbs/api/cli/console.ipynb #36fd0850
+# %% ../../nbs/api/cli/console.ipynb #b0b898e3
 @dataclass
 class Console:
     command: str  # as it was typed
@@ -55,7 +55,7 @@ class Console:
 
     def show_warning(self, message: Warning | str, *_: object, **__: object) -> None:
         "In the place of `warnings.showwarning`."
-        line = with_flags(" ".join(str(message).split()))
+        line = one_line(message)
         if line not in self.warnings:
             self.warnings.append(line)
             print(f"klic: warning: {line}", file=sys.stderr)

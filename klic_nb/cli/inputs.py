@@ -8,14 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/inputs.ipynb #cef88751
+# %% ../../nbs/api/cli/inputs.ipynb #2ef67d35
 import argparse
 import glob
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -24,18 +23,13 @@ from anndata import AnnData
 from .console import Console, with_flags
 from ..data.view import ViewLike, unwrap_view
 from ..io.account import ReadingAccount
-from ..io.options import ReadOptions, view_options
 from ..io.studies.folders import Input, Listing, list_inputs
 from ..io.studies.gathering import file_stem
 from ..io.studies.views import read_with_account
 from ..pp.transforms import with_columns
 from ..support.messages import some_names
 
-# %% ../../nbs/api/cli/inputs.ipynb #d9339281
-BY_VIEW = "samples sep decimal encoding header id_columns sheet name_column sample_columns long quantity format".split()
-BY_VIEW += ["tissue", "layer"]
-
-
+# %% ../../nbs/api/cli/inputs.ipynb #61aed02a
 def _expand(argument: str) -> list[Input]:
     name = ""
     pattern = argument
@@ -57,7 +51,33 @@ def _inputs(options: argparse.Namespace) -> list[Input]:
     return plain + named
 
 
-def _missing_marks(given: list[str], views: set[str]) -> dict[str | None, list[str]]:
+def view_names(inputs: list[Input]) -> set[str]:
+    return {item.view or file_stem(item.path) for item in inputs}
+
+
+def listing_of(options: argparse.Namespace) -> Listing:
+    "A file such as clinical.tsv is set aside, but not by `klic run`, nor if it is said to be a partition or a kernel."
+    inputs = _inputs(options)
+    declared = options.partition + options.kernel
+    sorts = options.command != "run" and not any(file_stem(item.path) in declared for item in inputs)
+    listing = list_inputs(inputs, sorts)
+    listing.unwanted = options.leave_out
+    if options.annotations and os.path.exists(options.annotations):  # it may lie in the folder, under any name
+        listing.inputs = [
+            item
+            for item in listing.inputs
+            if item in inputs or not (item.path.exists() and item.path.samefile(options.annotations))
+        ]
+    return listing
+
+# %% ../../nbs/api/cli/inputs.ipynb #a0661579
+BY_VIEW = (
+    "samples sep decimal encoding header id_columns sheet name_column sample_columns long quantity format tissue layer"
+).split()
+_Value = TypeVar("_Value")
+
+
+def missing_marks(given: list[str], views: Collection[str]) -> dict[str | None, list[str]]:
     "A mark may itself hold an equals sign, so only a view's name counts before one."
     pairs = [mark.partition("=") for mark in given]
     common = [mark for mark, (view, sign, _) in zip(given, pairs) if not (sign and view in views)]
@@ -68,14 +88,32 @@ def _missing_marks(given: list[str], views: set[str]) -> dict[str | None, list[s
     return marks
 
 
-def view_names(inputs: list[Input]) -> set[str]:
-    return {item.view or file_stem(item.path) for item in inputs}
+def reading_options(options: argparse.Namespace, views: Collection[str]) -> dict[str, Any]:
+    "Those of the views. What is set for the annotations is left out, unless a view has that name."
+    reading: dict[str, Any] = {option: dict(getattr(options, option)) for option in BY_VIEW}
+    reading["missing"] = missing_marks(options.missing, {*views, "annotations"})
+    if "annotations" not in views:
+        for values in reading.values():
+            values.pop("annotations", None)
+    return reading | {"text_columns": options.text_columns}
 
 
 def feature_views(views: Mapping[str, ViewLike]) -> list[str]:
     return [name for name, view in views.items() if isinstance(unwrap_view(view), pd.DataFrame | AnnData)]
 
 
+def for_views(pairs: Iterable[tuple[str | None, _Value]], flag: str, names: Sequence[str]) -> dict[str, _Value]:
+    "An option's value for each view that it reaches."
+    given = dict(pairs)
+    strays = [name for name in given if name is not None and name not in names]
+    if strays:
+        raise ValueError(
+            f"--{flag.replace('_', '-')} names {some_names(strays)}, "
+            f"but the views with features are {some_names(names, 20)}."
+        )
+    return {name: given[name if name in given else None] for name in names if name in given or None in given}
+
+# %% ../../nbs/api/cli/inputs.ipynb #cd9dbf70
 def _drop_features(views: dict[str, ViewLike], unwanted: list[str], account: ReadingAccount) -> None:
     absent = set(unwanted)
     for name in feature_views(views):
@@ -91,41 +129,16 @@ def _drop_features(views: dict[str, ViewLike], unwanted: list[str], account: Rea
         raise ValueError(f"--drop names {some_names(sorted(absent))}, which no view has.")
 
 
-def _reading_options(options: argparse.Namespace, inputs: list[Input], console: Console) -> dict[str, Any]:
-    names = view_names(inputs)
-    reading: dict[str, Any] = {option: dict(getattr(options, option)) for option in BY_VIEW}
-    reading["missing"] = _missing_marks(options.missing, names | {"annotations"})
-    if "annotations" not in names:
-        for values in reading.values():
-            values.pop("annotations", None)
-    return reading | {"text_columns": options.text_columns, "progress": console.shows_progress}
-
-
-def listing_of(options: argparse.Namespace) -> Listing:
-    "A file that is said to be a partition or a kernel is a view, whatever its name."
-    inputs = _inputs(options)
-    declared = options.partition + options.kernel
-    sorts = options.sorts_files and not any(file_stem(item.path) in declared for item in inputs)
-    listing = list_inputs(inputs, sorts)
-    listing.unwanted = options.leave_out
-    given = getattr(options, "annotations", None)
-    if given and os.path.exists(given):  # it may lie in the folder, under any name
-        listing.inputs = [
-            item for item in listing.inputs if item in inputs or not (item.path.exists() and item.path.samefile(given))
-        ]
-    return listing
-
-
 def read_inputs(
     options: argparse.Namespace,
     console: Console,
     model_features: Collection[str] | None = None,
     defaults: Collection[str] = (),
 ) -> tuple[dict[str, ViewLike], ReadingAccount]:
-    "The views that `add_input_arguments` asked for, whose account is printed. `defaults` need not apply."
+    "The views that the options ask for, whose account is printed. `defaults` need not apply."
     listing = listing_of(options)
-    reading = _reading_options(options, listing.inputs, console)
-    if listing.sample_tables or getattr(options, "annotations", None):
+    reading = reading_options(options, view_names(listing.inputs)) | {"progress": console.shows_progress}
+    if listing.sample_tables or options.annotations:
         defaults = [*defaults, "missing"]  # which reaches those too
     views, account = read_with_account(
         listing, options.barcodes, options.partition, options.kernel, reading, model_features, defaults
@@ -133,22 +146,3 @@ def read_inputs(
     _drop_features(views, options.drop, account)
     console.say(with_flags(str(account)), "")
     return views, account
-
-
-def read_separately(options: argparse.Namespace, console: Console) -> Iterator[dict[str, ViewLike]]:
-    "The same for each of the first few files that can be read alone, if there are several."
-    inputs = listing_of(options).inputs
-    reading = _reading_options(options, inputs, console)
-    for item in inputs[:8] if len(inputs) > 1 else []:
-        with suppress(ValueError):
-            own = vars(view_options(item.view or file_stem(item.path), reading))
-            views, account = read_with_account(Listing([item]), "keep", [], [], own, defaults=own)
-            console.say(with_flags(str(account)))
-            yield views
-
-
-def annotation_options(options: argparse.Namespace, views: Iterable[str]) -> ReadOptions:
-    "The reading options that were given as annotations=VALUE."
-    reading = {option: dict(getattr(options, option)).get("annotations") for option in BY_VIEW}
-    reading["missing"] = _missing_marks(options.missing, {*views, "annotations"})
-    return view_options("annotations", reading)

@@ -8,54 +8,59 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/inspect.ipynb #6c090f1c
+# %% ../../nbs/api/cli/inspect.ipynb #e2a74a09
 import argparse
 from collections.abc import Mapping
+from contextlib import suppress
 
-from .arguments import add_annotation_arguments, add_checking_arguments, add_input_arguments
+import pandas as pd
+from anndata import AnnData
+
+from ..checks import run_checks
+from .clinical import read_clinical, read_covariates
 from .console import Console, with_flags
+from .inputs import listing_of, read_inputs, reading_options, view_names
+from .subtypes import asked_model
+from ..data.views import Views
+from ..io.options import view_options
+from ..io.studies.folders import Listing
+from ..io.studies.views import read_with_account
 
-# %% ../../nbs/api/cli/inspect.ipynb #af562791
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "klic inspect FILE... [options]"
-    parser.description = "Reads and checks the files as klic subtypes would, and writes nothing."
-    add_checking_arguments(parser)
-    add_input_arguments(parser, sorts_files=True)
-    add_annotation_arguments(parser)
+# %% ../../nbs/api/cli/inspect.ipynb #f7d8bd53
+_MOST_SHOWN = 8  # files; the cause is seen in the first few
 
 
 def _show_corners(views: Mapping[str, object], console: Console) -> None:
-    import pandas as pd
-    from anndata import AnnData
-
     for name, view in views.items():
         table = getattr(view, "matrix", view)  # of a kernel
         corner = table[:3, :4].to_df() if isinstance(table, AnnData) else pd.DataFrame(table).iloc[:3, :4]
         console.say("", f"{name} begins:", corner.rename(columns=lambda feature: str(feature)[-30:]).to_string())
 
 
-def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.checks import run_checks
-    from klic_nb.checks.annotations import own_annotations
-    from klic_nb.cli.clinical import read_clinical, read_covariates
-    from klic_nb.cli.inputs import read_inputs, read_separately
-    from klic_nb.cli.preprocessing import asked_checks, asked_kinds
-    from klic_nb.data.views import Views
-    from klic_nb.subtypes.covariates import covariate_table
+def _show_separately(options: argparse.Namespace, console: Console) -> None:
+    "Each file that can be read alone, if there are several."
+    inputs = listing_of(options).inputs
+    reading = reading_options(options, view_names(inputs))
+    for item in inputs[:_MOST_SHOWN] if len(inputs) > 1 else []:
+        with suppress(ValueError):
+            own = vars(view_options(view_names([item]).pop(), reading))
+            views, account = read_with_account(Listing([item]), "keep", [], [], own, defaults=own)
+            console.say(with_flags(str(account)))
+            _show_corners(views, console)
+            console.say("")
 
+
+def execute(options: argparse.Namespace, console: Console) -> None:
     try:
         views, account = read_inputs(options, console)
     except ValueError:
-        for views in read_separately(options, console):
-            _show_corners(views, console)
-            console.say("")
+        _show_separately(options, console)
         raise
     data = read_clinical(options, views, account, console)
     _show_corners(views, console)
-    joined = Views(views)
-    covariates = covariate_table(read_covariates(options.covariates, data, account), views, joined.obs_names)
-    known = [*([] if data.table is None else [data.table]), *own_annotations(views)]
-    checked = run_checks(joined, asked_kinds(options, views), covariates, known, asked_checks(options))
+    model = asked_model(options, views, read_covariates(options.covariates, data, account))
+    annotations = [] if data.table is None else [data.table]
+    checked = run_checks(Views(views), model.prepare, model.covariates, annotations, model.checks)
     kinds = (f"{name}: taken for {own.kind or 'ready'}; {own.reason}." for name, own in checked.diagnoses.items())
     findings = [with_flags(f"[{found.check}] {found.message}") for found in checked.findings]
     console.say("", *kinds, "", *(findings or ["The checks found nothing."] * (not options.no_checks)))

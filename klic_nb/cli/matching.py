@@ -8,35 +8,33 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/matching.ipynb #26462cf3
+# %% ../../nbs/api/cli/matching.ipynb #f9523b3b
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import cache, cached_property
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 from sklearn.base import BaseEstimator
 
 from ..data.feature_names import match_features
 from ..data.view import Kernel, ViewLike, as_view
-from ..io.account import ReadingAccount
 from ..methods.subtypes import Subtypes
 from ..pp.diagnosis import diagnose_view
 from ..pp.kinds import UNLOGGED
 from ..support.messages import some_names, warn
+from ..support.types import Array
 
-# %% ../../nbs/api/cli/matching.ipynb #52455f61
+# %% ../../nbs/api/cli/matching.ipynb #aaf4bed6
 class Expected(NamedTuple):
     "One of a model's views."
 
     form: str  # "features", "partition" or "kernel"
     features: pd.Index  # empty if they had no names
-    used: pd.Index  # those that its labels depend on
+    is_used: Array  # marks those that its labels depend on
     kind: str | None = None  # of its values, if the model knows
-
-
-def _as_names(names: pd.Index | None) -> pd.Index:
-    return pd.Index([]) if names is None else names.astype(str)
 
 
 def expected_views(model: BaseEstimator) -> dict[str, Expected]:
@@ -45,35 +43,44 @@ def expected_views(model: BaseEstimator) -> dict[str, Expected]:
             f"It holds a {type(model).__name__} that cannot label new samples. Save a Subtypes, KLIC or COCA with this "
             "version, or use the model.h5 of klic subtypes."
         )
+    is_subtypes = isinstance(model, Subtypes)
     expected = {}
-    if isinstance(model, Subtypes):
-        for name, own in model._predictor.models.items():
-            names = _as_names(own.columns.names)
-            used = names[own.preparation.kept].unique() if len(names) else names
-            expected[name] = Expected(own.form, names, used, own.kind)
-        return expected
-    for name, voter in model._predictor.voters.items():
-        expected[name] = Expected(voter.kind, _as_names(voter.columns.names), _as_names(voter.columns.names))
+    for name, own in (model._predictor.models if is_subtypes else model._predictor.voters).items():
+        names = pd.Index([] if own.columns.names is None else own.columns.names).astype(str)
+        if is_subtypes:
+            expected[name] = Expected(own.form, names, np.isin(np.arange(len(names)), own.preparation.kept), own.kind)
+        else:
+            expected[name] = Expected(own.kind, names, np.ones(len(names), bool))
     return expected
 
-# %% ../../nbs/api/cli/matching.ipynb #6d2bb951
-def _form(view: ViewLike) -> str:
-    if isinstance(view, pd.Series):
-        return "partition"
-    return "kernel" if isinstance(view, Kernel) else "features"
+# %% ../../nbs/api/cli/matching.ipynb #28acfb6d
+class _Table:
+    "A new view, with what is known of it."
 
+    def __init__(self, view: ViewLike, is_list: bool, expected: Mapping[str, Expected]):
+        self.view = view
+        self.is_list = is_list  # it names only what a sample has
+        table = view.matrix if isinstance(view, Kernel) else view
+        self.names = table.var_names if isinstance(table, AnnData) else getattr(table, "columns", pd.Index([]))
+        self.matches = cache(lambda key: match_features(self.names, expected[key].features))
 
-def _feature_names(view: ViewLike) -> pd.Index:
-    table = view.matrix if isinstance(view, Kernel) else view
-    if isinstance(table, AnnData):
-        return table.var_names
-    return table.columns if isinstance(table, pd.DataFrame) else pd.Index([])
+    @cached_property
+    def kind(self) -> str | None:
+        if not isinstance(self.view, pd.DataFrame | AnnData):
+            return None
+        if self.is_list and isinstance(self.view, pd.DataFrame) and self.view.isin([0, 1]).all(axis=None):
+            return "binary"
+        return diagnose_view(as_view("new", self.view)).kind
 
+    def could_be(self, key: str, own: Expected) -> bool:
+        if own.form == "partition" or isinstance(self.view, pd.Series):
+            return own.form == "partition" and isinstance(self.view, pd.Series)
+        is_found = self.matches(key).places >= 0
+        if not is_found[own.is_used].any():
+            return False
+        return bool(self.is_list or is_found.sum() >= len(self.names) / 2 or is_found[own.is_used].mean() >= 1 / 2)
 
-def _n_found(view: ViewLike, features: pd.Index) -> int:
-    return int((match_features(_feature_names(view), features).places >= 0).sum())
-
-
+# %% ../../nbs/api/cli/matching.ipynb #f17ca8e2
 def _family(kind: str | None) -> str | None:
     if kind in ("binary", "copy_number"):
         return kind
@@ -84,90 +91,70 @@ def holds_name(name: str, other: str) -> bool:
     return bool(re.search(rf"(?<![a-z]){re.escape(other.lower())}(?![a-z])", name.lower()))
 
 
-def _has_features(view: ViewLike, expected: Expected, is_list: bool) -> bool:
-    if expected.form == "partition" or _form(view) == "partition":
-        return expected.form == _form(view)
-    n_found = _n_found(view, expected.used)
-    is_panel = 2 * _n_found(view, expected.features) >= len(_feature_names(view))
-    return bool(n_found and (is_list or is_panel or 2 * n_found >= len(expected.used)))
-
-
-def _kind_of(view: ViewLike, is_list: bool) -> str | None:
-    if not isinstance(view, pd.DataFrame | AnnData):
-        return None
-    if is_list and isinstance(view, pd.DataFrame) and view.isin([0, 1]).all(axis=None):
-        return "binary"
-    return diagnose_view(as_view("new", view)).kind
-
-
-class _Claim(NamedTuple):
-    weakness: int  # of the evidence, from 0
-    keys: list[str]  # the model's views that it could be
-
-
-def _claim(name: str, view: ViewLike, left: Mapping[str, Expected], is_list: bool) -> _Claim:
-    found = {key: own.kind for key, own in left.items() if _has_features(view, own, is_list)}
-    kind = _kind_of(view, is_list) if found else None
-    measured = ("amounts", "scaled")  # one may be the other on a new scale, which the model flags
+def _claim(name: str, table: _Table, left: Mapping[str, Expected]) -> tuple[int, list[str]]:
+    "How weak the evidence is, from 0, and the model's views that the table could be."
+    found = {key: own.kind for key, own in left.items() if table.could_be(key, own)}
+    measured = {"amounts", "scaled"}  # one may be the other on a new scale, which the model flags
     tiers = [
         [key for key in found if holds_name(name, key)],
-        [key for key, own in found.items() if own == kind],
-        [key for key, own in found.items() if not own or not kind or _family(own) == _family(kind)],
-        [key for key, own in found.items() if _family(own) in measured and _family(kind) in measured],
+        [key for key, kind in found.items() if kind == table.kind],
+        [key for key, kind in found.items() if not kind or not table.kind or _family(kind) == _family(table.kind)],
+        [key for key, kind in found.items() if {_family(kind), _family(table.kind)} <= measured],
     ]
-    return next((_Claim(weakness, keys) for weakness, keys in enumerate(tiers) if keys), _Claim(len(tiers), []))
+    return next(((weakness, keys) for weakness, keys in enumerate(tiers) if keys), (len(tiers), []))
 
 
-def match_views(views: Mapping[str, ViewLike], lists: set[str], expected: Mapping[str, Expected]) -> dict[str, str]:
-    "The new view for each of the model's that has one. `lists` are the views that name only what a sample has."
-    matched = {name: name for name in views if name in expected}
+def _match_views(tables: Mapping[str, _Table], expected: Mapping[str, Expected]) -> dict[str, str]:
+    "The new view for each of the model's that has one."
+    matched = {name: name for name in tables if name in expected}
     left = {name: own for name, own in expected.items() if name not in matched}
-    claims = {name: _claim(name, view, left, name in lists) for name, view in views.items() if name not in matched}
-    advice = (
-        f"Say which is which, as {next(iter(left), 'VIEW')}=FILE; the model's views are {some_names(expected, 20)}."
-    )
-    for name in sorted(claims, key=lambda name: (claims[name].weakness, len(claims[name].keys))):
-        weakness, keys = claims[name]
+    claims = {name: _claim(name, table, left) for name, table in tables.items() if name not in matched}
+    example = next(iter(left), "VIEW")
+    advice = f"Say which is which, as {example}=FILE; the model's views are {some_names(expected, 20)}."
+    for name, (weakness, keys) in sorted(claims.items(), key=lambda item: (item[1][0], len(item[1][1]))):
         free = [key for key in keys if key not in matched]
         if len(free) > 1:
             raise ValueError(f"View {name!r} could be the model's {' or '.join(map(repr, free))}. {advice}")
-        if keys and not free and claims[matched[keys[0]]].weakness == weakness:
+        if keys and not free and claims[matched[keys[0]]][0] == weakness:
             raise ValueError(f"Views {matched[keys[0]]!r} and {name!r} could both be the model's {keys[0]!r}. {advice}")
         matched |= dict.fromkeys(free, name)
     if not matched:
-        name, view = next(iter(views.items()))
+        name, table = next(iter(tables.items()))
         key, own = next(iter(expected.items()))
         raise ValueError(
-            f"No table is like a view of the model: {name!r} has {some_names(_feature_names(view), 3)}, and the "
-            f"model's {key!r} has {some_names(own.used, 3)}. {advice}"
+            f"No table is like a view of the model: {name!r} has {some_names(table.names, 3)}, and the "
+            f"model's {key!r} has {some_names(own.features, 3)}. {advice}"
         )
+    return {key: matched[key] for key in expected if key in matched}
+
+# %% ../../nbs/api/cli/matching.ipynb #2783336f
+def views_for_model(
+    views: Mapping[str, ViewLike], lists: Collection[str], expected: Mapping[str, Expected]
+) -> tuple[dict[str, ViewLike], pd.DataFrame]:
+    "The views under the model's names, and a row for each. `lists` are those that name only what a sample has."
+    tables = {name: _Table(view, name in lists, expected) for name, view in views.items()}
+    matched = _match_views(tables, expected)
+    renamed = {}
+    rows = {}
     for key, name in matched.items():
+        table, own = tables[name], expected[key]
+        places, how = table.matches(key)
+        if len(table.names) and len(places) and (how == "").all():
+            raise ValueError(
+                f"View {name!r}: None of its features were in the fit: it has {some_names(table.names, 3)}, "
+                f"and the fit had {some_names(own.features, 3)}."
+            )
         if key != name:
             warn(
                 f"View {name!r} was taken for the model's {key!r}, whose features it has. To confirm, give {key}=FILE."
             )
-    strays = [name for name in views if name not in matched.values()]
-    if strays:
+        is_found = places[own.is_used] >= 0
+        found = f"{is_found.sum():,} of {len(is_found):,}" if len(is_found) and own.form != "partition" else ""
+        renamed[key] = table.view
+        if table.is_list and isinstance(table.view, pd.DataFrame):
+            renamed[key] = table.view.reindex(columns=table.names.append(own.features[how == ""]), fill_value=0.0)
+            found += "" if is_found.all() else "; the rest are 0"
+        rows[key] = {"given as": name, "features found": found}
+    if strays := [name for name in views if name not in matched.values()]:
         warn(f"Views {some_names(strays)} are like none that the model lacks, and were left out.")
-    return {key: matched[key] for key in expected if key in matched}
-
-# %% ../../nbs/api/cli/matching.ipynb #045dd21b
-def views_for_model(
-    views: Mapping[str, ViewLike], account: ReadingAccount, expected: Mapping[str, Expected]
-) -> tuple[dict[str, ViewLike], pd.DataFrame]:
-    "The views under the model's names, and a row for each on what it was matched to."
-    lists = {name for name, files in account.sources.items() if all(file.lists_what_is_present for file in files)}
-    renamed = {}
-    rows = {}
-    for key, name in match_views(views, lists, expected).items():
-        view = views[name]
-        used = expected[key].used
-        n_found = _n_found(view, used)
-        found = f"{n_found:,} of {len(used):,}" if len(used) and _form(view) != "partition" else ""
-        if name in lists and isinstance(view, pd.DataFrame) and (n_found or not view.shape[1]):
-            absent = expected[key].features.difference(view.columns, sort=False)
-            view = view.reindex(columns=view.columns.append(absent), fill_value=0.0)
-            found += "; the rest are 0" * (n_found < len(used))
-        renamed[key] = view
-        rows[key] = {"given as": name, "samples": int(account.observed[name].sum()), "features found": found}
     return renamed, pd.DataFrame.from_dict(rows, orient="index").rename_axis(columns="model's view")

@@ -8,12 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/outputs.ipynb #f7719563
+# %% ../../nbs/api/cli/outputs.ipynb #7f02fcf4
 import argparse
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import anndata
 import numpy as np
@@ -24,22 +24,47 @@ from scipy import sparse
 
 import klic_nb as kl
 from ..checks.findings import reasons_left_out
-from .clinical import SampleData, columns_named
+from .clinical import SampleData, columns_named, read_clinical
 from .console import Console, with_flags
+from .inputs import read_inputs
+from ..data.containers import as_modality, as_mudata
 from ..data.features import as_features
-from ..data.simulate import as_modality, as_mudata
-from ..data.view import Kernel, ViewLike, label_text
+from ..data.view import Kernel, ViewLike, hint_of, label_text
 from ..evaluate.labels import as_labels
+from ..io.account import ReadingAccount
 from ..io.bytes.writing import check_room, write_csv
 from ..io.formats.gene_sets import read_gene_sets
 from ..results.finished import Result, escape_key
 from ..results.slots import write_result
 from ..support.types import Array
 
-# %% ../../nbs/api/cli/outputs.ipynb #39bf9719
+# %% ../../nbs/api/cli/outputs.ipynb #bed0627d
 RESULT_FILES = ("labels.csv", "weights.csv", "result.h5mu", "report.html")
 
 
+@dataclass
+class Study:
+    "What a command has read, and its results repeat."
+
+    views: dict[str, ViewLike]
+    data: SampleData
+    account: ReadingAccount
+    adjust_for: list[str]  # in the hazard ratios
+    gene_sets: dict[str, list[str]] | None
+
+
+def read_study(options: argparse.Namespace, console: Console) -> Study:
+    "Everything that can be refused is read before the fit."
+    views, account = read_inputs(options, console)
+    data = read_clinical(options, views, account, console)
+    adjust_for = []
+    if options.adjust_for:
+        if data.table is None or data.survival[0] is None:
+            raise ValueError("--adjust-for needs survival: give --annotations, --time and --event.")
+        adjust_for = columns_named(data.table, options.adjust_for)
+    return Study(views, data, account, adjust_for, read_gene_sets(options.gene_sets) if options.gene_sets else None)
+
+# %% ../../nbs/api/cli/outputs.ipynb #78565cf4
 def _stored_view(view: ViewLike) -> AnnData | pd.Series:
     "A view as a modality."
     if isinstance(view, AnnData):
@@ -51,8 +76,8 @@ def _stored_view(view: ViewLike) -> AnnData | pd.Series:
     modality = as_modality(pd.DataFrame(data.values, table.index, table.columns))
     if isinstance(view, Kernel):
         modality.uns["klic_view"] = "kernel"
-    if "klic_kind" in table.attrs:
-        modality.uns["klic_kind"] = table.attrs["klic_kind"]
+    if hint_of(table):
+        modality.uns["klic_kind"] = hint_of(table)
     if data.levels:
         modality.uns["categories"] = {escape_key(table.columns[j]): levels for j, levels in data.levels.items()}
     return modality
@@ -69,7 +94,22 @@ def _stored_size(mdata: MuData, result: Result) -> int:
     return int(arrays + graphs + kernel + 16 * cells + 100 * names + 2**19)
 
 
-def write_tables(folder: Path, result: Result, confidence: Array | None = None) -> None:
+def _write_container(folder: Path, result: Result, study: Study, key: str) -> None:
+    "`result.h5mu`, with the result under `key`."
+    obs = result.tables["observed"][[]]
+    if study.data.table is not None:
+        obs = study.data.table.rename(columns={key: f"{key} (given)"}).rename(columns=escape_key)
+    mdata = as_mudata({escape_key(name): _stored_view(view) for name, view in study.views.items()}, obs)
+    write_result(result, mdata, key)
+    check_room(folder, _stored_size(mdata, result))
+    with (
+        warnings.catch_warnings(action="ignore"),  # of features that share a name across views
+        anndata.settings.override(allow_write_nullable_strings=True),  # as in files that were written under pandas 3
+    ):
+        mdata.write(folder / "result.h5mu")
+
+# %% ../../nbs/api/cli/outputs.ipynb #f018633f
+def _write_tables(folder: Path, result: Result, confidence: Array | None) -> None:
     "`labels.csv` and `weights.csv`."
     observed = result.tables["observed"]
     equal = observed.div(observed.sum(axis=1).clip(lower=1), axis=0)
@@ -82,67 +122,33 @@ def write_tables(folder: Path, result: Result, confidence: Array | None = None) 
     write_csv(result.tables.get("weights", equal), folder / "weights.csv")
 
 
-def write_container(folder: Path, result: Result, views: Mapping[str, ViewLike], data: SampleData, key: str) -> None:
-    "`result.h5mu`, with the result under `key`."
-    obs = result.tables["observed"][[]]
-    if data.table is not None:
-        obs = data.table.rename(columns={key: f"{key} (given)"}).rename(columns=escape_key)
-    mdata = as_mudata({escape_key(name): _stored_view(view) for name, view in views.items()}, obs)
-    write_result(result, mdata, key)
-    check_room(folder, _stored_size(mdata, result))
-    with (
-        warnings.catch_warnings(action="ignore"),  # of features that share a name across views
-        anndata.settings.override(allow_write_nullable_strings=True),  # as in files that were written under pandas 3
-    ):
-        mdata.write(folder / "result.h5mu")
-
-
-class ReportExtras(NamedTuple):
-    adjust_for: list[str]
-    gene_sets: dict[str, list[str]] | None
-
-
-def report_extras(options: argparse.Namespace, data: SampleData, default: Sequence[str] = ()) -> ReportExtras:
-    "What else the report is to show. The hazard ratios allow for `default` unless the user chooses."
-    has_survival = data.survival[0] is not None
-    adjust_for = list(default) if has_survival else []
-    if options.adjust_for:
-        if data.table is None or not has_survival:
-            raise ValueError("--adjust-for needs survival: give --annotations, --time and --event.")
-        adjust_for = columns_named(data.table, options.adjust_for)
-    return ReportExtras(adjust_for, read_gene_sets(options.gene_sets) if options.gene_sets else None)
-
-
-def write_page(
+def write_results(
     folder: Path,
+    key: str,
     result: Result,
-    views: Mapping[str, ViewLike],
-    data: SampleData,
-    account: Sequence[str],
+    study: Study,
     console: Console,
-    extras: ReportExtras,
+    steps: Sequence[str] = (),  # of preprocessing, in words
+    confidence: Array | None = None,
 ) -> None:
-    "`report.html`. It repeats the lines of `account`, and the warnings so far."
+    "All of `RESULT_FILES`. The report repeats what the command has said so far."
+    _write_tables(folder, result, confidence)
+    _write_container(folder, result, study, key)
+    time, event = study.data.survival
+    annotations = study.data.table
+    if annotations is not None and event is not None:
+        annotations = annotations.assign(**{event: study.data.written_events})
     own = [] if result.finding is None else [with_flags(caution) for caution in result.finding.cautions]
-    annotations = data.table
-    if annotations is not None and data.written_events is not None:
-        annotations = annotations.assign(**{str(data.survival[1]): data.written_events})
     kl.write_report(
         result,
         folder / "report.html",
-        views=views,
+        views=study.views,
         annotations=annotations,
-        time=data.survival[0],
-        event=data.survival[1],
-        adjust_for=extras.adjust_for,
-        gene_sets=extras.gene_sets,
-        account=with_flags("\n".join(account)),
+        time=time,
+        event=event,
+        adjust_for=study.adjust_for,
+        gene_sets=study.gene_sets,
+        account=with_flags("\n".join([str(study.account), "", *study.data.notes, *steps])),
         cautions=[warning for warning in console.warnings if warning not in own],
         command=console.command,
     )
-
-
-def announce(result: Result, out: Path, console: Console) -> None:
-    sizes = ", ".join(map(str, np.bincount(result.labels[result.labels >= 0])))
-    found = f"{result.about['n_clusters']} clusters, of sizes {sizes}."
-    console.say("", f"{found} The results are in {out}; open {out / 'report.html'}.")

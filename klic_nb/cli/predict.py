@@ -8,54 +8,29 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/predict.ipynb #be71ccab
+# %% ../../nbs/api/cli/predict.ipynb #a799a207
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 import klic_nb as kl
-from .arguments import add_input_arguments, add_output_arguments
+from .clinical import SampleData, read_clinical
 from .console import Console
+from .matching import expected_views
+from .remembering import read_for_model
+from ..data.view import ViewLike
+from ..evaluate.patients import annotated_patients
+from ..evaluate.survival import survival_table
+from ..io.account import about_file
+from ..io.bytes.writing import check_free, staged_files, write_csv
+from ..methods.estimator import PredictingEstimator
+from ..support.messages import muted, warn
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from klic_nb.data.view import ViewLike
-    from klic_nb.io.account import ReadingAccount
-    from klic_nb.methods.estimator import PredictingEstimator
-
-# %% ../../nbs/api/cli/predict.ipynb #0c88e581
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "klic predict MODEL FILE... --out DIR [options]"
-    parser.description = "Writes labels.csv."
-    parser.add_argument("model", metavar="MODEL", help="the model.h5 of klic subtypes, its folder, or any saved model")
-    add_output_arguments(parser)
-    add = parser.add_argument
-    add("--align", action="store_true", help="these are a cohort of their own: bring them onto the model's scale")
-    add("--replication", action="store_true", help="also check whether each cluster recurs here: replication.csv")
-    add("--annotations", metavar="FILE", help="a table with the covariates, if the model was adjusted for any")
-    add_input_arguments(parser, sorts_files=True)
-
-# %% ../../nbs/api/cli/predict.ipynb #add1ed96
-def _covariates(
-    model: kl.Subtypes,
-    options: argparse.Namespace,
-    views: dict[str, ViewLike],
-    account: ReadingAccount,
-    console: Console,
-) -> pd.DataFrame | None:
-    from klic_nb.cli.clinical import read_clinical
-
-    names = list(dict.fromkeys(model._predictor.design.names))
-    table = read_clinical(options, views, account, console).table if names else None
-    return account.observed[[]] if table is None else table.filter(names)
-
-
+# %% ../../nbs/api/cli/predict.ipynb #a2576e36
 def _assessed(
     model: kl.Subtypes, views: dict[str, ViewLike], covariates: pd.DataFrame | None, align: bool
 ) -> pd.DataFrame:
-    from klic_nb.support.messages import warn
-
     if model.verdict_ == "none":
         warn("The model found no structure beyond chance, so its labels mean nothing.")
     found = model.assess(views, covariates=covariates, align=align)
@@ -67,8 +42,6 @@ def _assessed(
 
 
 def _predicted(model: PredictingEstimator, views: dict[str, ViewLike]) -> pd.DataFrame:
-    from klic_nb.support.messages import warn
-
     warn(
         f"A {type(model).__name__} takes the views as they are, so they must be prepared as those of its fit were. "
         "It does not flag unfamiliar samples, and its confidence only ranks them."
@@ -85,44 +58,65 @@ def _tally(labels: pd.DataFrame) -> str:
         text += f" Flagged as unfamiliar, and left without a cluster: {labels['flagged'].sum():,}."
     return text
 
-
-def _replication_words(table: pd.DataFrame) -> str:
-    return (
-        f"{table['replicates'].sum()} of the {len(table)} clusters replicate. "
-        f"Clustered by themselves, these samples have the verdict {table.attrs['verdict']!r}."
-    )
+# %% ../../nbs/api/cli/predict.ipynb #24950788
+_PERMUTATIONS = 9999  # the least p-value is then 0.0001
 
 
+def _survival(clusters: pd.Series, data: SampleData, console: Console) -> pd.DataFrame | None:
+    "None without survival, or without two clusters to compare."
+    time, event = data.survival
+    if data.table is None or time is None:
+        return None
+    known = data.table.dropna(subset=[time, event])
+    if clusters.reindex(known.index).nunique() < 2:
+        warn("Survival was not compared, since fewer than two clusters have patients with it.")
+        return None
+    with muted():  # its doubts were raised when it was read
+        patients = survival_table(
+            clusters, data.table[time], data.table[event], patients=annotated_patients(data.table)
+        )
+        test = kl.evaluate.permutation_logrank(
+            patients["cluster"], patients["time"], patients["event"], max_permutations=_PERMUTATIONS
+        )
+    table = patients.groupby("cluster", observed=True)["event"].agg(patients="size", events="sum").astype(int)
+    console.say("", table.to_string(), f"Survival by cluster: log-rank p = {test['p_value']:.2g}, by permutation.")
+    return table.assign(logrank_p=test["p_value"])
+
+
+def _replication(table: pd.DataFrame, console: Console) -> pd.DataFrame:
+    recurring = f"{table['replicates'].sum()} of the {len(table)} clusters replicate."
+    verdict = f"Clustered by themselves, these samples have the verdict {table.attrs['verdict']!r}."
+    console.say("", table.round(3).to_string(), f"{recurring} {verdict}")
+    return table
+
+# %% ../../nbs/api/cli/predict.ipynb #9df9ac5e
 def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.cli import matching, remembering
-    from klic_nb.io.account import about_file
-    from klic_nb.io.bytes.writing import check_free, staged_files, write_csv
-
     out = Path(options.out)
-    names = ["labels.csv", "replication.csv"]
+    names = ["labels.csv", "replication.csv", "survival.csv"]
     check_free(out, names, options.overwrite)
     path = Path(options.model, "model.h5") if Path(options.model).is_dir() else Path(options.model)
     model = kl.load(path)
     with about_file(path):
-        expected = matching.expected_views(model)
+        expected = expected_views(model)
     for flag in "replication", "align":
         if getattr(options, flag) and not isinstance(model, kl.Subtypes):
             raise ValueError(f"--{flag} needs a model of klic subtypes, and {path} holds a {type(model).__name__}.")
     model.set_params(progress=console.shows_progress)
-    views, account, matches = remembering.read_for_model(model, expected, options, console)
-    absent = [f"The model's {name!r} was not given." for name in expected if name not in views]
-    console.say(matches.to_string(), *absent)
+    views, account = read_for_model(model, expected, options, console)
+    data = read_clinical(options, views, account, console)
     replication = None
     if isinstance(model, kl.Subtypes):
-        covariates = _covariates(model, options, views, account, console)
+        adjusted_for = dict.fromkeys(model._predictor.design.names)
+        covariates = account.observed[[]] if data.table is None else data.table.filter(list(adjusted_for))
         labels = _assessed(model, views, covariates, options.align)
         if options.replication:
-            replication = model.replication(views, covariates=covariates, align=options.align)
+            replication = _replication(model.replication(views, covariates=covariates, align=options.align), console)
     else:
         labels = _predicted(model, views)
+    survival = _survival(labels["cluster"], data, console)
     with staged_files(out, names, options.overwrite) as folder:
         write_csv(labels.reindex(account.observed.index).round(4), folder / "labels.csv")
-        if replication is not None:
-            replication.to_csv(folder / "replication.csv", lineterminator="\n")
-            console.say("", replication.round(3).to_string(), _replication_words(replication))
+        for name, table in {"replication.csv": replication, "survival.csv": survival}.items():
+            if table is not None:
+                table.to_csv(folder / name, lineterminator="\n")
     console.say("", f"{_tally(labels)} The labels are in {out / 'labels.csv'}.")

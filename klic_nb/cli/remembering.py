@@ -8,92 +8,133 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/remembering.ipynb #6a0a259d
+# %% ../../nbs/api/cli/remembering.ipynb #e915cb78
 import argparse
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from .arguments import add_reading_arguments
+from .commands import add_reading_arguments
 from .console import Console, with_flags
 from .inputs import BY_VIEW, listing_of, read_inputs, view_names
 from .matching import Expected, holds_name, views_for_model
 from ..data.view import ViewLike
 from ..io.account import ReadingAccount
-from ..support.messages import warn
+from ..support.messages import some_names, warn
 
-# %% ../../nbs/api/cli/remembering.ipynb #029bae9b
-_LISTS = ("missing", "text_columns", "partition", "kernel")
-_OF_VALUES = ("quantity", "layer", "tissue", "missing", "barcodes", "partition", "kernel")  # and not of a file's layout
+# %% ../../nbs/api/cli/remembering.ipynb #1a604d05
+_VIEW_LISTS = ("partition", "kernel", "leave_out")
 
 
 def reading_arguments(options: argparse.Namespace) -> list[str]:
-    values = {name: list(getattr(options, name)) for name in _LISTS}
+    values = {name: list(getattr(options, name)) for name in ("missing", "text_columns", *_VIEW_LISTS)}
     values["barcodes"] = [] if options.barcodes == "auto" else [options.barcodes]
     for name in BY_VIEW:
         texts = {view: ",".join(value) if isinstance(value, list) else value for view, value in getattr(options, name)}
         values[name] = [f"{view}={text}" if view else text for view, text in texts.items() if view != "annotations"]
-    return [f"--{name.replace('_', '-')}={value}" for name, own in values.items() for value in own]
+    flags = [f"--{name.replace('_', '-')}={value}" for name, own in values.items() for value in own]
+    return [*flags, "--stack"] if options.stack else flags
 
-# %% ../../nbs/api/cli/remembering.ipynb #f61a9f8d
-def _stored(model: BaseEstimator, expected: Mapping[str, Expected], names: set[str]) -> dict[str, object]:
+# %% ../../nbs/api/cli/remembering.ipynb #b975e05f
+def _stored(model: BaseEstimator, expected: Mapping[str, Expected]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(exit_on_error=False, add_help=False)
     add_reading_arguments(parser)
     try:
         stored = parser.parse_known_args(getattr(model, "reading_options_", []))[0]
     except argparse.ArgumentError as error:
         raise ValueError(f"The model's reading options are damaged: {error}.") from None
-    counted = [(view, "counts") for view, own in expected.items() if own.kind == "counts"]
-    stored.layer = stored.layer or counted
-
-    def renamed(view: str | None) -> list[str | None]:
-        if view is None or len(expected) == 1:
-            return [None]
-        return [name for name in names if holds_name(name, view)] or [view]
-
-    values: dict[str, object] = {
-        name: [(new, value) for view, value in getattr(stored, name) for new in renamed(view)] for name in BY_VIEW
-    }
-    values |= {name: getattr(stored, name) for name in ("missing", "text_columns", "barcodes")}
-    values |= {name: [view for view in getattr(stored, name) if view in names] for name in ("partition", "kernel")}
-    return {name: value for name, value in values.items() if value not in ([], "auto")}
+    if None not in dict(stored.layer):
+        stored.layer = [(view, "counts") for view, own in expected.items() if own.kind == "counts"] + stored.layer
+    return stored
 
 
-def _attempts(stored: dict[str, object], options: argparse.Namespace) -> Iterator[dict[str, object]]:
-    unset = {name: value for name, value in stored.items() if getattr(options, name) in ([], "auto")}
-    of_values = {name: value for name, value in unset.items() if name in _OF_VALUES}
-    yield unset
-    yield from [of_values] if of_values != unset else []
-    yield from [{}] if of_values else []
+def _defaults(
+    stored: argparse.Namespace, options: argparse.Namespace, files_of: Callable[[str], list[str]]
+) -> dict[str, Any]:
+    "The stored options for the new files. `files_of` gives the names that stand for one of the fit's."
+    defaults: dict[str, Any] = {"text_columns": stored.text_columns, "missing": []}
+    for option in (option for option in BY_VIEW if None not in dict(getattr(options, option))):
+        defaults[option] = []
+        for view, value in getattr(stored, option):
+            names = files_of(view) if view else []
+            defaults[option] += [(name, value) for name in names] or [(view, value)]  # which may be a modality
+    for mark in stored.missing:
+        view, sign, text = mark.partition("=")
+        defaults["missing"] += [f"{name}={text}" for name in files_of(view) if sign] or [mark]
+    for option in _VIEW_LISTS:
+        defaults[option] = [view for view in getattr(stored, option) if view in files_of(view)]
+    if options.barcodes == "auto" and stored.barcodes != "auto":
+        defaults["barcodes"] = stored.barcodes
+    return {option: value for option, value in defaults.items() if value}
 
-# %% ../../nbs/api/cli/remembering.ipynb #b4ccdfca
-def read_for_model(
-    model: BaseEstimator, expected: Mapping[str, Expected], options: argparse.Namespace, console: Console
-) -> tuple[dict[str, ViewLike], ReadingAccount, pd.DataFrame]:
-    "The views under the model's names, their account, and what each was matched to."
+# %% ../../nbs/api/cli/remembering.ipynb #4d648638
+_OF_VALUES = {"quantity", "layer", "tissue", "missing", "barcodes", *_VIEW_LISTS}  # and not of a file's layout
+_Read: TypeAlias = "tuple[dict[str, ViewLike], ReadingAccount, pd.DataFrame]"  # views, account and matches
+
+
+def _read(options: argparse.Namespace, defaults: Mapping[str, Any], expected: Mapping[str, Expected]) -> _Read:
+    merged = {name: own + getattr(options, name) if isinstance(own, list) else own for name, own in defaults.items()}
+    optional = [name for name in defaults if not getattr(options, name)]  # what the user gives must apply
     features = {name for view in expected.values() if view.form == "features" for name in view.features}
-    stored = _stored(model, expected, view_names(listing_of(options).inputs))
+    given, account = read_inputs(
+        argparse.Namespace(**vars(options) | merged), Console("", quiet=True), features, optional
+    )
+    lists = [name for name, files in account.sources.items() if all(file.lists_what_is_present for file in files)]
+    views, matches = views_for_model(given, lists, expected)
+    return views, account, matches
+
+
+def _read_with_most(
+    options: argparse.Namespace, defaults: Mapping[str, Any], expected: Mapping[str, Expected]
+) -> tuple[_Read, list[Warning | str]]:
+    "What was read, and the warnings of the attempt that worked."
+    layout, layer = defaults.keys() - _OF_VALUES, defaults.keys() & {"layer"}
     failures: list[ValueError] = []
-    for defaults in _attempts(stored, options):
-        merged = argparse.Namespace(**vars(options) | defaults)
+    for dropped in dict.fromkeys(map(frozenset, [(), layout, layer, layout | layer, defaults])):
         with warnings.catch_warnings(record=True) as caught:
             try:
-                given, account = read_inputs(merged, Console(console.command, quiet=True), features, defaults)
-                views, matches = views_for_model(given, account, expected)
+                read = _read(options, {name: own for name, own in defaults.items() if name not in dropped}, expected)
             except ValueError as error:
                 failures.append(error)
                 continue
-        if failures:
-            warn(
-                "The files could not be read as those of the fit were, and were read without some of its options. "
-                f"{failures[0]}"
-            )
-        elif remembered := getattr(model, "reading_options_", []):
-            console.say(f"Unless given here, the fit's options were used: {' '.join(remembered)}")
-        for warning in caught:
-            warnings.warn(warning.message, stacklevel=1)
-        console.say(with_flags(str(account)), "")
-        return views, account, matches
+            if failures:
+                warn(
+                    "The files could not be read as those of the fit were, and were read without the option "
+                    f"{some_names(sorted(dropped), len(dropped))}. {failures[0]}"
+                )
+            return read, [warning.message for warning in caught]
     raise failures[-1]
+
+# %% ../../nbs/api/cli/remembering.ipynb #7bcb8336
+def read_for_model(
+    model: BaseEstimator, expected: Mapping[str, Expected], options: argparse.Namespace, console: Console
+) -> tuple[dict[str, ViewLike], ReadingAccount]:
+    "The views under the model's names, and their account, which is printed with what each was matched to."
+    stored = _stored(model, expected)
+    options.stack |= stored.stack and len(expected) == 1
+    names = sorted(view_names(listing_of(options).inputs))
+    given_as: dict[str, str] = {}
+
+    def files_of(view: str) -> list[str]:
+        if view in given_as:
+            return [given_as[view]]
+        is_only = list(expected) == [view]
+        return [name for name in names if is_only or holds_name(name, view)]
+
+    guessed = _defaults(stored, options, files_of)
+    (views, account, matches), cautions = _read_with_most(options, guessed, expected)
+    given_as |= {
+        view: name for view, name in matches["given as"].items() if name not in files_of(view) and name in names
+    }
+    if (defaults := _defaults(stored, options, files_of)) != guessed:
+        (views, account, matches), cautions = _read_with_most(options, defaults, expected)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=1)
+    if remembered := getattr(model, "reading_options_", []):
+        console.say(f"Unless given here, the fit's options hold: {' '.join(remembered)}")
+    console.say(with_flags(str(account)), "", matches.to_string())
+    console.say(*(f"The model's {name!r} was not given." for name in expected if name not in views))
+    return views, account

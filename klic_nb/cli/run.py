@@ -8,69 +8,110 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/run.ipynb #a82b2176
+# %% ../../nbs/api/cli/run.ipynb #589c5d53
 import argparse
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from klic_nb.cli.arguments import (
-    CLUSTERERS,
-    add_annotation_arguments,
-    add_input_arguments,
-    add_output_arguments,
-    add_preprocessing_arguments,
-    by_view,
-    cluster_numbers,
-)
+import numpy as np
+from sklearn.base import BaseEstimator
+
+import klic_nb as kl
+from .. import pp
+from .commands import CLUSTERERS
 from .console import Console
+from .inputs import feature_views, for_views
+from .outputs import RESULT_FILES, read_study, write_results
+from ..data.view import Table, ViewLike
+from ..io.bytes.writing import check_free, staged_files
+from ..results.result import as_result
+from ..support.messages import naming
 
-# %% ../../nbs/api/cli/run.ipynb #b1af422e
-def _add_method_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("method (defaults in brackets)").add_argument
-    add("--method", default="klic", choices=("klic", "coca", "consensus"), help="consensus takes one view (klic)")
-    add("--recipe", choices=("published", "multiscale"), help="of KLIC (published)")
-    add("--clusters", default="2-10", type=cluster_numbers, metavar="K", help="3, 2-10 or 3,5,8 (2-10)")
-    add("--criterion", metavar="NAME", help="what chooses K, such as silhouette, pac, eigengap, gap or p_value")
-    add("--null", dest="n_null", type=int, metavar="N", help="null data sets for p-values")
-    add("--clusterer", **by_view(choices=list(CLUSTERERS)), help=", ".join(CLUSTERERS))
-    add("--metric", **by_view(), help="euclidean, manhattan, pearson, spearman, jaccard or gower")
-    add("--linkage", **by_view(), help="of the hierarchical clusterers: average, complete, single or ward")
-    add("--view-clusters", **by_view(cluster_numbers), help="the K of single views")
-    add("--resamples", dest="n_resamples", type=int, metavar="N", help="how many resamples to cluster (100)")
-    add("--subsample", type=float, metavar="SHARE", help="of the samples in a resample (0.8)")
-    add("--feature-subsample", type=float, metavar="SHARE", help="of the features, in consensus clustering (1)")
-    add("--weighting", choices=("localised", "global", "equal"), help="of KLIC (localised)")
-    add("--impute-labels", action="store_const", const=True, help="in COCA, predict missing labels from other views")
-    add("--route", choices=("auto", "dense", "factored"), help="auto is factored above 5,000 samples (auto)")
-    add("--jobs", dest="n_jobs", type=int, metavar="N", help="threads (all cores)")
-    add("--seed", dest="random_state", type=int, default=0, metavar="N", help="the same seed gives the same result (0)")
+# %% ../../nbs/api/cli/run.ipynb #fefbcb0e
+_STEPS: dict[str, Callable[..., Table]] = {
+    "min_present": pp.filter_present,
+    "log": pp.log,
+    "impute": pp.impute,
+    "top_features": pp.most_variable,
+    "binarise": pp.binarise,
+    "median_centre": pp.median_centre,
+    "scale": pp.scale,
+}
+_WITHOUT_VALUE = ("log", "median_centre", "scale")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "klic run FILE... --out DIR [options]"
-    parser.description = "Writes labels.csv, weights.csv, result.h5mu and report.html."
-    add_output_arguments(parser)
-    _add_method_arguments(parser)
-    add_input_arguments(parser)
-    add_preprocessing_arguments(parser)
-    add_annotation_arguments(parser, extras=True)
+def _preprocess(views: dict[str, ViewLike], options: argparse.Namespace) -> list[str]:
+    "Apply the steps to `views` in place, and describe them."
+    names = feature_views(views)
+    notes = []
+    for flag, step in _STEPS.items():
+        pairs = getattr(options, flag)
+        if flag in _WITHOUT_VALUE:
+            pairs = [(name or None, None) for listed in pairs for name in listed.split(",")]
+        for name, value in for_views(pairs, flag, names).items():
+            arguments = [] if value is None else [value]
+            with naming(None, name):
+                table = step(views[name], *arguments)
+            views[name] = table
+            action = " ".join([flag.replace("_", "-"), *map(str, arguments)])
+            notes.append(f"{name}: {action}; {table.shape[1]:,} features.")
+    return notes
 
-# %% ../../nbs/api/cli/run.ipynb #78e26d33
+# %% ../../nbs/api/cli/run.ipynb #3eff3d9d
+_CLUSTERER_FLAGS = {"metric": "metric", "linkage": "linkage", "view_clusters": "n_clusters"}
+_METHOD_FLAGS = (
+    "recipe criterion n_null n_resamples subsample feature_subsample weighting impute_labels route n_jobs random_state"
+)
+
+
+def _view_clusterers(options: argparse.Namespace, names: list[str]) -> dict[str, BaseEstimator]:
+    kinds = for_views(options.clusterer, "clusterer", names)
+    given = {parameter: for_views(getattr(options, flag), flag, names) for flag, parameter in _CLUSTERER_FLAGS.items()}
+    clusterers = {}
+    for name in names:
+        settings = {parameter: values[name] for parameter, values in given.items() if name in values}
+        if name not in kinds and not settings:
+            continue
+        kind = kinds.get(name, "kmeans")
+        clusterer = getattr(kl.clusterers, CLUSTERERS[kind])()
+        lacking = [setting for setting in settings if setting not in clusterer.get_params()]
+        if lacking:
+            raise ValueError(
+                f"View {name!r}: the clusterer {kind} has no {lacking[0]}. Set it for single views, as VIEW=VALUE."
+            )
+        if kind == "kmeans" and options.method != "coca":
+            settings["n_init"] = 1  # as by default
+        clusterers[name] = clusterer.set_params(**settings)
+    return clusterers
+
+
+def _build_estimator(options: argparse.Namespace, views: Mapping[str, ViewLike], progress: bool) -> BaseEstimator:
+    if options.method == "consensus" and len(views) > 1:
+        raise ValueError(
+            f"Consensus clustering takes one view, and there are {len(views)}. Use --stack, or another --method."
+        )
+    model = {"klic": kl.KLIC, "coca": kl.COCA, "consensus": kl.ConsensusClustering}[options.method]()
+    for flag in _METHOD_FLAGS.split():
+        value = getattr(options, flag)
+        parameter = flag.removesuffix("_labels")
+        if value is None:
+            continue
+        if parameter not in model.get_params():
+            raise ValueError(f"--{flag.replace('_', '-')} does not apply to --method {options.method}.")
+        model.set_params(**{parameter: value})
+    clusterer = _view_clusterers(options, feature_views(views)) or None
+    return model.set_params(n_clusters=options.clusters, clusterer=clusterer, progress=progress)
+
+# %% ../../nbs/api/cli/run.ipynb #0f62d952
 def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.cli import clinical, estimators, inputs, outputs, preprocessing
-    from klic_nb.io.bytes.writing import check_free, staged_files
-    from klic_nb.results.result import as_result
-
     out = Path(options.out)
-    check_free(out, outputs.RESULT_FILES, options.overwrite)
-    views, account = inputs.read_inputs(options, console)
-    data = clinical.read_clinical(options, views, account, console)
-    extras = outputs.report_extras(options, data)
-    steps = preprocessing.preprocess(views, options)
+    check_free(out, RESULT_FILES, options.overwrite)
+    study = read_study(options, console)
+    steps = _preprocess(study.views, options)
     console.say(*steps)
-    model = estimators.build_estimator(options, views, console.shows_progress)
-    result = as_result(model.fit(views))
-    with staged_files(out, outputs.RESULT_FILES, options.overwrite) as folder:
-        outputs.write_tables(folder, result)
-        outputs.write_container(folder, result, views, data, options.method)
-        outputs.write_page(folder, result, views, data, [str(account), "", *data.notes, *steps], console, extras)
-    outputs.announce(result, out, console)
+    result = as_result(_build_estimator(options, study.views, console.shows_progress).fit(study.views))
+    with staged_files(out, RESULT_FILES, options.overwrite) as folder:
+        write_results(folder, options.method, result, study, console, steps)
+    sizes = ", ".join(map(str, np.bincount(result.labels[result.labels >= 0])))
+    found = f"{result.about['n_clusters']} clusters, of sizes {sizes}."
+    console.say("", f"{found} The results are in {out}; open {out / 'report.html'}.")

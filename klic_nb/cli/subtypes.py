@@ -8,64 +8,60 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/subtypes.ipynb #55b02f61
+# %% ../../nbs/api/cli/subtypes.ipynb #ebf03799
 import argparse
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import klic_nb as kl
-from klic_nb.cli.arguments import (
-    add_annotation_arguments,
-    add_checking_arguments,
-    add_input_arguments,
-    add_output_arguments,
-    cluster_numbers,
-)
+import pandas as pd
+
+from .clinical import read_covariates
 from .console import Console
+from .inputs import feature_views, for_views
+from .outputs import RESULT_FILES, read_study, write_results
+from .remembering import reading_arguments
+from ..data.view import ViewLike
+from ..io.bytes.writing import check_free, staged_files
+from ..methods.subtypes import Subtypes
+from ..results.result import as_result
 
-# %% ../../nbs/api/cli/subtypes.ipynb #86a8dc92
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "klic subtypes FILE... --out DIR [options]"
-    parser.description = "Writes labels.csv, weights.csv, result.h5mu, report.html and model.h5."
-    add_output_arguments(parser)
-    add = parser.add_argument_group("method (chosen from the data unless set)").add_argument
-    add("--clusters", type=cluster_numbers, metavar="K", help="a number is obeyed; of 2-6 or 3,5 the best is taken")
-    add("--jobs", dest="n_jobs", type=int, default=-1, metavar="N", help="threads (all cores)")
-    add("--seed", dest="random_state", type=int, default=0, metavar="N", help="the same seed gives the same result (0)")
-    add_checking_arguments(parser)
-    add_input_arguments(parser, sorts_files=True)
-    add_annotation_arguments(parser, extras=True)
-
-# %% ../../nbs/api/cli/subtypes.ipynb #7453441f
-def execute(options: argparse.Namespace, console: Console) -> None:
-    from klic_nb.cli import clinical, inputs, outputs, preprocessing, remembering
-    from klic_nb.io.bytes.writing import check_free, staged_files
-    from klic_nb.results.result import as_result
-
-    out = Path(options.out)
-    names = [*outputs.RESULT_FILES, "model.h5"]
-    check_free(out, names, options.overwrite)
-    views, account = inputs.read_inputs(options, console)
-    data = clinical.read_clinical(options, views, account, console)
-    covariates = clinical.read_covariates(options.covariates, data, account)
-    if covariates is not None:
-        data = replace(data, table=covariates if data.table is None else data.table.assign(**covariates))
-    extras = outputs.report_extras(options, data, default=[] if covariates is None else list(covariates))
-    model = kl.Subtypes(
-        options.clusters,
-        prepare=preprocessing.asked_kinds(options, views),
+# %% ../../nbs/api/cli/subtypes.ipynb #02497578
+def asked_model(
+    options: argparse.Namespace, views: Mapping[str, ViewLike], covariates: pd.DataFrame | None
+) -> Subtypes:
+    "With the options that `klic inspect` has too."
+    if options.no_checks and options.skip_checks:
+        raise ValueError("--no-checks turns off every check, so leave out either it or --skip-checks.")
+    kinds = for_views(options.prepare, "prepare", feature_views(views))
+    return Subtypes(
+        prepare={view: None if kind == "none" else kind for view, kind in kinds.items()} or "auto",
         covariates=covariates,
-        checks=preprocessing.asked_checks(options),
+        checks=dict.fromkeys(options.skip_checks, False) or not options.no_checks,
+    )
+
+
+def execute(options: argparse.Namespace, console: Console) -> None:
+    out = Path(options.out)
+    names = [*RESULT_FILES, "model.h5"]
+    check_free(out, names, options.overwrite)
+    study = read_study(options, console)
+    data = study.data
+    covariates = read_covariates(options.covariates, data, study.account)
+    if covariates is not None:
+        study.data = replace(data, table=covariates if data.table is None else data.table.assign(**covariates))
+        if data.survival[0] and not study.adjust_for:
+            study.adjust_for = list(covariates)
+    model = asked_model(options, study.views, covariates).set_params(
+        n_clusters=options.clusters,
         n_jobs=options.n_jobs,
         progress=console.shows_progress,
         random_state=options.random_state,
     )
-    result = as_result(model.fit(views, annotations=data.table))
-    model.reading_options_ = remembering.reading_arguments(options)
+    result = as_result(model.fit(study.views, annotations=study.data.table))
+    model.reading_options_ = reading_arguments(options)
     with staged_files(out, names, options.overwrite) as folder:
         model.save(folder / "model.h5")
-        outputs.write_tables(folder, result, model.confidence_)
-        outputs.write_container(folder, result, views, data, "subtypes")
-        outputs.write_page(folder, result, views, data, [str(account), "", *data.notes], console, extras)
+        write_results(folder, "subtypes", result, study, console, confidence=model.confidence_)
     prepared = (f"{view}: taken for {row['kind']}; {row['steps']}." for view, row in model.preparation_.iterrows())
     console.say("", *prepared, "", model.summary(), "", f"The results are in {out}; open {out / 'report.html'}.")

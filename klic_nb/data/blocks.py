@@ -22,8 +22,10 @@ from scipy import sparse
 from .lazy import with_known_shape
 from .view import ViewLike
 
-# %% ../../nbs/api/data/blocks.ipynb #bdb05ff4
-_BLOCK_CELLS = 10**7
+# %% ../../nbs/api/data/blocks.ipynb #fb885a2b
+_BLOCK_CELLS = 10**7  # 80 MB for each worker
+_BLOCK_ROWS = 1000, 100_000  # fewer would not repay a task, and more would leave workers idle
+_SPARSITY = 10  # a sparse matrix of cells stores about one value in this many
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Block:
 
 def _cells_in_a_row(array: Any) -> int:
     is_sparse = sparse.issparse(getattr(array, "_meta", None)) or isinstance(array, CSRDataset)
-    return array.shape[1] // 10 if is_sparse else array.shape[1]
+    return array.shape[1] // _SPARSITY if is_sparse else array.shape[1]
 
 
 def split_into_blocks(views: Mapping[str, ViewLike]) -> tuple[pd.Index, list[Block]] | None:
@@ -58,7 +60,7 @@ def split_into_blocks(views: Mapping[str, ViewLike]) -> tuple[pd.Index, list[Blo
         return None
     arrays = {name: with_known_shape(array) for name, array in arrays.items()}
     samples = [getattr(views[name], "obs_names", pd.RangeIndex(array.shape[0])) for name, array in arrays.items()]
-    size = int(np.clip(_BLOCK_CELLS // max(sum(map(_cells_in_a_row, arrays.values())), 1), 1000, 100_000))
+    size = int(np.clip(_BLOCK_CELLS // max(sum(map(_cells_in_a_row, arrays.values())), 1), *_BLOCK_ROWS))
     if len(samples[0]) <= size or not all(names.equals(samples[0]) for names in samples):
         return None
     features = {name: view.var_names if isinstance(view, AnnData) else None for name, view in views.items()}

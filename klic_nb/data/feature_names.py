@@ -8,10 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/data/feature_names.ipynb #311cfdce
+# %% ../../nbs/api/data/feature_names.ipynb #d0a1faf4
 import re
-from collections import defaultdict
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,18 +21,23 @@ import pandas as pd
 from .names import loose_name
 from ..support.types import Array
 
-# %% ../../nbs/api/data/feature_names.ipynb #2ef2163f
+# %% ../../nbs/api/data/feature_names.ipynb #047d8739
+_ENSEMBL = r"ENS[A-Z]*\d+"
+
+
 def _loosely(name: str) -> list[str]:
-    return [re.sub(r"[\W_]", ".", loose_name(name))]
+    return [re.sub(r"[\W_]", ".", loose_name(name.strip()))]
 
 
 def _unversioned(name: str) -> list[str]:
-    return _loosely(re.sub(r"(?i)^(ENS[A-Z]*\d+|[NX][MRP]_\d+)\.\d+", r"\1", name))
+    return _loosely(re.sub(rf"(?i)^({_ENSEMBL}|[NX][MRP]_\d+)\.\d+", r"\1", name.strip()))
 
 
 def _parts(name: str) -> list[str]:
-    "Of `SYMBOL|ENTREZ` or `SYMBOL (ENTREZ)`. TCGA writes `?` for a gene without a symbol."
-    return [key for part in re.split(r"\|| \(|\)$", name) if part.strip("? ") for key in _unversioned(part)]
+    "Of `SYMBOL|ENTREZ`, `SYMBOL (ENTREZ)` or `ENSEMBL_SYMBOL`. A gene without a symbol has `?` or `NA`."
+    name = re.sub(rf"^({_ENSEMBL}(?:\.\d+)?)_(?!PAR_Y)(?=[A-Za-z])|_(?={_ENSEMBL})", r"\1|", name)
+    parts = [part for part in re.split(r"\|| \(|\)$", name) if part.strip("? ") not in ("", "NA", "sp", "tr")]
+    return [key for part in parts for key in _unversioned(part)]
 
 
 def group_members(name: str) -> list[str]:
@@ -51,7 +57,36 @@ SPELLINGS: dict[str, Callable[[str], list[str]]] = {
     "by a member of a group": _members,
 }
 
+# %% ../../nbs/api/data/feature_names.ipynb #72eb7a50
+_IDENTIFIER = re.compile(
+    rf"(?i)\d+|{_ENSEMBL}|[NX][MRP]\.\d+|[A-Z]\d[A-Z\d]{{3}}\d.*"
+)  # Entrez, Ensembl, RefSeq, UniProt
 
+
+def _is_one_thing(keys: list[str]) -> bool:
+    "Whether each of a name's keys stands for the whole of it."
+    return len(set(keys)) == 1 or any(map(_IDENTIFIER.fullmatch, keys))
+
+
+def _alike(
+    given: Mapping[int, str], wanted: Mapping[int, str], keys_of: Callable[[str], list[str]]
+) -> dict[int, set[int]]:
+    "For each wanted name, the places of the given ones that are like it."
+    every: dict[str, set[int]] = defaultdict(set)
+    whole: dict[str, set[int]] = defaultdict(set)
+    for place, name in given.items():
+        keys = keys_of(name)
+        for lookup, key in product((every, whole) if _is_one_thing(keys) else (every,), keys):
+            lookup[key].add(place)
+    alike = {}
+    for row, name in wanted.items():
+        keys = keys_of(name)
+        lookup = every if _is_one_thing(keys) else whole
+        places = {place for key in keys for place in lookup.get(key, ())}
+        alike[row] = {place for place in places if {"+", "-"} not in map(set, zip(name, given[place]))}
+    return alike
+
+# %% ../../nbs/api/data/feature_names.ipynb #1d60a464
 class FeatureMatches(NamedTuple):
     "For each wanted feature."
 
@@ -65,20 +100,14 @@ def match_features(given: pd.Index, wanted: pd.Index) -> FeatureMatches:
         return FeatureMatches(np.arange(len(want)), np.full(len(want), "exactly", object))
     places = np.full(len(want), -1)
     how = np.full(len(want), "", object)
-    for name, keys_of in SPELLINGS.items():
-        if (places >= 0).all():
-            break
-        by_key = defaultdict(set)
-        for place in np.setdiff1d(np.arange(len(have)), places):
-            for key in keys_of(have[place]):
-                by_key[key].add(place)
-        hits = {
-            row: set().union(*(by_key.get(key, ()) for key in keys_of(want[row]))) for row in np.flatnonzero(places < 0)
-        }
-        claims = np.bincount([place for own in hits.values() for place in own], minlength=len(have))
-        for row, own in hits.items():
-            if len(own) == 1 and claims[min(own)] == 1:
-                places[row], how[row] = min(own), name
+    given_left, wanted_left = dict(enumerate(have)), dict(enumerate(want))
+    for spelling, keys_of in SPELLINGS.items():
+        alike = _alike(given_left, wanted_left, keys_of) if wanted_left else {}
+        claims = Counter(place for own in alike.values() for place in own)
+        for row, own in alike.items():
+            if len(own) == 1 and claims[place := min(own)] == 1:
+                places[row], how[row] = place, spelling
+                del given_left[place], wanted_left[row]
             elif own:
                 how[row] = "ambiguous"
     return FeatureMatches(places, how)

@@ -20,7 +20,7 @@ from .view import View
 from ..support.messages import some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/data/overlap.ipynb #7b07a3f0
+# %% ../../nbs/api/data/overlap.ipynb #5de1c5af
 def _rows(views: Sequence[View]) -> pd.Index:
     "The row names of any of the views."
     return pd.Index(np.concatenate([view.samples.astype(str) for view in views])).unique()
@@ -59,7 +59,7 @@ def _one_side_transposed(apart: Sequence[View], rest: Sequence[View]) -> str | N
         )
     return None
 
-
+# %% ../../nbs/api/data/overlap.ipynb #416016bc
 def _respelled(apart: Sequence[View], rest: Sequence[View]) -> str | None:
     if _rows(apart).map(loose_name).isin(_rows(rest).map(loose_name)).any():
         return "Its names differ only in case, separators or R's leading X: respell them."
@@ -97,7 +97,7 @@ def _all_transposed(apart: Sequence[View], rest: Sequence[View]) -> str | None:
         "If they are features, these are cohorts of one view: stack them with pd.concat."
     )
 
-# %% ../../nbs/api/data/overlap.ipynb #997fb4d6
+# %% ../../nbs/api/data/overlap.ipynb #e98a4327
 def check_overlap(views: Sequence[View], observed: Array) -> None:
     "Refuse views that fall into groups with no sample in common."
     n_groups, groups = connected_components(observed.T @ observed)
@@ -107,12 +107,10 @@ def check_overlap(views: Sequence[View], observed: Array) -> None:
     odd = np.flatnonzero(sizes == sizes.min())[-1]
     apart = [view for view, group in zip(views, groups) if group == odd]
     rest = [view for view, group in zip(views, groups) if group != odd]
-    if len(apart) == 1:
-        fault = f"View {apart[0].name!r} shares no sample with the other views."
-    else:
+    fault = f"View {apart[0].name!r} shares no sample with the other views."
+    if len(apart) > 1:
         fault = f"The group of views {some_names(view.name for view in apart)} shares no sample with the rest."
     for diagnose in _one_side_transposed, _respelled, _long_barcodes, _all_transposed:
-        advice = diagnose(apart, rest)
-        if advice is not None:
+        if advice := diagnose(apart, rest):
             raise ValueError(f"{fault} {advice}")
     raise ValueError(f"{fault} It has {some_names(_rows(apart), 2)}; they have {some_names(_rows(rest), 2)}.")

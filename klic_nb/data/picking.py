@@ -27,7 +27,7 @@ from ..support.limits import require_memory
 from ..support.messages import naming, some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/data/picking.ipynb #ad428c92
+# %% ../../nbs/api/data/picking.ipynb #f2daa6fc
 Mask: TypeAlias = "str | Array | pd.Series | Sequence[bool]"
 NameByView: TypeAlias = "str | Mapping[str, str | None] | None"
 MaskByView: TypeAlias = "Mask | Mapping[str, Mask | None] | None"
@@ -41,15 +41,13 @@ class _Place:
     entry: str  # "X", or a key of layers, obsm, obs or obsp
 
     @property
-    def is_matrix(self) -> bool:
-        "Whether it is the `X` of a modality of features."
+    def options(self) -> tuple[str, ...]:
+        "Those that apply to it: all for the `X` of a modality of features, and the mask for a layer."
         if not isinstance(self.holder, AnnData):
-            return False
-        return self.entry == "X" and self.holder.uns.get("klic_view", "features") == "features"
-
-    @property
-    def is_layer(self) -> bool:
-        return isinstance(self.holder, AnnData) and self.entry != "X" and self.entry in self.holder.layers
+            return ()
+        if self.entry != "X":
+            return ("mask_var",) if self.entry in self.holder.layers else ()
+        return ("layer", "use_rep", "mask_var") if self.holder.uns.get("klic_view", "features") == "features" else ()
 
 
 def _locate(data: MuData | AnnData, name: str) -> dict[str, _Place]:
@@ -65,7 +63,15 @@ def _locate(data: MuData | AnnData, name: str) -> dict[str, _Place]:
             return {f"{modality}:{path}": place for path, place in inside.items()}
     return {name: _Place(data, name)}
 
-# %% ../../nbs/api/data/picking.ipynb #67ba4b72
+
+def _places(data: MuData | AnnData, names: str | Iterable[str] | None) -> dict[str, _Place]:
+    if names is None:
+        names = ["X"] if isinstance(data, AnnData) else list(collect_views(data))
+    elif isinstance(names, str):
+        names = [names]
+    return {path: place for name in names for path, place in _locate(data, name).items()}
+
+# %% ../../nbs/api/data/picking.ipynb #8e3dff1f
 def _require_key(key: object, option: str, slot: str, keys: Iterable[object]) -> None:
     known = [name for name in keys if isinstance(name, str)]
     if not isinstance(key, str) or key not in known:
@@ -107,7 +113,7 @@ def _take_matrix(holder: AnnData, layer: str | None, mask: Mask | None) -> AnnDa
         table.uns["klic_kind"] = hint_of(holder)
     return table
 
-
+# %% ../../nbs/api/data/picking.ipynb #6086a7ec
 def _take_obsm(holder: MuData | AnnData, key: str, is_representation: bool) -> pd.DataFrame | AnnData:
     entry = in_memory(holder.obsm[key])
     marks = {"klic_kind": "components"} if is_representation else {}
@@ -118,9 +124,15 @@ def _take_obsm(holder: MuData | AnnData, key: str, is_representation: bool) -> p
     return entry
 
 
-def _take_entry(holder: MuData | AnnData, name: str) -> ViewLike:
-    "An entry of `obsm`, `obs` or `obsp`, or a modality that is a partition or a kernel."
-    if name == "X" and isinstance(holder, AnnData):
+def _take(place: _Place, options: Mapping[str, Mask]) -> ViewLike:
+    holder, name = place.holder, place.entry
+    if (representation := str(options.get("use_rep", "X"))) != "X":
+        _require_key(representation, "use_rep", "obsm", holder.obsm)
+        return _take_obsm(holder, representation, is_representation=True)
+    if place.options:
+        layer = options.get("layer", None if name == "X" else name)
+        return _take_matrix(holder, None if layer is None else str(layer), options.get("mask_var"))
+    if name == "X" and isinstance(holder, AnnData):  # a partition or a kernel
         return holder
     if name in holder.obsm:
         return _take_obsm(holder, name, is_representation=name.startswith("X_"))
@@ -132,7 +144,7 @@ def _take_entry(holder: MuData | AnnData, name: str) -> ViewLike:
         return Kernel(pd.DataFrame(matrix, holder.obs_names, holder.obs_names))
     raise ValueError(f"There is no modality, layer, obsm, obs or obsp entry named {name!r}.")
 
-# %% ../../nbs/api/data/picking.ipynb #c1f1197c
+# %% ../../nbs/api/data/picking.ipynb #c0b3b272
 @dataclass(frozen=True)
 class Picks:
     "Which values of each view to cluster."
@@ -160,19 +172,10 @@ def _describe(value: MaskByView) -> object:
 
 def _options_of(name: str, place: _Place, picks: Picks) -> dict[str, Mask]:
     "The options that reach one view."
-    takes = ["layer", "use_rep", "mask_var"] if place.is_matrix else []
-    if place.is_layer:
-        takes = ["mask_var"]
-    own = {}
-    shared = {}
-    for option, value in picks.given().items():
-        if isinstance(value, Mapping):
-            if value.get(name) is not None:
-                own[option] = value[name]
-        elif option in takes:
-            shared[option] = value
-    refused = [option for option in own if option not in takes]
-    if refused:
+    given = picks.given().items()
+    own = {option: value[name] for option, value in given if isinstance(value, Mapping) and value.get(name) is not None}
+    shared = {option: value for option, value in given if not isinstance(value, Mapping) and option in place.options}
+    if refused := [option for option in own if option not in place.options]:
         raise ValueError(f"{refused[0]} is for the matrix of a modality, and this view is not one.")
     if own.get("use_rep", "X") != "X":
         shared = {}
@@ -183,28 +186,7 @@ def _options_of(name: str, place: _Place, picks: Picks) -> dict[str, Mask]:
         raise ValueError("use_rep cannot be combined with layer or mask_var: a representation has neither.")
     return options
 
-
-def _take(place: _Place, options: Mapping[str, Mask]) -> ViewLike:
-    representation = str(options.get("use_rep", "X"))
-    if representation != "X":
-        _require_key(representation, "use_rep", "obsm", place.holder.obsm)
-        return _take_obsm(place.holder, representation, is_representation=True)
-    if place.is_layer:
-        return _take_matrix(place.holder, place.entry, options.get("mask_var"))
-    if place.is_matrix:
-        layer = str(options["layer"]) if "layer" in options else None
-        return _take_matrix(place.holder, layer, options.get("mask_var"))
-    return _take_entry(place.holder, place.entry)
-
-
-def _places(data: MuData | AnnData, names: str | Iterable[str] | None) -> dict[str, _Place]:
-    if names is None:
-        names = ["X"] if isinstance(data, AnnData) else list(collect_views(data))
-    elif isinstance(names, str):
-        names = [names]
-    return {path: place for name in names for path, place in _locate(data, name).items()}
-
-
+# %% ../../nbs/api/data/picking.ipynb #f89ca0ae
 def _is_joint(data: MuData | AnnData, picks: Picks) -> bool:
     "Whether `use_rep` stands alone, and names a representation of a whole MuData that no modality has."
     if not isinstance(data, MuData) or not isinstance(picks.use_rep, str) or len(picks.given()) > 1:
@@ -224,8 +206,7 @@ def pick_views(data: MuData | AnnData, names: str | Iterable[str] | None, picks:
             options[name] = _options_of(name, place, picks)
     for option, value in picks.given().items():
         if isinstance(value, Mapping):
-            strays = [name for name in value if name not in places]
-            if strays:
+            if strays := [name for name in value if name not in places]:
                 raise ValueError(f"{option} names {some_names(strays)}, and the views are {some_names(places, 20)}.")
         elif not any(option in reached for reached in options.values()):
             raise ValueError(f"{option} applies to none of the views {some_names(places, 20)}.")

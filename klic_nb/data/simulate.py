@@ -8,15 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['simulate']
 
-# %% ../../nbs/api/data/simulate.ipynb #cf1bb252
+# %% ../../nbs/api/data/simulate.ipynb #5b697fff
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from mudata import MuData
 
-from .containers import as_modality as as_modality
-from .containers import as_mudata as as_mudata
+from .containers import as_mudata
 from ..support.checks import check_count
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Seed

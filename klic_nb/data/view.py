@@ -8,9 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Kernel']
 
-# %% ../../nbs/api/data/view.ipynb #3961db73
+# %% ../../nbs/api/data/view.ipynb #1f6e6b76
 import os
-from collections.abc import Sized
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -96,7 +95,7 @@ def unwrap_view(view: ViewLike) -> ViewLike:
         raise ValueError("A partition needs 0/1 columns with at most one 1 in each row.")
     return frame.idxmax(axis=1).where(frame.sum(axis=1) == 1)
 
-# %% ../../nbs/api/data/view.ipynb #bfe8b1d1
+# %% ../../nbs/api/data/view.ipynb #d1a657b2
 def label_text(label: object) -> str:
     "A label as text. pandas turns 1 into 1.0 beside a gap, and both are the same cluster."
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
@@ -115,27 +114,14 @@ def _kind_and_table(name: str, view: ViewLike) -> tuple[str, Table]:
     return "kernel", as_dense(matrix)
 
 
-def _sample_names(table: Table) -> pd.Index | None:
-    if isinstance(table, AnnData):
-        return table.obs_names
-    return table.index if isinstance(table, pd.DataFrame) else None
-
-
-def _n_rows(table: object) -> int:
-    shape = getattr(table, "shape", None)
-    if shape:
-        return shape[0]
-    return len(table) if isinstance(table, Sized) else 0
-
-
 def as_view(name: str, view: ViewLike) -> View:
     "Check one view."
     with naming(None, name):
         kind, table = _kind_and_table(name, view)
     if isinstance(table, str | os.PathLike):
         raise TypeError(f"View {name!r} is a path. Read it first, with read_table or read_views.")
-    samples = _sample_names(table)
-    with naming(np.arange(_n_rows(table)) if samples is None else samples, name):
+    samples = table.index if isinstance(table, pd.DataFrame) else getattr(table, "obs_names", None)
+    with naming(samples, name):
         data = as_features(table)
         if kind == "kernel":
             data.require_numbers("A kernel")
@@ -179,7 +165,10 @@ def check_names(samples: pd.Index) -> pd.Index:
         )
     return samples.rename(None)
 
-# %% ../../nbs/api/data/view.ipynb #a66b3976
+# %% ../../nbs/api/data/view.ipynb #9f60c838
+_ROUNDING = 1e-6  # of the largest entry, as single precision leaves
+
+
 def _columns_as_rows(view: View, what: str) -> Features:
     "A square view's values, with the columns in the order of the rows."
     data = view.data
@@ -215,7 +204,7 @@ def check_symmetric(matrix: Array, what: str) -> None:
         raise RowError(what + " has NaN or infinite entries for {rows}.", gappy)
     if matrix.size and not linalg.issymmetric(matrix):
         difference = np.abs(matrix - matrix.T)
-        if difference.max() > 1e-6 * np.abs(matrix).max():
+        if difference.max() > _ROUNDING * np.abs(matrix).max():
             pair = np.array(np.unravel_index(difference.argmax(), matrix.shape))
             raise RowError(
                 what + " must be symmetric, and differs for {rows}. Check that its columns are in the order of its "

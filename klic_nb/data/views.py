@@ -8,9 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Views']
 
-# %% ../../nbs/api/data/views.ipynb #ba1fa9e0
+# %% ../../nbs/api/data/views.ipynb #c3b87010
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -19,13 +20,13 @@ from mudata import MuData
 from scipy import sparse
 
 from .lazy import refuse_store
-from .order import working_order
+from .names import working_order
 from .overlap import check_overlap
 from .view import View, ViewLike, as_pairwise, as_text, as_view
 from ..support.messages import some_names, warn
 from ..support.types import Array
 
-# %% ../../nbs/api/data/views.ipynb #ede7fb38
+# %% ../../nbs/api/data/views.ipynb #1781a1c6
 ViewsLike: TypeAlias = "Views | MuData | Mapping[str, ViewLike] | Sequence[ViewLike] | ViewLike"
 
 
@@ -34,7 +35,7 @@ def _named_members(views: ViewsLike) -> list[tuple[str, ViewLike]]:
     if isinstance(views, MuData):
         if views.axis == 1:
             raise ValueError(
-                "This MuData has axis=1: its modalities share features, not samples. To pool the samples use "
+                "This MuData has axis=1: its modalities share features, not samples. To stack the samples use "
                 "anndata.concat; to cluster the features, pass {name: mod.T for name, mod in mdata.mod.items()}."
             )
         return list(views.mod.items())
@@ -78,15 +79,7 @@ def _settle_names(views: list[View]) -> list[View]:
         return views
     return [replace(view, samples=as_text(view.samples)) for view in views]
 
-# %% ../../nbs/api/data/views.ipynb #d0f79964
-def _all_samples(indexes: Sequence[pd.Index]) -> pd.Index:
-    "The names in any of `indexes`, as they first appear."
-    samples = indexes[0]
-    for index in indexes[1:]:
-        samples = samples.union(index, sort=False)
-    return samples
-
-
+# %% ../../nbs/api/data/views.ipynb #e5ffa59e
 def _rows_in(view: View, samples: pd.Index) -> Array:
     "For each of `samples`, its row in `view`, or -1 if the view has no data on it."
     rows = np.arange(len(view.samples))
@@ -97,7 +90,41 @@ def _rows_in(view: View, samples: pd.Index) -> Array:
     spread[samples.get_indexer(view.samples)] = rows
     return spread
 
-# %% ../../nbs/api/data/views.ipynb #d6aca093
+
+def _fill(views: Views, obs_names: pd.Index, order: Array, parts: Mapping[str, View]) -> Views:
+    "Give `views` these parts, whose `rows` are places in `order`. A sample that is in none keeps only its name."
+    present = np.zeros((len(order), len(parts)), bool)
+    for has_view, part in zip(present.T, parts.values()):
+        has_view[part.rows] = True
+    usable = present.any(axis=1)
+    renumbered = np.cumsum(usable) - 1
+    views.obs_names = obs_names
+    views.order = order[usable]
+    views.present = present[usable]
+    views.by_name = {name: replace(part, rows=renumbered[part.rows]) for name, part in parts.items()}
+    return views
+
+
+def _join(joined: Views, views: ViewsLike, fitting: bool, pairwise: Collection[str] = ()) -> Views:
+    given = _settle_names([as_view(name, view) for name, view in collect_views(views).items()])
+    if fitting:
+        given = [as_pairwise(view) if view.kind == "kernel" or view.name in pairwise else view for view in given]
+    first = [views.obs_names] if isinstance(views, MuData) else []
+    samples = reduce(lambda known, new: known.union(new, sort=False), first + [view.samples for view in given])
+    order = working_order(samples)
+    parts = {}
+    for view in given:
+        source = _rows_in(view, samples)[order]
+        rows = np.flatnonzero(source >= 0)
+        if fitting and not len(rows):
+            raise ValueError(f"View {view.name!r} holds no values.")
+        parts[view.name] = replace(view.take(source[rows]), rows=rows)
+    _fill(joined, samples, order, parts)
+    if fitting:
+        check_overlap(list(parts.values()), joined.present)
+    return joined
+
+# %% ../../nbs/api/data/views.ipynb #b0801ead
 class Views:
     "Views of overlapping samples, joined by name over their union."
 
@@ -110,27 +137,7 @@ class Views:
         self,
         views: ViewsLike,  # a MuData, or a dict or list of tables of any kind, Series and `Kernel`s
     ):
-        self._join(views, fitting=True)
-
-    def _join(self, views: ViewsLike, fitting: bool, pairwise: Collection[str] = ()) -> None:
-        given = _settle_names([as_view(name, view) for name, view in collect_views(views).items()])
-        if fitting:
-            given = [as_pairwise(view) if view.kind == "kernel" or view.name in pairwise else view for view in given]
-        first = [views.obs_names] if isinstance(views, MuData) else []
-        self.obs_names = _all_samples(first + [view.samples for view in given])
-        order = working_order(self.obs_names)
-        sources = [_rows_in(view, self.obs_names)[order] for view in given]
-        observed = np.column_stack([source >= 0 for source in sources])
-        usable = observed.any(axis=1)
-        self.order = order[usable]
-        self.present = observed[usable]
-        self.by_name = {}
-        for view, source, present in zip(given, sources, self.present.T):
-            if fitting and not present.any():
-                raise ValueError(f"View {view.name!r} holds no values.")
-            self.by_name[view.name] = replace(view.take(source[source >= 0]), rows=np.flatnonzero(present))
-        if fitting:
-            check_overlap(list(self.by_name.values()), self.present)
+        _join(self, views, fitting=True)
 
     @property
     def observed(self) -> pd.DataFrame:
@@ -153,24 +160,18 @@ class Views:
 
     def subset(self, rows: Array, blocks: bool = True) -> Views:
         "Some of the working rows, as views of their own. Without `blocks`, square views keep all their columns."
-        present = self.present[rows]
-        subset = Views.__new__(Views)
-        subset.obs_names = self.obs_names[self.order[rows]]
-        subset.order = np.arange(len(rows))
-        subset.present = np.ascontiguousarray(present[:, present.any(axis=0)])
-        subset.by_name = {}
-        for view, has_view in zip(self.by_name.values(), present.T):
+        parts = {}
+        for view, has_view in zip(self.by_name.values(), self.present[rows].T):
             if has_view.any():
-                places = np.searchsorted(view.rows, rows[has_view])
-                part = replace(view, pairwise=view.pairwise and blocks).take(places)
-                subset.by_name[view.name] = replace(part, rows=np.searchsorted(rows, part.rows))
-        return subset
+                part = replace(view, pairwise=view.pairwise and blocks).take(np.searchsorted(view.rows, rows[has_view]))
+                parts[view.name] = replace(part, rows=np.flatnonzero(has_view))
+        return _fill(Views.__new__(Views), self.obs_names[self.order[rows]], np.arange(len(rows)), parts)
 
     def __repr__(self) -> str:
         complete = self.present.all(axis=1).sum()
         return f"{len(self.obs_names):,} samples, {complete:,} of them in every view\n{self.summary()}"
 
-# %% ../../nbs/api/data/views.ipynb #4b26ee67
+# %% ../../nbs/api/data/views.ipynb #cc671f07
 def describe_view(view: View) -> dict[str, str | int]:
     "A view's row of `Views.summary`."
     values = view.data.values
@@ -197,20 +198,9 @@ def as_views(views: ViewsLike, fitting: bool = True, pairwise: Iterable[str] = (
                 "Pass tables of distances to fit directly, not inside Views, so that their columns move too."
             )
         return views
-    joined = Views.__new__(Views)
-    joined._join(views, fitting, set(pairwise))
-    return joined
+    return _join(Views.__new__(Views), views, fitting, set(pairwise))
 
-# %% ../../nbs/api/data/views.ipynb #d571ff25
+
 def with_views(views: Views, parts: Mapping[str, View]) -> Views:
-    "`views` with these parts of its own in their place. A sample that is left in none keeps only its name."
-    present = np.zeros_like(views.present)
-    for has_view, part in zip(present.T, parts.values()):
-        has_view[part.rows] = True
-    usable = np.flatnonzero(present.any(axis=1))
-    changed = Views.__new__(Views)
-    changed.obs_names = views.obs_names
-    changed.order = views.order[usable]
-    changed.present = present[usable]
-    changed.by_name = {name: replace(part, rows=np.searchsorted(usable, part.rows)) for name, part in parts.items()}
-    return changed
+    "`views` with these parts of its own in their place."
+    return _fill(Views.__new__(Views), views.obs_names, views.order, parts)

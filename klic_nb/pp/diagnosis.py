@@ -24,17 +24,14 @@ from ..support.arrays import as_dense
 from ..support.checks import check_choice
 from ..support.messages import naming, some_names
 
-# %% ../../nbs/api/pp/diagnosis.ipynb #05bfe45b
+# %% ../../nbs/api/pp/diagnosis.ipynb #e9f95c96
 Prepare: TypeAlias = "str | Mapping[str, str | None] | None"
 
 
 def diagnose(views: Views, prepare: Prepare) -> dict[str, Diagnosis]:
     "What each view is: as the user says, else as its file's format says, else as its values suggest."
-    asked = (
-        {str(name): kind for name, kind in prepare.items()}
-        if isinstance(prepare, Mapping)
-        else dict.fromkeys(views.by_name, prepare)
-    )
+    by_view = prepare if isinstance(prepare, Mapping) else dict.fromkeys(views.by_name, prepare)
+    asked = {str(name): kind for name, kind in by_view.items()}
     if strays := [name for name in asked if name not in views.by_name]:
         raise ValueError(f"prepare names {some_names(strays)}, but the views are {some_names(views.by_name, 20)}.")
     diagnoses = {}

@@ -36,11 +36,12 @@ class Diagnosis(NamedTuple):
     reason: str
     zero_is_missing: bool = False
 
-# %% ../../nbs/api/pp/kinds.ipynb #173a8e3a
+# %% ../../nbs/api/pp/kinds.ipynb #ab832f1b
 def _spaced(n: int, most: int) -> Array:
     return np.linspace(0, n - 1, min(n, most)).astype(int)
 
 
+_MOST_ROWS, _MOST_COLUMNS = 1000, 2000  # that are read, which is plenty for any quantile
 _FEW = 0.05  # of the samples, or one
 _SOME = 0.2  # of the samples, which may have missed the log
 _FEWEST_JUDGED = 5  # among fewer samples none is the odd one
@@ -61,14 +62,14 @@ def _ordinary_rows(block: Array) -> Array:
     return ordinary
 
 
-class _Glance:
+class _Excerpt:
     "A block of a table, and the figures that the rules read."
 
     def __init__(self, data: Features):
         self.width = data.values.shape[1]
-        rows = data.values[_spaced(len(data), min(1000, 20 + 10**7 // self.width))]
+        rows = data.values[_spaced(len(data), min(_MOST_ROWS, 20 + 10**7 // self.width))]
         totals = np.nansum(rows, axis=1) if isinstance(rows, np.ndarray) else rows.sum(axis=1)
-        block = as_dense(rows[:, _spaced(self.width, 2000)]).astype(float)
+        block = as_dense(rows[:, _spaced(self.width, _MOST_COLUMNS)]).astype(float)
         ordinary = _ordinary_rows(block) if self.width >= _FEWEST_JUDGED else np.ones(len(block), bool)
         block = block[ordinary]
         self.totals = totals[ordinary]
@@ -80,46 +81,54 @@ class _Glance:
         self.zeros = (self.known == 0).sum() / max(len(self.known), 1)
         self.gaps = 1 - len(self.known) / block.size
 
-# %% ../../nbs/api/pp/kinds.ipynb #9938c412
-def _zeros_are_gaps(glance: _Glance, logged: bool) -> bool:
+# %% ../../nbs/api/pp/kinds.ipynb #2dcc6209
+def _zeros_are_gaps(excerpt: _Excerpt, logged: bool) -> bool:
     "Whether the zeros lie so far below the other values that they must mean 'not measured'."
-    if not 0 < glance.zeros < 0.5 or glance.levels[0] < 0:
+    if not 0 < excerpt.zeros < 0.5 or excerpt.levels[0] < 0:
         return False
-    floor = np.quantile(glance.positive, 0.001)
+    floor = np.quantile(excerpt.positive, 0.001)
     if logged:
-        return bool(floor > 3 * glance.positive.std() and glance.zeros < 0.3 and len(glance.levels) > 20)
-    measured = glance.block[:, (glance.block > 0).any(axis=0)]
+        return bool(floor > 3 * excerpt.positive.std() and excerpt.zeros < 0.3 and len(excerpt.levels) > 20)
+    measured = excerpt.block[:, (excerpt.block > 0).any(axis=0)]
     typical = np.nanmedian(np.where(measured > 0, measured, np.nan), axis=0)
     beside_zeros = np.repeat(typical, (measured == 0).sum(axis=0))
     margin = 3 if floor > 50 else 50  # intensities run to millions, while TPM and counts fade into their zeros
     return bool(len(beside_zeros) and np.median(beside_zeros) > margin * floor)
 
 
-def _spans_magnitudes(glance: _Glance) -> bool:
+def _spans_magnitudes(excerpt: _Excerpt) -> bool:
     "Whether the large values are out of all proportion, as they never are after a log."
-    middle, high, top = np.quantile(glance.positive, [0.5, 0.99, 0.999])
+    middle, high, top = np.quantile(excerpt.positive, [0.5, 0.99, 0.999])
     return bool(top > 20 * middle or (high > 100 and high > 3 * middle))
 
-# %% ../../nbs/api/pp/kinds.ipynb #1ee74d8d
-def _has_mixed_units(glance: _Glance) -> bool:
+# %% ../../nbs/api/pp/kinds.ipynb #9e3bcd07
+_FEWEST_COUNTED = 10  # features; fewer whole numbers are traits, such as age
+_UNLIKE_UNITS = 10  # times the spread of the quieter columns
+_LONG_TAIL = 1.8  # times as far above the median as below it;
+_LONG_TAIL_IF_NARROW = 8  # a chosen panel has markers that are on in a few samples
+_BEYOND_LOGS = 1000  # no log is this large
+_MORE_THAN_GENES = 30_000  # features
+
+
+def _has_mixed_units(excerpt: _Excerpt) -> bool:
     "Whether a few columns are on unlike scales, or some are calls and others measurements."
-    if glance.width > 2 * NARROW:
+    if excerpt.width > 2 * NARROW:
         return False
-    spreads = np.nanstd(glance.block, axis=0)
-    varying = glance.block[:, spreads > 0]
+    spreads = np.nanstd(excerpt.block, axis=0)
+    varying = excerpt.block[:, spreads > 0]
     is_call = np.array([len(np.unique(column[~np.isnan(column)])) == 2 for column in varying.T])
-    if not len(is_call) or (glance.whole and glance.width >= 10 and glance.levels[0] >= 0):
+    if not len(is_call) or (excerpt.whole and excerpt.width >= _FEWEST_COUNTED and excerpt.levels[0] >= 0):
         return False
-    unlike = spreads.max() > 10 * np.quantile(spreads[spreads > 0], 0.25)
-    are_amounts = glance.levels[0] >= 0 and glance.width >= 20 and _spans_magnitudes(glance)
-    return bool((unlike or 0.1 <= is_call.mean() < 1) and not are_amounts and not _are_components(glance))
+    unlike = spreads.max() > _UNLIKE_UNITS * np.quantile(spreads[spreads > 0], 0.25)
+    are_amounts = excerpt.levels[0] >= 0 and excerpt.width >= 20 and _spans_magnitudes(excerpt)
+    return bool((unlike or 0.1 <= is_call.mean() < 1) and not are_amounts and not _are_components(excerpt))
 
 
-def _are_components(glance: _Glance) -> bool:
+def _are_components(excerpt: _Excerpt) -> bool:
     "Whether the columns are centred, uncorrelated and in falling order of spread."
-    if not 3 <= glance.width <= 2 * NARROW or glance.gaps:
+    if not 3 <= excerpt.width <= 2 * NARROW or excerpt.gaps:
         return False
-    centred, means = centre_columns(glance.block)
+    centred, means = centre_columns(excerpt.block)
     spreads = centred.std(axis=0)
     if not (np.abs(means) < 0.3 * spreads).all():
         return False
@@ -128,97 +137,96 @@ def _are_components(glance: _Glance) -> bool:
     return bool(falling and np.median(correlations) < 0.05)
 
 
-def _has_long_tails(glance: _Glance) -> bool:
+def _has_long_tails(excerpt: _Excerpt) -> bool:
     "Whether most features reach much further up than down. A marker that is on in a few samples does not count."
-    low, middle, high = column_quantiles(glance.block, [0.05, 0.5, 0.95])
+    low, middle, high = column_quantiles(excerpt.block, [0.05, 0.5, 0.95])
     reach = (high - middle)[middle > low] / (middle - low)[middle > low]
-    return bool(len(reach) > glance.block.shape[1] / 2 and np.median(reach) > (1.8 if glance.width > NARROW else 8))
+    least = _LONG_TAIL if excerpt.width > NARROW else _LONG_TAIL_IF_NARROW
+    return bool(len(reach) > excerpt.block.shape[1] / 2 and np.median(reach) > least)
 
 
-_BEYOND_LOGS = 1000  # no log is this large
-
-
-def _is_shifted_amount(glance: _Glance) -> bool:
+def _is_shifted_amount(excerpt: _Excerpt) -> bool:
     "Whether these are amounts less a background: far too large for logs, and only a little below 0."
-    low, high = np.quantile(glance.known, [0.001, 0.99])
-    return bool(high > max(_BEYOND_LOGS, -_FAR_LARGER * low) and _spans_magnitudes(glance))
+    low, high = np.quantile(excerpt.known, [0.001, 0.99])
+    return bool(high > max(_BEYOND_LOGS, -_FAR_LARGER * low) and _spans_magnitudes(excerpt))
 
 
-def _are_peaks(data: Features, glance: _Glance) -> bool:
-    if not glance.whole or glance.zeros < 0.7 or glance.width <= NARROW:
+def _are_peaks(data: Features, excerpt: _Excerpt) -> bool:
+    if not excerpt.whole or excerpt.zeros < 0.7 or excerpt.width <= NARROW:
         return False
     if data.names is not None and data.names[:100].astype(str).str.fullmatch(r"\w+[:_-]\d{3,}[_-]\d{3,}").all():
         return True
-    return bool(glance.width > 30_000 and np.quantile(glance.positive, 0.999) <= 8)
+    return bool(excerpt.width > _MORE_THAN_GENES and np.quantile(excerpt.positive, 0.999) <= 8)
 
-# %% ../../nbs/api/pp/kinds.ipynb #4fa41cfc
+# %% ../../nbs/api/pp/kinds.ipynb #2ba9ebb1
 _SAME_TOTAL = 0.005  # the share by which rounding may move a total
+_GAPPY = 0.01  # of the cells: a sequencer leaves no gaps, and a mass spectrometer many
 
 
-def _is_composition(glance: _Glance) -> bool:
+def _is_composition(excerpt: _Excerpt) -> bool:
     "Normalisation makes the totals of logs equal too, but not to a whole such as 1 or 100."
-    total = np.median(glance.totals)
-    is_off = np.abs(glance.totals - total) > 2 * _SAME_TOTAL * total
-    if glance.width < 3 or len(is_off) < _FEWEST_JUDGED or is_off.sum() > max(1, _FEW * len(is_off)):
+    total = np.median(excerpt.totals)
+    is_off = np.abs(excerpt.totals - total) > 2 * _SAME_TOTAL * total
+    if excerpt.width < 3 or len(is_off) < _FEWEST_JUDGED or is_off.sum() > max(1, _FEW * len(is_off)):
         return False
-    if glance.totals[~is_off].std() >= _SAME_TOTAL * total:
+    if excerpt.totals[~is_off].std() >= _SAME_TOTAL * total:
         return False
-    return bool(np.isclose(total, [1, 100], rtol=2 * _SAME_TOTAL).any() or _spans_magnitudes(glance))
+    return bool(np.isclose(total, [1, 100], rtol=2 * _SAME_TOTAL).any() or _spans_magnitudes(excerpt))
 
 
-def _not_negative(data: Features, glance: _Glance) -> Diagnosis | None:
+def _not_negative(data: Features, excerpt: _Excerpt) -> Diagnosis | None:
     "The kinds whose values are never below 0."
-    if _are_peaks(data, glance):
+    if _are_peaks(data, excerpt):
         return Diagnosis("peaks", "small counts in very many regions, mostly zero")
-    if np.isin(glance.levels, [0, 1]).all():
+    if np.isin(excerpt.levels, [0, 1]).all():
         return Diagnosis("binary", "every value is 0 or 1")
-    if glance.whole and glance.levels[-1] <= 2:
+    if excerpt.whole and excerpt.levels[-1] <= 2:
         return Diagnosis("copy_number", "every value is 0, 1 or 2")
-    if _is_composition(glance):
-        return Diagnosis("composition", f"every sample sums to {np.median(glance.totals):,.0f}")
-    if glance.levels[-1] <= 1 and np.quantile(glance.known, 0.99) > 0.6:
+    if _is_composition(excerpt):
+        return Diagnosis("composition", f"every sample sums to {np.median(excerpt.totals):,.0f}")
+    if excerpt.levels[-1] <= 1 and np.quantile(excerpt.known, 0.99) > 0.6:
         return Diagnosis("beta", "the values fill the range from 0 to 1")
-    spans = _spans_magnitudes(glance)
-    if spans and _zeros_are_gaps(glance, logged=False):
+    spans = _spans_magnitudes(excerpt)
+    if spans and _zeros_are_gaps(excerpt, logged=False):
         return Diagnosis("intensities", "unlogged, with zeros far below every other value", zero_is_missing=True)
-    are_scores = glance.levels[-1] <= 10 and glance.zeros < 0.25
-    if glance.whole and glance.width >= 10 and not are_scores and not (spans and glance.gaps > 0.01):
+    are_scores = excerpt.levels[-1] <= 10 and excerpt.zeros < 0.25
+    if excerpt.whole and excerpt.width >= _FEWEST_COUNTED and not are_scores and not (spans and excerpt.gaps > _GAPPY):
         return Diagnosis("counts", "whole numbers from 0")
-    if spans and glance.gaps > 0.01:
+    if spans and excerpt.gaps > _GAPPY:
         return Diagnosis("intensities", "unlogged, with gaps")
     if spans:
         return Diagnosis("amounts", "not negative, and spanning orders of magnitude")
-    if _zeros_are_gaps(glance, logged=True):
+    if _zeros_are_gaps(excerpt, logged=True):
         return Diagnosis("logged", "on a log scale, with zeros far below every other value", zero_is_missing=True)
     return None
 
-
+# %% ../../nbs/api/pp/kinds.ipynb #32fddfcc
 def tell_kind(data: Features) -> Diagnosis:
     "What the table holds."
     if data.levels:
         return Diagnosis("mixed", "some columns hold categories")
-    glance = _Glance(data)
-    if len(glance.levels) < 2:
-        return Diagnosis("binary" if np.isin(glance.levels, [0, 1]).all() else "logged", "hardly any value differs")
-    if reason := are_channels(data.names, glance.block):
+    excerpt = _Excerpt(data)
+    if len(excerpt.levels) < 2:
+        return Diagnosis("binary" if np.isin(excerpt.levels, [0, 1]).all() else "logged", "hardly any value differs")
+    if reason := are_channels(data.names, excerpt.block):
         return Diagnosis("cytometry", reason)
-    if _has_mixed_units(glance):
+    if _has_mixed_units(excerpt):
         return Diagnosis("mixed", "the columns are in unlike units")
-    if glance.levels[0] >= 0:
-        if diagnosis := _not_negative(data, glance):
+    if excerpt.levels[0] >= 0:
+        if diagnosis := _not_negative(data, excerpt):
             return diagnosis
-    elif glance.whole and np.abs(glance.levels).max() <= 2:
+    elif excerpt.whole and np.abs(excerpt.levels).max() <= 2:
         return Diagnosis("copy_number", "whole numbers from -2 to 2")
-    elif _are_components(glance):
+    elif _are_components(excerpt):
         return Diagnosis("components", "centred, uncorrelated columns of falling spread")
-    elif _has_long_tails(glance) or _is_shifted_amount(glance):
+    elif _has_long_tails(excerpt) or _is_shifted_amount(excerpt):
         return Diagnosis("skewed", "most features have a long upper tail, as if scaled without a log")
     return Diagnosis("logged", "the values are already on a log or a standard scale")
 
-# %% ../../nbs/api/pp/kinds.ipynb #c2f19538
+# %% ../../nbs/api/pp/kinds.ipynb #0d82e021
 def as_told(data: Features, kind: str | None, reason: str) -> Diagnosis:
     "The diagnosis of a table whose kind is known."
-    if kind in UNLOGGED and _Glance(data).levels.min(initial=0) < 0:
+    if kind in UNLOGGED and _Excerpt(data).levels.min(initial=0) < 0:
         raise ValueError(
             f'It has negative values, so it does not hold {kind}. If it is logged, prepare it as "logged".'
         )

@@ -22,7 +22,17 @@ from .spread import column_quantiles
 from ..support.arrays import as_dense
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/pp/preparation.ipynb #b9aa9f5d
+# %% ../../nbs/api/pp/preparation.ipynb #0215edb0
+def _relative_depth(values: Matrix, usual: Array, found: Array | None = None) -> Array:
+    "Each sample's total, over the usual total of the features that it has."
+    usual = usual if found is None else usual * found
+    if sparse.issparse(values):
+        return values.sum(axis=1) / max(usual.sum(), 1e-300)
+    if not np.isnan(totals := values.sum(axis=1)).any():
+        return totals / max(usual.sum(), 1e-300)
+    return np.nansum(values, axis=1) / np.maximum(~np.isnan(values) @ usual, 1e-300)
+
+# %% ../../nbs/api/pp/preparation.ipynb #21bf7fad
 @dataclass(frozen=True)
 class Preparation:
     "The steps that turn a table's features into comparable numbers."
@@ -68,7 +78,7 @@ class Preparation:
         if self.zero_is_missing:
             chosen[chosen == 0] = np.nan
         if self.usual is not None:
-            factors = 1 / np.maximum(relative_depth(values, self.usual, found), 1e-9)
+            factors = 1 / np.maximum(_relative_depth(values, self.usual, found), 1e-9)
             if isinstance(chosen, np.ndarray):
                 chosen *= factors[:, None]
             else:
@@ -81,17 +91,10 @@ class Preparation:
         above = chosen if self.floor is None else chosen - self.floor
         return np.where(np.isinf(self.knee), chosen, np.arcsinh(above / self.knee))
 
+# %% ../../nbs/api/pp/preparation.ipynb #c945aac6
+_BLOCK_CELLS = 2 * 10**7
 
-def relative_depth(values: Matrix, usual: Array, found: Array | None = None) -> Array:
-    "Each sample's total, over the usual total of the features that it has."
-    usual = usual if found is None else usual * found
-    if sparse.issparse(values):
-        return values.sum(axis=1) / max(usual.sum(), 1e-300)
-    if not np.isnan(totals := values.sum(axis=1)).any():
-        return totals / max(usual.sum(), 1e-300)
-    return np.nansum(values, axis=1) / np.maximum(~np.isnan(values) @ usual, 1e-300)
 
-# %% ../../nbs/api/pp/preparation.ipynb #e38b0f73
 class _Moments(NamedTuple):
     means: Array
     spreads: Array  # 0 for a feature that differs only by rounding
@@ -102,11 +105,8 @@ class _Moments(NamedTuple):
 def _moments(values: Matrix, steps: Preparation) -> _Moments:
     "The moments of the features that `steps` keeps, after its transform."
     n = values.shape[0]
-    width = (
-        len(steps.kept)
-        if sparse.issparse(values) and not steps.dense
-        else max(2000, 10**8 // values.shape[1] // 5, 2 * 10**7 // n)
-    )
+    stays_sparse = sparse.issparse(values) and not steps.dense
+    width = len(steps.kept) if stays_sparse else max(2000, _BLOCK_CELLS // min(values.shape))
     parts = []
     for start in range(0, len(steps.kept), width):
         block = restricted(steps, np.arange(start, min(start + width, len(steps.kept)))).transformed(values)
@@ -136,7 +136,7 @@ def restricted(steps: Preparation, places: Array) -> Preparation:
         steps, kept=steps.kept[places], category=part(steps.category), floor=part(steps.floor), knee=part(steps.knee)
     )
 
-# %% ../../nbs/api/pp/preparation.ipynb #e6c4e4ff
+# %% ../../nbs/api/pp/preparation.ipynb #4819a2a4
 def _with_own_floors(values: Matrix, steps: Preparation, only_if_skewed: bool) -> Preparation:
     "`steps` with a log from each feature's own floor."
     table = as_dense(steps.transformed(values))
@@ -184,27 +184,33 @@ def _with_log(values: Matrix, steps: Preparation, kind: str) -> Preparation:
     cells = some if isinstance(some, np.ndarray) else some.data
     positive = cells[cells > 0]
     knee = 2 * np.quantile(positive, 0.1) if len(positive) else 1.0
-    return replace(
-        steps, knee=np.full(width, knee), centre_rows=steps.dense and width >= (10 if kind == "counts" else 20)
-    )
+    centre_rows = steps.dense and width >= (10 if kind == "counts" else 20)
+    return replace(steps, knee=np.full(width, knee), centre_rows=centre_rows)
 
-# %% ../../nbs/api/pp/preparation.ipynb #0d261289
+# %% ../../nbs/api/pp/preparation.ipynb #495cc446
+_MOST_FEATURES = 2000  # as is usual for highly variable genes
+_MOST_PEAKS = 20_000  # each is open in few cells, so more are needed
+_BANDS = 50  # of like means
+_LEAST_KNOWN = 0.5  # of the samples; with fewer, a feature would be mostly filled in
+_UNSCALED = (None, "components", "binary", "peaks")  # their spreads mean something as they are
+
+
 def _chosen_features(moments: _Moments, n: int, kind: str | None, mostly_zeros: bool) -> Array:
     "The places of the features to use."
     usable = moments.spreads > 0
     if kind in (None, "components"):
         return np.flatnonzero(usable)
-    seen_enough = moments.known >= 0.5
+    seen_enough = moments.known >= _LEAST_KNOWN
     if kind != "mixed" and len(usable) > NARROW:
         seen_enough &= moments.nonzero >= min(10, 0.05 * n if kind != "binary" else 2)
     if (usable & seen_enough).any():
         usable &= seen_enough
     places = np.flatnonzero(usable)
     merit = moments.means[places] if kind == "peaks" else moments.spreads[places] ** 2
-    if kind != "peaks" and kind != "binary" and mostly_zeros and len(places) > 2000:
-        for band in np.array_split(np.argsort(moments.means[places]), 50):
+    if kind not in ("peaks", "binary") and mostly_zeros and len(places) > _MOST_FEATURES:
+        for band in np.array_split(np.argsort(moments.means[places]), _BANDS):
             merit[band] -= np.median(merit[band])
-    best = np.argsort(-merit, kind="stable")[: 20_000 if kind == "peaks" else 2000]
+    best = np.argsort(-merit, kind="stable")[: _MOST_PEAKS if kind == "peaks" else _MOST_FEATURES]
     return np.sort(places[best])
 
 
@@ -213,7 +219,7 @@ def _scale(spreads: Array, steps: Preparation, kind: str | None, wide: bool) -> 
         return 1 / spreads / np.sqrt(np.bincount(steps.kept)[steps.kept])
     if kind == "skewed":
         return 1 / spreads
-    if wide and kind not in (None, "components", "binary", "peaks"):
+    if wide and kind not in _UNSCALED:
         return spreads**-0.5
     return np.ones(len(spreads))
 
@@ -222,7 +228,10 @@ def _zero_share(values: Matrix) -> float:
     some = values[:: 1 + values.shape[0] // 500]
     return float(1 - (some != 0).sum() / (some.shape[0] * some.shape[1]))
 
-# %% ../../nbs/api/pp/preparation.ipynb #23abb49c
+# %% ../../nbs/api/pp/preparation.ipynb #88438f81
+_REACH = 5, 10  # standard deviations, in a small cohort and in a large one
+
+
 def fit_transform(data: Features, diagnosis: Diagnosis) -> Preparation:
     "The steps that suit `data`, as far as the log."
     kind = diagnosis.kind
@@ -255,16 +264,11 @@ def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
         places = np.zeros(1, int)
     steps = restricted(steps, places)
     spreads = np.where(moments.spreads[places] > 0, moments.spreads[places], np.inf)
-    clipped = wide and kind not in (None, "components", "binary", "peaks", "mixed")
-    reach = spreads * (np.clip(np.sqrt(len(data)) / 5, 5, 10) if clipped else np.inf)
+    clipped = wide and kind not in (*_UNSCALED, "mixed")
+    reach = spreads * (np.clip(np.sqrt(len(data)) / 5, *_REACH) if clipped else np.inf)
     scale = _scale(spreads, steps, kind, wide) * np.isfinite(spreads)
-    return replace(
-        steps,
-        means=moments.means[places],
-        reach=reach,
-        scale=scale,
-        centre_rows=steps.centre_rows and len(places) >= 10,
-    )
+    centre_rows = steps.centre_rows and len(places) >= 10
+    return replace(steps, means=moments.means[places], reach=reach, scale=scale, centre_rows=centre_rows)
 
 # %% ../../nbs/api/pp/preparation.ipynb #ce15f2cf
 def describe_preparation(steps: Preparation, kind: str | None) -> str:

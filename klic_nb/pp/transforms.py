@@ -8,9 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['filter_present', 'most_variable', 'log', 'median_centre', 'scale', 'binarise', 'impute', 'shorten_barcodes']
 
-# %% ../../nbs/api/pp/transforms.ipynb #11ae44c9
-from dataclasses import dataclass
-from typing import TypeVar, cast
+# %% ../../nbs/api/pp/transforms.ipynb #630be325
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -25,12 +24,11 @@ from ..support.checks import check_choice, check_count, check_share
 from ..support.messages import some_names, warn
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/pp/transforms.ipynb #f6882f43
+# %% ../../nbs/api/pp/transforms.ipynb #6a49e102
 SameTable = TypeVar("SameTable", bound=Table)
 
 
-@dataclass(frozen=True)
-class _Numbers:
+class _Numbers(NamedTuple):
     "A copy of a table's numeric columns."
 
     values: Matrix

@@ -14,13 +14,14 @@ from pathlib import Path
 
 import psutil
 
-# %% ../../nbs/api/support/limits.ipynb #ae1acdbe
+# %% ../../nbs/api/support/limits.ipynb #6a5f46f0
 DENSE_LIMIT = 5000  # the most samples for which an N x N matrix is formed unasked
+_ALWAYS_FITS = 2e8  # bytes; for less, the system is not asked
 
 
 def require_memory(n_bytes: float, what: str, way_out: str) -> None:
     "Refuse work that cannot fit in memory."
-    if n_bytes < 2e8:
+    if n_bytes < _ALWAYS_FITS:
         return
     free = psutil.virtual_memory().available
     with suppress(OSError, ValueError):

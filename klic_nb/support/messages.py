@@ -8,15 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/support/messages.ipynb #4d3ab7e2
+# %% ../../nbs/api/support/messages.ipynb #e5a19866
 import sys
+import threading
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
-from .sharing import SharedContext
 from .types import Array
 
 if TYPE_CHECKING:
@@ -64,6 +64,28 @@ def among_rows(rows: Array) -> Iterator[None]:
         yield
     except RowError as error:
         raise RowError(error.template, rows[error.rows]) from None
+
+# %% ../../nbs/api/support/messages.ipynb #1f74b2bf
+class SharedContext:
+    "A context that stays open while any thread is inside it."
+
+    def __init__(self, make: Callable[[], AbstractContextManager[object]]):
+        self._make = make
+        self._lock = threading.Lock()
+        self._open = ExitStack()
+        self._depth = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._depth == 0:
+                self._open.enter_context(self._make())
+            self._depth += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self._open.close()
 
 # %% ../../nbs/api/support/messages.ipynb #89dc713c
 _is_muted = ContextVar("muted", default=False)

@@ -8,11 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/support/workers.ipynb #1210b25b
+# %% ../../nbs/api/support/workers.ipynb #e9a454f6
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -22,10 +22,9 @@ from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from .messages import kept_filters
-from .sharing import SharedContext
+from .messages import SharedContext, kept_filters
 
-# %% ../../nbs/api/support/workers.ipynb #dc921aec
+# %% ../../nbs/api/support/workers.ipynb #6f16f95c
 _Result = TypeVar("_Result")
 
 
@@ -34,11 +33,7 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()  # it searches the loaded libraries, which is slow
 
 
-def _limit_blas() -> AbstractContextManager[object]:
-    return _controller().limit(limits=1, user_api="blas")
-
-
-one_thread = SharedContext(_limit_blas)
+one_thread = SharedContext(lambda: _controller().limit(limits=1, user_api="blas"))
 
 
 def _task(function: Callable[..., _Result], *arguments: object) -> _Result:
@@ -68,7 +63,10 @@ class Workers:
     def _gather(self, results: Iterator[_Result], title: str, total: int) -> list[_Result]:
         return list(tracked(results, title, total) if self.progress and total > 1 else results)
 
-# %% ../../nbs/api/support/workers.ipynb #05c760e0
+# %% ../../nbs/api/support/workers.ipynb #d56413d8
+_FEWEST_THREADED = 1000  # samples; a smaller product is over before a thread has started
+
+
 def _thread_count(n_jobs: int | None) -> int:
     if not n_jobs:
         return 1
@@ -78,6 +76,6 @@ def _thread_count(n_jobs: int | None) -> int:
 @contextmanager
 def thread_map(n_jobs: int | None, n_samples: int) -> Iterator[Callable[..., Iterable[Any]]]:
     "A `map` that uses threads if the samples are many enough to repay them."
-    count = 1 if n_samples < 1000 else _thread_count(n_jobs)
+    count = 1 if n_samples < _FEWEST_THREADED else _thread_count(n_jobs)
     with one_thread, ThreadPoolExecutor(count) as pool:
         yield pool.map if count > 1 else map
