@@ -37,7 +37,7 @@ from ..io.studies.one_table import describe_table
 from ..io.tables.vocabulary import heading_pattern
 from ..support.messages import some_names, warn
 
-# %% ../../nbs/api/cli/clinical.ipynb #e2191562
+# %% ../../nbs/api/cli/clinical.ipynb #3daaa864
 @dataclass(frozen=True)
 class SampleData:
     table: pd.DataFrame | None = None  # a row for each sample of the views
@@ -46,9 +46,9 @@ class SampleData:
     written_events: pd.Series | None = None  # which `table` has as 0 and 1
 
 
-def columns_named(table: pd.DataFrame, text: str) -> list[str]:
-    "The columns in a comma-separated list."
-    names = [text] if text in table else [name.strip() for name in text.split(",")]
+def columns_named(table: pd.DataFrame, *lists: str) -> list[str]:
+    "The columns in comma-separated lists."
+    names = [name for text in lists for name in ([text] if text in table else map(str.strip, text.split(",")))]
     columns = {column.rpartition(".")[2]: column for column in reversed(table.columns)}
     columns |= {column: column for column in table}
     absent = [name for name in names if name not in columns]
@@ -151,7 +151,7 @@ def _read_tables(options: argparse.Namespace, account: ReadingAccount) -> tuple[
         raise ValueError(f"Leave out the option {ignored[0]!r} for the annotations: it applies to no table of them.")
     return [table if is_named else table.dropna(axis=1, how="all") for table, _, _ in read], [note for *_, note in read]
 
-# %% ../../nbs/api/cli/clinical.ipynb #1dc5ba03
+# %% ../../nbs/api/cli/clinical.ipynb #13eaafbb
 def _own_tables(views: Mapping[str, ViewLike], account: ReadingAccount) -> list[pd.DataFrame]:
     tables = {name: view.obs for name, view in views.items() if isinstance(view, AnnData) and view.obs.shape[1]}
     disputed = set()
@@ -183,9 +183,10 @@ def read_clinical(
     console.say(*notes)
     if options.time:
         with about_file(options.annotations or some_names(path.name for path in account.sample_tables) or "obs"):
-            if len(events := columns_named(table, options.event)) > 1:
+            *sources, event = columns_named(table, options.time, options.event)
+            if len(columns_named(table, options.event)) > 1:
                 raise ValueError("--event takes one column.")
-            data = _with_survival(table, columns_named(table, options.time), events[0])
+            data = _with_survival(table, sources, event)
     else:
         data = SampleData(table) if options.command == "run" else _with_found_survival(table)
     console.say(*data.notes)
