@@ -20,6 +20,7 @@ from klic_nb.cli import main
 FILES = Path(__file__).parent / "files"
 R = FILES / "r-objects"
 R_COUNTS = np.append(np.arange(1.0, 12), np.nan).reshape(3, 4)
+R_WHOLE = np.arange(1.0, 13).reshape(3, 4)
 TRUTH = np.arange(90) % 3
 
 
@@ -36,7 +37,22 @@ def run(*arguments):
 def test_what_r_saved(name):
     table = kl.read_table(R / f"{name}.rds")
     assert list(table.index) == ["ann", "bo", "cy"] and list(table) == [f"ENSG{i:011}" for i in range(1, 5)]
-    assert_array_equal(table, np.nan_to_num(R_COUNTS, nan=12) if name == "sparse" else R_COUNTS)
+    assert_array_equal(table, R_WHOLE if name == "sparse" else R_COUNTS)
+
+
+@pytest.mark.parametrize("name", ["triplet", "by_row", "dense", "sparse_turned", "dgelist", "elist", "pheno"])
+def test_other_classes_give_the_one_matrix(name):
+    table = kl.read_table(R / f"{name}.rds")
+    assert list(table.index) == ["ann", "bo", "cy"]
+    assert_array_equal(table, R_WHOLE)
+
+
+def test_a_symmetric_matrix_has_both_its_halves():
+    assert_array_equal(kl.read_table(R / "symmetric.rds"), R_WHOLE @ R_WHOLE.T)
+
+
+def test_a_list_that_repeats_a_name_loses_no_member():
+    assert_array_equal(list(kl.read_views(R / "same_names.rds").values()), [R_WHOLE, 2 * R_WHOLE, 3 * R_WHOLE])
 
 
 @pytest.mark.parametrize("name", ["list.rds", "workspace.RData", "experiment.rds"])
@@ -59,13 +75,15 @@ def test_what_cannot_be_taken_from_r_is_named(name, message):
         kl.read_table(R / f"{name}.rds")
 
 
-def write_fcs(path, events, channels, **keywords):
-    """FCS 3.1, from the standard: a header of offsets, the keywords, and the events as floats."""
-    data = events.astype("<f4").tobytes()
+def write_fcs(path, events, channels, dtype="<f4", **keywords):
+    """FCS 3.1, from the standard: a header of offsets, the keywords, and the events."""
+    data = events.astype(dtype).tobytes()
     text = {"$BYTEORD": "1,2,3,4", "$DATATYPE": "F", "$MODE": "L", "$NEXTDATA": 0, "$TOT": len(events)}
-    text |= {"$PAR": len(channels), "$BEGINDATA": 2000, "$ENDDATA": 1999 + len(data)} | keywords
+    text |= {"$PAR": len(channels), "$BEGINDATA": 2000, "$ENDDATA": 1999 + len(data)}
     for i, (detector, marker) in enumerate(channels.items(), 1):
-        text |= {f"$P{i}N": detector, f"$P{i}S": marker, f"$P{i}B": 32, f"$P{i}E": "0,0", f"$P{i}R": 262144}
+        text |= {f"$P{i}N": detector, f"$P{i}S": marker, f"$P{i}E": "0,0", f"$P{i}R": 262144}
+        text[f"$P{i}B"] = 8 * np.dtype(dtype).itemsize
+    text |= keywords
     segment = "|" + "".join(f"{key}|{value}|" for key, value in text.items())
     header = "FCS3.1    " + "".join(f"{offset:8}" for offset in (58, 57 + len(segment), 2000, 1999 + len(data), 0, 0))
     path.parent.mkdir(exist_ok=True)
@@ -93,6 +111,51 @@ def test_fcs_is_named_by_marker_and_compensated(tmp_path):
     (tmp_path / "a.fcs").write_bytes((tmp_path / "a.fcs").read_bytes()[:-100])
     with pytest.raises(ValueError, match="damaged FCS file"):
         kl.read_table(tmp_path / "a.fcs")
+
+
+def test_fcs_integers_are_put_on_the_linear_scale_of_the_standard(tmp_path):
+    keywords = {"$DATATYPE": "I", "$BYTEORD": "4,3,2,1", "$P1R": 1024, "$P1E": "4,1", "$P2R": 1024, "$P2G": 8}
+    write_fcs(tmp_path / "a.fcs", np.array([[256, 80], [768, 400]]), {"FL1": "CD3", "FL2": " "}, ">u2", **keywords)
+    assert kl.read_table(tmp_path / "a.fcs").to_dict("list") == {"CD3": [10, 1000], "FL2": [10, 50]}
+
+
+def test_fcs_spillover_may_list_some_channels_in_any_order(tmp_path):
+    dyes = np.array([[100.0, 7, 2000], [3000, 9, 50]])
+    seen = dyes @ [[1, 0, 0.2], [0, 1, 0], [0.1, 0, 1]]
+    write_fcs(
+        tmp_path / "a.fcs",
+        seen,
+        {"A": "CD3", "B": "CD4", "C": "CD8"},
+        "<f8",
+        SPILL="2,C,A,1,0.1,0.2,1",
+        **{"$DATATYPE": "D"},
+    )
+    assert_allclose(kl.read_table(tmp_path / "a.fcs"), dyes, rtol=1e-6)
+
+
+@pytest.mark.parametrize("keywords", [{"$BYTEORD": "3,4,1,2"}, {"$P1DATATYPE": "I"}])
+def test_fcs_that_would_be_parsed_wrongly_is_refused(tmp_path, keywords):
+    write_fcs(tmp_path / "a.fcs", np.ones((2, 4)), CHANNELS, **keywords)
+    with pytest.raises(ValueError, match="Export it as FCS 3.1"):
+        kl.read_table(tmp_path / "a.fcs")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [({"$COMP": "1,1"}, "old form"), ({"$P2E": "4,1"}, "log-amplified"), ({"SPILL": "1,BV421-A,1"}, "does not fit")],
+)
+def test_fcs_keywords_in_doubt_get_a_warning(tmp_path, keywords, message):
+    write_fcs(tmp_path / "a.fcs", np.ones((2, 4)), CHANNELS, **keywords)
+    with pytest.warns(UserWarning, match=message):
+        kl.read_table(tmp_path / "a.fcs")
+
+
+def test_tubes_of_another_panel_get_a_warning_and_controls_are_left_out(tmp_path):
+    write_tube(tmp_path / "a.fcs", 0)
+    write_tube(tmp_path / "Compensation Controls_PE Stained Control.fcs", 1)
+    write_fcs(tmp_path / "b.fcs", np.ones((2, 4)), CHANNELS | {"APC-A": "CD8"})
+    with pytest.warns(UserWarning, match="not in every stacked file: 'CD56', 'CD8'"):
+        assert kl.read_views(tmp_path)["events"].obs["batch"].value_counts().tolist() == [300, 2]
 
 
 def test_a_folder_of_fcs_files_is_one_view_in_batches(tmp_path):

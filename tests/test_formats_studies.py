@@ -13,8 +13,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from test_folders import MAF, MATRIX, STUDY, fill
 from test_formats import MATRICES, SINGLES, TABLE, cells, write
@@ -27,6 +25,7 @@ from klic_nb.cli.inputs import read_inputs
 from klic_nb.io.account import Remarks
 from klic_nb.io.options import ReadOptions
 from klic_nb.io.studies.one_table import read_one_table
+from klic_nb.io.studies.opening import known
 
 FILES = Path(__file__).parent / "files"
 SAMPLES = [f"S{i:02}" for i in range(12)]
@@ -40,61 +39,90 @@ def command(*arguments):
     return views, read_clinical(options, views, account, Console("")).table
 
 
-def lines_of(text):
-    return [line.strip().split(" | ") for line in text.strip().splitlines()]
+NUMBER = re.compile(r"\d+(\.\d+)?")
+EXAMPLES = {name: text for name, (_, _, text) in MATRICES.items() if not name.endswith(".biom")}
+EXAMPLES |= {name.format(sample="ann"): text.format(sample="ann", x=110, y=20) for name, text in SINGLES.items()}
+EXAMPLES |= {
+    "stringtie.tsv": "Gene ID | Reference | Coverage | FPKM | TPM\nx | chr1 | 1.5 | 2.5 | 110\ny | chr2 | 3 | 4 | 20",
+    "rppa.tsv": "AGID | lab_id | peptide_target | protein_expression\nA1 | 882 | x | 1.5\nA2 | 913 | y | 2.5",
+    "copies.tsv": "gene_id | start | copy_number | min_copy_number\nx | 11869 | 3 | 2\ny | 14404 | 4 | 1",
+    "betas.txt": "cg00000029 | 0.2\ncg00000108 | 0.7\ncg00000109 | 0.4",
+    "perseus.txt": "ann | bo | Peptides | Protein IDs\n#!{Type}E | E | N | T\n24.5 | 26.1 | 9 | x\n21.5 | 22.7 | 5 | y",
+    "events.csv": "FSC-A,CD3\n90211.5,40.2\n81002.5,5120.7",
+    "gdc.tsv": "case_id | case_submitter_id | age\n8f1c | ann | 61\n02ab | bo | 48",
+    "patients.txt": "#STRING | NUMBER\nPATIENT_ID | AGE\nann | 61\nbo | 48",
+}
 
 
-TABBED = {name: text for name, (_, _, text) in MATRICES.items() if " | " in text}
-TABBED |= {name.format(sample="ann"): text.format(sample="ann", x=110, y=20) for name, text in SINGLES.items()}
-NUMBERS = [
-    (name, i, j)
-    for name, text in TABBED.items()
-    for i, row in enumerate(lines_of(text))
-    for j, cell in enumerate(row)
-    if j and re.fullmatch(r"\d+(\.\d+)?", cell) and not row[0].startswith(("#", "!"))
-]
+def rows_of(name):
+    separator = " | " if " | " in EXAMPLES[name] else ";" if name.startswith("olink") and ";" in EXAMPLES[name] else ","
+    return separator, [line.strip().split(separator) for line in EXAMPLES[name].strip().splitlines()]
 
 
-def read_rows(name, rows):
-    with tempfile.TemporaryDirectory() as folder:
-        path = write(Path(folder, "ann", name), "\n".join(map(" | ".join, rows)))
-        table, (account,) = read_one_table(path, ReadOptions(), Remarks())
-    return cells(table), [name for omission in account.left_out for name in omission.names]
-
-
-@pytest.mark.parametrize("name", dict.fromkeys(name for name, _, _ in NUMBERS))
-@settings(max_examples=12, deadline=None, derandomize=True, database=None)
-@given(st.data())
-def test_a_number_that_changes_nothing_is_in_a_row_or_column_that_the_account_names(name, data):
-    places = [(i, j) for own, i, j in NUMBERS if own == name]
-    rows = lines_of(TABBED[name])
-    i, j = data.draw(st.sampled_from(places))
-    before, left_out = read_rows(name, rows)
-    rows[i][j] += "7"
+def read_rows(folder, name, separator, rows):
+    """The table, the names that its account leaves out, and its format. A refusal loses nothing in silence."""
+    path = write(folder / "ann" / name, "\n".join(map(separator.join, rows)))
     try:
-        after, _ = read_rows(name, rows)
+        table, (account,) = read_one_table(path, ReadOptions(), Remarks())
     except ValueError:
-        return
-    above = [row[j].strip('"') for row in rows[:i] if len(row) > j] or [""]
-    names = {*rows[i], *above, " ".join(above[:2]), f"column {j + 1}", f"attribute {j}"}
-    is_headless = any(own.startswith("stranded_") for own in left_out)
-    assert after != before or names & set(left_out) or is_headless
+        return None, [], None
+    return cells(table), [name for omission in account.left_out for name in omission.names], account.format
 
 
-@pytest.mark.parametrize("name", TABBED)
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_an_added_column_is_read_or_named(name):
-    rows = lines_of(TABBED[name])
+def test_every_format_is_held_to_the_account(tmp_path):
+    held = {read_rows(tmp_path, name, *rows_of(name))[2] for name in EXAMPLES}
+    assert {own.name for own in known("FORMATS")} - held == {"segments"}, "Add an example to MATRICES."
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_number_that_changes_nothing_is_in_a_row_or_column_that_the_account_names(tmp_path, name):
+    separator, rows = rows_of(name)
+    before, left_out, _ = read_rows(tmp_path, name, separator, rows)
+    assert before
+    for i, row in enumerate(rows):
+        numbers = [j for j, cell in enumerate(row) if j and NUMBER.fullmatch(cell)]
+        for j in [] if row[0].startswith(("#", "!")) else numbers:
+            changed = [*rows[:i], [*row[:j], row[j] + "7", *row[j + 1 :]], *rows[i + 1 :]]
+            above = [own[j].strip('"') for own in rows[:i] if len(own) > j]
+            headless = ["gene", "unstranded", "stranded_first", "stranded_second"][j : j + 1]  # STAR's
+            names = {*(cell.strip('"') for cell in row), *above, " ".join(above[:2]), f"column {j + 1}", *headless}
+            assert names & set(left_out) or read_rows(tmp_path, name, separator, changed)[0] != before, (i, j)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_added_column_is_read_or_named(tmp_path, name):
+    separator, rows = rows_of(name)
+    before = read_rows(tmp_path, name, separator, rows)
     width = max(map(len, rows))
     first = next(i for i, row in enumerate(rows) if len(row) == width and not row[0].startswith("!"))
     for i, row in enumerate(rows):
         row += ["Added" if i == first else f"{i}.25"] * (len(row) == width and i >= first)
-    try:
-        table, left_out = read_rows(name, rows)
-    except ValueError:
-        return
-    values = [value for own in table.values() for value in own.values()]
-    assert any(value % 1 == 0.25 for value in values) or len(left_out) > len(read_rows(name, lines_of(TABBED[name]))[1])
+    table, left_out, _ = read_rows(tmp_path, name, separator, rows)
+    values = [value for own in (table or {}).values() for value in own.values() if isinstance(value, float)]
+    assert table is None or any(value % 1 == 0.25 for value in values) or len(left_out) > len(before[1])
+
+
+REPEATING = ["report.tsv", "spectronaut_long.tsv", "olink_explore.csv"]  # a line repeats another's value, or has none
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in REPEATING])
+def test_a_row_that_changes_nothing_is_named(tmp_path, name):
+    separator, rows = rows_of(name)
+    table, left_out, _ = read_rows(tmp_path, name, separator, rows)
+    for i, row in enumerate(rows):
+        if i and not row[0].startswith(("#", "!")) and any(map(NUMBER.fullmatch, row)):
+            without, still_left_out, _ = read_rows(tmp_path, name, separator, rows[:i] + rows[i + 1 :])
+            assert without != table or still_left_out != left_out, row
+
+
+def test_a_line_of_units_is_no_feature(tmp_path):
+    text = "Protein IDs | Mass | LFQ intensity ann\n~ | kDa | ~\nx | 9 | 110\ny | 8 | 20"
+    assert list(kl.read_table(write(tmp_path / "a.txt", text))) == ["x", "y"]
+
+
+def test_counts_that_were_taken_for_names_get_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="'bo', were taken for names. If those are in 'attrib_name'"):
+        kl.read_table(write(tmp_path / "a.txt", "bo | ann | attrib_name\n70 | 110 | x\n45 | 20 | y"))
 
 
 def test_a_format_without_what_it_requires_goes_to_the_general_rules(tmp_path):
@@ -182,6 +210,28 @@ def test_the_manifest_overrules_a_name(tmp_path):
     files["meta_a.txt"] = meta.format("MRNA_EXPRESSION", "Z-SCORE", "data_mrna.txt")
     files["meta_b.txt"] = meta.format("MRNA_EXPRESSION", "CONTINUOUS", "values.txt")
     assert {name: cells(view) for name, view in kl.read_views(fill(tmp_path, files)).items()} == {"mrna": TABLE}
+
+
+@pytest.mark.parametrize("name", ["meta.calls", "calls.meta", "calls_meta.txt"])
+def test_a_meta_file_may_start_or_end_with_meta(tmp_path, name):
+    files = {"calls.txt": MATRIX, name: "genetic_alteration_type: COPY_NUMBER_ALTERATION\ndata_filename: calls.txt"}
+    assert list(kl.read_views(fill(tmp_path, files))) == ["copy_number"]
+
+
+def test_a_table_called_meta_data_describes_the_samples(tmp_path):
+    fill(tmp_path, {"rna.txt": MATRIX, "meta_data.txt": "sample | age\nann | 61\nbo | 48"})
+    assert command(tmp_path)[1]["age"].to_dict() == {"ann": 61, "bo": 48}
+
+
+def test_a_folder_too_deep_to_be_searched_is_named(tmp_path, capsys):
+    assert list(kl.read_views(fill(tmp_path, {"a/b/c/rna.txt": MATRIX, "a/b/c/d/protein.txt": MATRIX}))) == ["rna"]
+    assert "too far down; to read one, name it): 'd'" in capsys.readouterr().out
+
+
+def test_a_renamed_sample_sheet_still_names_the_files(tmp_path):
+    download = shutil.copytree(FILES / "gdc-maf-aliquot-names/download", tmp_path / "download")
+    next(download.glob("gdc_sample_sheet*")).rename(download / "sample_sheet.tsv")
+    assert command(download)[0]["mutations"].index[0] == "C3L-99000-01"
 
 
 def test_annotations_are_those_of_the_right_line_channel_and_patient():

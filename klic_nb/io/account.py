@@ -8,19 +8,22 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/account.ipynb #61454670
+# %% ../../nbs/api/io/account.ipynb #b28b4a40
 import re
+import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..support.messages import some_names
+from ..support.types import Array
 
-# %% ../../nbs/api/io/account.ipynb #dadbece8
+# %% ../../nbs/api/io/account.ipynb #455167cf
 @dataclass(frozen=True)
 class LeftOut:
     what: str  # in the singular, such as "row"
@@ -44,6 +47,14 @@ class Remarks:
         if omission.names:
             self.left_out.append(omission)
 
+    def keep(self, what: str, names: Array, unwanted: Mapping[str, Array]) -> Array:
+        "A mask of the `names` that remain. `unwanted` has a mask for each reason to leave some out."
+        kept = np.ones(len(names), bool)
+        for why, mask in unwanted.items():
+            self.leave_out(what, names[kept & mask] if what == "row" else pd.unique(names[kept & mask]), why)
+            kept &= ~mask
+        return kept
+
     def lines(self) -> list[str]:
         "The notes and omissions."
         return [*self.notes, *map(str, self.left_out)]
@@ -55,15 +66,11 @@ class FileAccount(Remarks):
     format: str = "table"
     samples: str = "rows"  # where the samples were, and how that is known
     is_listed: bool = False  # its sample was named by a sample sheet
+    lists_what_is_present: bool = False  # so a feature that the file lacks is 0, rather than missing
     applied: set[str] = field(default_factory=set)  # the options that its reader heeds
     annotations: list[pd.DataFrame] = field(default_factory=list)  # tables in it that describe the samples
 
-    @property
-    def lists_what_is_present(self) -> bool:
-        "Whether a feature that the file lacks is 0, rather than missing."
-        return self.format in ("MAF", "MetaPhlAn", "BIOM")
-
-
+# %% ../../nbs/api/io/account.ipynb #aa103a67
 UNPACKED_PREFIX = "klic-unpacked-"
 
 
@@ -79,6 +86,18 @@ def about_file(path: object) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{shown(path)}: {error}") from None
+
+
+@contextmanager
+def reading_with_library(what_it_is: str) -> Iterator[None]:
+    "Libraries raise almost anything for a damaged file. Our own messages pass."
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles, or of repeated names, which are checked later
+            yield
+    except Exception as error:
+        if isinstance(error, MemoryError | PermissionError) or re.match(r"Its? ", str(error)):
+            raise
+        raise ValueError(f"It is {what_it_is} ({' '.join(str(error).split())}).") from None
 
 # %% ../../nbs/api/io/account.ipynb #5fd09cb2
 def _by_remark(remarks: Iterable[tuple[Path, str]]) -> list[str]:

@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/options.ipynb #b9301032
-from collections.abc import Iterable, Mapping
+# %% ../../nbs/api/io/options.ipynb #d73de122
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,8 +17,8 @@ from .account import FileAccount
 from ..support.checks import check_choice, check_count
 from ..support.messages import some_names
 
-# %% ../../nbs/api/io/options.ipynb #db4fa65a
-@dataclass(frozen=True)
+# %% ../../nbs/api/io/options.ipynb #c9d27141
+@dataclass
 class ReadOptions:
     samples: str | None = None
     sep: str | None = None
@@ -27,11 +27,11 @@ class ReadOptions:
     header: int | None = None
     id_columns: int | None = None
     sheet: str | None = None
-    missing: Iterable[str] = ()
-    text_columns: Iterable[str] | bool = ()
+    missing: Sequence[str] = ()
+    text_columns: Sequence[str] | bool = ()
     name_column: str | None = None
-    sample_columns: Iterable[str] = ()
-    long: Iterable[str] = ()
+    sample_columns: Sequence[str] = ()
+    long: Sequence[str] = ()
     quantity: str | None = None
     format: str = "auto"
     tissue: str | None = None
@@ -40,6 +40,10 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         check_choice(self.format, "format", ("auto", "table"))
+        self.missing = as_list(self.missing)
+        self.sample_columns = as_list(self.sample_columns)
+        self.long = as_list(self.long)
+        self.text_columns = self.text_columns if isinstance(self.text_columns, bool) else as_list(self.text_columns)
         if self.samples is not None:
             check_choice(self.samples, "samples", ("rows", "columns"))
         if self.decimal is not None:

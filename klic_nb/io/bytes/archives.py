@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/bytes/archives.ipynb #1156378c
+# %% ../../../nbs/api/io/bytes/archives.ipynb #255d3f47
 import lzma
+import re
 import shutil
 import tarfile
 import tempfile
@@ -21,12 +22,28 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ..account import UNPACKED_PREFIX, Remarks, about_file
-from .signatures import is_workbook, refuse_archive
 from .text import StoredFile, check_limits
 
-# %% ../../../nbs/api/io/bytes/archives.ipynb #23ff9ade
+# %% ../../../nbs/api/io/bytes/archives.ipynb #f61a3a7e
+_OWN_FORMATS = [  # a member that marks one, its name, and what to tell its owner
+    (r"xl/workbook\.bin", "a binary workbook (.xlsb)", "Save it as .xlsx or CSV"),
+    (r"content\.xml", "an OpenDocument file", "Save it as .xlsx or CSV"),
+    (r"word/document\.xml|Index/.*\.iwa", "a Word or Numbers document", "Save the table as .xlsx or CSV"),
+    (r".*\.npy", "a NumPy archive, which has no sample names", "Put it in a DataFrame and use to_parquet"),
+    (r".*/provenance/.*", "a QIIME 2 artifact", "Use qiime tools export, and then biom convert --to-tsv"),
+]
 _ZIP = b"PK\x03\x04"
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError, RuntimeError, OSError)
+
+
+def is_workbook(members: list[str]) -> bool:
+    "Of a zip archive. One that is some other program's own format is refused."
+    if any(re.fullmatch(r"xl/workbook\d*\.xml", member) for member in members):
+        return True
+    for pattern, name, remedy in _OWN_FORMATS:
+        if any(re.fullmatch(pattern, member) for member in members):
+            raise ValueError(f"It is {name}. {remedy}.")
+    return False
 
 
 def is_archive(path: Path) -> bool:
@@ -35,7 +52,6 @@ def is_archive(path: Path) -> bool:
         return start[257:262] == b"ustar"
     try:
         with zipfile.ZipFile(path) as archive:
-            refuse_archive(archive.namelist())
             return not is_workbook(archive.namelist())
     except (ValueError, *_DAMAGE):  # reading it as a table will say what it is
         return False
@@ -52,7 +68,8 @@ def _members(path: Path) -> Iterator[tuple[str, int, IO[bytes] | None]]:
         for member in (member for member in tar if not member.isdir()):
             yield member.name, member.size, tar.extractfile(member) if member.isreg() else None
 
-# %% ../../../nbs/api/io/bytes/archives.ipynb #19821747
+# %% ../../../nbs/api/io/bytes/archives.ipynb #36af63b5
+SAMPLE_SHEETS = "*sample_sheet*.tsv"  # the GDC hands one out beside its archive
 _DISK_BLOCK = 4096
 
 
@@ -90,11 +107,11 @@ def unpack(path: Path, remarks: Remarks) -> Path:
         try:
             _unpack_into(path, folder, remarks)
         except _DAMAGE as error:
-            cause = getattr(error, "strerror", None) or error
+            why = getattr(error, "strerror", None) or error
             raise ValueError(
-                f"It is an archive that could not be unpacked ({cause}). Fetch it again, or unpack it."
+                f"It is an archive that could not be unpacked ({why}). Fetch it again, or unpack it."
             ) from None
-    for sheet in path.parent.glob("gdc_sample_sheet*.tsv"):  # the GDC hands this out beside its archive
+    for sheet in path.parent.glob(SAMPLE_SHEETS):
         shutil.copy(sheet, scratch.path)
     while len(inside := [item for item in folder.iterdir() if item.name[0] not in "._"]) == 1 and inside[0].is_dir():
         folder = inside[0]

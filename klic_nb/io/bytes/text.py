@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/bytes/text.ipynb #91c3aaf0
+# %% ../../../nbs/api/io/bytes/text.ipynb #a7f5933b
 import bz2
 import codecs
 import gzip
@@ -24,10 +24,9 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from ..account import FileAccount, about_file
-from .signatures import refuse_foreign
 from ...support.limits import require_memory
 
-# %% ../../../nbs/api/io/bytes/text.ipynb #298d3fdb
+# %% ../../../nbs/api/io/bytes/text.ipynb #08ad8807
 FilePath: TypeAlias = "str | os.PathLike[str]"
 
 
@@ -39,15 +38,13 @@ def _check_size(expanded: int, stored: int, allowed: int = 10**8, ratio: int = 5
         )
 
 
-def _check_cells(count: int) -> None:
-    require_memory(9 * count, f"A table of {count:,} cells", "Keep fewer features, or save it sparse, as .h5ad.")
-
-
 def check_limits(stored: int, *, n_bytes: int = 0, n_cells: int = 0, more_cells: int = 0) -> None:
     "Refuse contents out of proportion to the `stored` bytes, and `more_cells` than the free memory can take."
     _check_size(n_bytes, stored)
     _check_size(n_cells, stored, allowed=2 * 10**7, ratio=250, unit="cells")
-    _check_cells(more_cells)
+    require_memory(
+        9 * more_cells, f"A table of {more_cells:,} cells", "Keep fewer features, or save it sparse, as .h5ad."
+    )
 
 # %% ../../../nbs/api/io/bytes/text.ipynb #fe59f893
 _BLOCK = 2**21
@@ -102,7 +99,41 @@ class StoredFile:
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
                 raise ValueError(f"Its compressed data are damaged or cut short ({error}).") from None
 
-# %% ../../../nbs/api/io/bytes/text.ipynb #1ba836e2
+# %% ../../../nbs/api/io/bytes/text.ipynb #93a6600c
+_RAW_READS = "Count or call its features first, and give the resulting table"
+_SIGNATURES = [
+    (rb"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password", "Save it as .xlsx or CSV"),
+    (rb"\x0b\x0e\x0a[\x0c\xc1]", "an R object (.qs)", "In R, load it and save it with saveRDS"),
+    (rb"\x80[\x02-\x05]", "a Python pickle, which is unsafe to open", "If you trust it, load it and use to_parquet"),
+    (rb"\x93NUMPY", "a NumPy array, which has no sample names", "Put it in a DataFrame and use to_parquet"),
+    (rb"SQLite format 3\0", "an SQLite database", "Export the table as CSV"),
+    (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", "Export the table with writetable"),
+    (rb"\$FL[23]@", "an SPSS file", "Read it with pandas.read_spss and use to_csv"),
+    (rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0", "a Stata file", "Read it with pandas.read_stata and use to_csv"),
+    (rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}", "a SAS file", "Read it with pandas.read_sas and use to_csv"),
+    (rb"BAM\x01|CRAM[\x01-\x04]", "a file of aligned reads (BAM or CRAM)", _RAW_READS),
+    (rb"BCF\x02|##fileformat=VCF", "a file of variants (VCF or BCF)", "Convert it to MAF, as with vcf2maf"),
+    (rb"\x6c\x1b\x01", "a PLINK .bed file", "Export it as text, with plink --recode A"),
+    (rb"IDAT[\x01-\x03]\0", "a raw Illumina array (IDAT)", "Make a table of values from it, as with minfi or sesame"),
+    (rb"@\0\0\0\x04\0\0\0|;\x01\0\0\0|\[CEL\]\s", "a raw Affymetrix array (CEL)", "Summarise it first, as with RMA"),
+    (rb"\x01\xa1F\0i\0n\0n\0|<\?xml[^>]*>\s*<(indexed)?mzX?ML", "a file of raw spectra", "Quantify them first"),
+    (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", "Decompress it, with unzstd"),
+    (rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07", "a 7-Zip or RAR archive", "Unpack it, and give the folder inside"),
+    (rb"%PDF-", "a PDF document", "Find the table as CSV or .xlsx"),
+    (rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*", "a picture", "Find the table as CSV or .xlsx"),
+    (rb"\s*<(!DOCTYPE html|!doctype html|html)", "a web page", "Download the table itself, or save it as CSV"),
+    (rb"version https://git-lfs", "a Git LFS pointer, not the data", "Fetch the file with git lfs pull"),
+    (rb"PAR1\x15|ARROW1\0|\x89HDF\r\n|PK\x03\x04", "a compressed binary table", "Decompress it first"),
+]
+
+
+def refuse_foreign(start: bytes) -> None:
+    "Name the format of a file that starts with these bytes, if it is one that is not read."
+    for signature, name, remedy in _SIGNATURES:
+        if re.match(signature, start[:2000], re.DOTALL):
+            raise ValueError(f"It is {name}. {remedy}.")
+
+# %% ../../../nbs/api/io/bytes/text.ipynb #c15de5da
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -110,10 +141,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGE = "it is not UTF-8, and was read as Windows-1252; if names look wrong, set the option 'encoding'"
-
-
-def _from_code_page(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode("cp1252")
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -132,6 +159,9 @@ def _recoded(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         raise ValueError(f"There is no encoding named {encoding!r}.") from None
     return (text.encode() for text in codecs.iterdecode(chunks, encoding))
 
+# %% ../../../nbs/api/io/bytes/text.ipynb #9a06cc78
+_MOST_QUOTED_LINES = 100  # beyond that, the quote is taken to be stray
+
 
 def _cut_point(data: bytes) -> int:
     "Where the last whole line ends. If that is within quotes, an earlier line is preferred."
@@ -140,7 +170,7 @@ def _cut_point(data: bytes) -> int:
         return last
     cut = last
     quotes = data.count(b'"', 0, cut)
-    for _ in range(100):
+    for _ in range(_MOST_QUOTED_LINES):
         if quotes % 2 == 0:
             return cut or last
         earlier = data.rfind(b"\n", 0, cut - 1) + 1
@@ -151,20 +181,18 @@ def _cut_point(data: bytes) -> int:
 
 def _whole_lines(chunks: Iterator[bytes], stored: int) -> Iterator[bytes]:
     rest = b""
-    for chunk, following in itertools.pairwise(itertools.chain(chunks, [None])):
-        assert chunk is not None
-        if following is None:
-            last = (rest + chunk).rstrip(b"\x1a")
-            yield last if last.endswith(b"\n") else last + b"\n"
-            return
-        cut = _cut_point(chunk)
-        if cut:
+    chunk = next(chunks, b"")
+    for following in chunks:
+        if cut := _cut_point(chunk):
             yield b"".join([rest, memoryview(chunk)[:cut]])
             rest = b""
         rest += chunk[cut:]
         _check_size(len(rest), stored, allowed=2**22, ratio=50, unit="bytes on one line")
+        chunk = following
+    last = (rest + chunk).rstrip(b"\x1a")  # DOS's mark for the end
+    yield last if last.endswith(b"\n") else last + b"\n"
 
-
+# %% ../../../nbs/api/io/bytes/text.ipynb #50be1db7
 class Text:
     "A file as blocks of UTF-8."
 
@@ -174,7 +202,7 @@ class Text:
         self._account = account
         start = list(itertools.islice(self._read(), 3))
         self.is_large = len(start) == 3
-        self.start = start[0] if start else b""
+        self.start = start[0]
         self.end = b"" if self.is_large else b"".join(start)[-10_000:]  # known only for a small file
         self._kept = [] if self.is_large else start
 
@@ -214,7 +242,9 @@ class Text:
             if _CODE_PAGE not in self._account.notes:
                 self._account.notes.append(_CODE_PAGE)
             text = block.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
-            return re.sub("[\udc80-\udcff]+", _from_code_page, text).encode()
+            return re.sub(
+                "[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text
+            ).encode()
 
 
 def read_text(path: FilePath) -> str:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/bytes/writing.ipynb #46a80b74
+# %% ../../../nbs/api/io/bytes/writing.ipynb #e9815f48
 import io
 import math
 import os

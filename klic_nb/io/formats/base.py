@@ -8,13 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/base.ipynb #a56a0978
+# %% ../../../nbs/api/io/formats/base.ipynb #32b98314
 import csv
 import io
 import re
-import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path, PureWindowsPath
@@ -25,18 +23,19 @@ import pandas as pd
 from anndata import AnnData
 
 from ..account import FileAccount
+from ..bytes.archives import SAMPLE_SHEETS
 from ..bytes.text import read_text
 from ..options import ReadOptions
-from ..tables.finishing import as_slice, check_samples, refuse_text, unique_features
+from ..tables.finishing import Table, as_slice, check_samples, refuse_text, unique_features
 from ..tables.general import Sheet
-from ..tables.grid import Grid
 from ..tables.header import first_rows
-from ..tables.source import Source
+from ..tables.source import Source, Unmet
+from ..tables.vocabulary import matching
 from ...support.messages import some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/base.ipynb #e628b97b
-Tables: TypeAlias = "dict[str, pd.DataFrame | AnnData | Sheet]"
+# %% ../../../nbs/api/io/formats/base.ipynb #bf0cba37
+Tables: TypeAlias = "dict[str, Table | Sheet]"
 
 
 class Format(NamedTuple):
@@ -44,6 +43,8 @@ class Format(NamedTuple):
     view: str  # the name of the view that its files make together, if each holds one sample
     recognise: Callable[[Source], bool]
     read: Callable[[Source], Tables]
+    is_declared: bool = False  # its first line says what it is, so it is tried first
+    lists_what_is_present: bool = False  # so a feature that one of its files lacks is 0, rather than missing
 
 
 class Container(NamedTuple):
@@ -53,29 +54,12 @@ class Container(NamedTuple):
     read: Callable[[Path, ReadOptions, FileAccount], Mapping[str, AnnData | Source]]
 
 
-class Unmet(ValueError):
-    "A file has a format's marks, but not all that the format requires. The general rules then take it, and say so."
-
-
-@contextmanager
-def reading_with_library(what: str) -> Iterator[None]:
-    "Libraries raise almost anything for a damaged file."
-    try:
-        with warnings.catch_warnings(action="ignore"):  # as of repeated names, which are checked later
-            yield
-    except Exception as error:
-        if isinstance(error, MemoryError | PermissionError) or str(error).startswith("It "):
-            raise
-        raise ValueError(f"It is a damaged {what} ({' '.join(str(error).split())}).") from None
-
-
-def leave_out_others(grid: Grid, used: Collection[int | None], account: FileAccount, why: str = "not needed") -> None:
+def leave_out_others(source: Source, used: Collection[int | None], why: str = "not needed") -> None:
     "Account for the columns that are not `used`. One without a heading counts if anything is in it."
-    head = list(first_rows(grid.rows())) if not all(grid.header) else []
-    others = (
-        j for j, heading in enumerate(grid.header) if j not in used and (heading or any(row.cells[j] for row in head))
-    )
-    account.leave_out("column", map(grid.label, others), why)
+    grid = source.grid
+    head = [] if all(grid.header) else list(first_rows(grid.rows()))
+    filled = (j for j, heading in enumerate(grid.header) if heading or any(row.cells[j] for row in head))
+    source.account.leave_out("column", (grid.label(j) for j in filled if j not in used), why)
 
 # %% ../../../nbs/api/io/formats/base.ipynb #5e06f75b
 def choose_quantity(source: Source, offered: Iterable[str]) -> str:
@@ -124,7 +108,7 @@ def run_names(paths: Iterable[str]) -> list[str]:
 def without_ending(name: str) -> str:
     return _FILE_ENDING.sub("", name)
 
-# %% ../../../nbs/api/io/formats/base.ipynb #f68eb3b7
+# %% ../../../nbs/api/io/formats/base.ipynb #5f0ecf3b
 @lru_cache(maxsize=4)
 def _sheet_samples(sheet: Path, modified: int) -> dict[str, str]:
     "By file. That of a tumour and its matched normal is the tumour's, which else is first in the alphabet."
@@ -132,14 +116,15 @@ def _sheet_samples(sheet: Path, modified: int) -> dict[str, str]:
     for row in csv.DictReader(io.StringIO(read_text(sheet)), delimiter="\t", restval=""):
         tissues = (row.get("Tissue Type") or row.get("Sample Type") or "").lower().split(", ")
         listed = zip_longest(row.get("Sample ID", "").split(", "), tissues, fillvalue="")
-        names[row.get("File Name", "")] = min(listed, key=lambda pair: ("normal" in pair[1], pair[0]))[0]
+        if "File ID" in row or sheet.name.startswith("gdc"):  # or it is somebody else's sheet
+            names[row.get("File Name", "")] = min(listed, key=lambda pair: ("normal" in pair[1], pair[0]))[0]
     return names
 
 
 def listed_sample(account: FileAccount) -> str | None:
     "The sample that a sample sheet gives a file, which may have been decompressed since."
     path = account.path.absolute()
-    for sheet in (sheet for folder in path.parents[:4] for sheet in sorted(folder.glob("gdc_sample_sheet*.tsv"))):
+    for sheet in (sheet for folder in path.parents[:4] for sheet in sorted(folder.glob(SAMPLE_SHEETS))):
         names = _sheet_samples(sheet, sheet.stat().st_mtime_ns)
         if name := names.get(path.name) or names.get(f"{path.name}.gz"):
             account.notes.append(f"the sample's name was taken from {sheet.name}")
@@ -154,47 +139,41 @@ def file_sample(account: FileAccount) -> str:
     account.samples = "files (one to a sample)"
     return listed_sample(account) or without_ending(path.name) or without_ending(path.parent.name) or path.parent.name
 
-# %% ../../../nbs/api/io/formats/base.ipynb #2754b8bf
+# %% ../../../nbs/api/io/formats/base.ipynb #63766981
 _TOTALS = r"(?i)(grand )?totals?:?|sum|mean|average"
 
 
 def kept_rows(names: Array, unwanted: Mapping[str, Array], account: FileAccount) -> Array:
-    "The rows that remain. `unwanted` has a mask for each reason to leave rows out."
-    kept = np.ones(len(names), bool)
-    for why, mask in unwanted.items():
-        account.leave_out("row", names[kept & mask], why)
-        kept &= ~mask
+    kept = account.keep("row", names, unwanted)
     if not kept.any():
         raise ValueError(f"No row is left without the {' and '.join(unwanted)}.")
     return np.flatnonzero(kept)
 
 
-def matching(pattern: str | re.Pattern[str], cells: Array) -> Array:
-    expression = re.compile(pattern)
-    return np.array([bool(expression.fullmatch(cell)) for cell in cells], bool)
-
-
 def sample_table(
-    grid: Grid, account: FileAccount, name_column: int, samples: dict[int, str], unwanted: Mapping[str, Array]
+    source: Source, name_column: int, samples: dict[int, str], unwanted: Mapping[str, Array]
 ) -> pd.DataFrame:
-    "The columns in `samples`, under those names, turned to have samples in rows."
+    "The columns in `samples`, under those names, turned to have samples in rows. `unwanted` has masks of rows."
+    grid = source.grid
     values, is_text = grid.numbers(list(samples), [0, name_column])
     names = grid.text(name_column)
-    is_summary = matching(_TOTALS, np.where(names == "", grid.text(0), names))
-    rows = kept_rows(names, {**unwanted, "summaries of the others": is_summary}, account)
+    unwanted = {**unwanted, "summaries of the others": matching(_TOTALS, np.where(names == "", grid.text(0), names))}
+    if not names[0] and np.isnan(values[0, list(samples)]).all():
+        unwanted["a second line of headings"] = np.arange(len(names)) == 0
+    rows = kept_rows(names, unwanted, source.account)
     worded = [j for j in np.flatnonzero(np.asarray(is_text.any(axis=0))) if np.isnan(values[rows, j]).all()]
     remarks = {j for j in worded if is_text[rows, j].any()}
     samples = {j: name for j, name in samples.items() if j not in remarks} or samples
     if not samples:
         raise Unmet("no column names a sample")
     columns = list(samples)
-    leave_out_others(grid, {name_column, *samples}, account, "annotations and other quantities")
+    leave_out_others(source, {name_column, *samples}, "annotations and other quantities")
     is_text = is_text[as_slice(rows)][:, as_slice(columns)]
     if is_text.any():
         row, column = np.argwhere(is_text)[0]
         refuse_text(grid, rows[row], columns[column], grid.header[columns[column]])
     index = check_samples(list(samples.values()), "column", np.array(columns) + 1)
-    features = unique_features([str(name) for name in names[rows]], account)
+    features = unique_features([str(name) for name in names[rows]], source.account)
     values = values[as_slice(rows)][:, as_slice(columns)]
     return pd.DataFrame(values.T, index, features, copy=2 * len(columns) < len(grid.header))
 
@@ -202,7 +181,6 @@ def sample_table(
 def blank_zeros(table: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
     "For sources that write 0 where they measured nothing."
     is_zero = table == 0
-    count = int(is_zero.to_numpy().sum())
-    if count:
+    if count := is_zero.to_numpy().sum():
         account.notes.append(f"{count:,} zeros were read as missing, which is what this format means by them")
     return table.mask(is_zero)

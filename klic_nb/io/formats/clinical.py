@@ -8,20 +8,23 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/clinical.ipynb #fdb291ca
+# %% ../../../nbs/api/io/formats/clinical.ipynb #3137f860
 from collections import defaultdict
+from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..account import FileAccount
-from .base import Format, Tables, matching
-from ..options import as_list
+from .base import Format, Tables
 from ..tables.finishing import check_samples
 from ..tables.general import Sheet, orient
 from ..tables.source import Source
 from ..tables.values import MISSING_MARKS, cell_numbers
+from ..tables.vocabulary import matching
 from ...support.messages import some_names
+from ...support.types import Array
 
 # %% ../../../nbs/api/io/formats/clinical.ipynb #9cf3de2f
 def _merge_repeats(table: pd.DataFrame, account: FileAccount) -> pd.DataFrame:
@@ -62,7 +65,7 @@ def clinical_table(sheet: Sheet) -> pd.DataFrame:
         sheet.drop_rows(is_heading, "more lines of headings")
     return _merge_repeats(_of_primary_disease(orient(sheet, allow_repeats=True), sheet.account), sheet.account)
 
-# %% ../../../nbs/api/io/formats/clinical.ipynb #121d1153
+# %% ../../../nbs/api/io/formats/clinical.ipynb #903d7eb1
 _GDC_NAMES = (r"case_submitter_id|cases\.submitter_id", "bcr_patient_barcode")
 
 
@@ -75,39 +78,31 @@ def _is_cbioportal(source: Source) -> bool:
     return (is_described and source.has("(PATIENT|SAMPLE)_ID")) or source.has("Study ID", "Patient ID", "Sample ID")
 
 
-def _read_named_by(source: Source, *headings: str) -> Tables:
-    sheet = Sheet(source.grid(), source.account, source.find(*headings))
-    sheet.settle("rows", "by its format")
-    return {"": clinical_table(sheet)}
+def _read_named_by(headings: tuple[str, ...], source: Source) -> Tables:
+    return {"": clinical_table(Sheet(source, source.require(*headings)).settle("rows", "by its format"))}
+
+
+FORMATS = [
+    Format("clinical table from the GDC", "", _is_gdc, partial(_read_named_by, _GDC_NAMES)),
+    Format("clinical table from cBioPortal", "", _is_cbioportal, partial(_read_named_by, ("SAMPLE ID", "PATIENT ID"))),
+]
+
+# %% ../../../nbs/api/io/formats/clinical.ipynb #40142f4d
+def _typed(cells: Iterable[str], missing: frozenset[str]) -> list[str | None] | Array:
+    "Numbers if all the cells are, or else text."
+    words = list(map(str, cells))
+    values, is_text = cell_numbers(words, ".", missing)
+    return [None if word in missing else word for word in words] if is_text.any() else values
 
 
 def described_samples(source: Source) -> pd.DataFrame:
     "A table as it stands, for a caller that will find the column of names."
-    grid = source.grid()
-    columns = {
-        grid.label(j): pd.Series(text, dtype=object).map(str)
-        for j, text in enumerate(grid.texts(range(len(grid.header))))
-    }
-    table = pd.DataFrame(columns).set_index(grid.label(0))
-    return table.mask(table.isin(grid.missing)).apply(_as_numbers)
+    grid = source.grid
+    names, *columns = grid.texts(range(len(grid.header)))
+    typed = {grid.label(j): _typed(cells, grid.missing) for j, cells in enumerate(columns, 1)}
+    return pd.DataFrame(typed, pd.Index(list(map(str, names)), name=grid.label(0)))
 
 
-def _as_numbers(column: pd.Series) -> pd.Series:
-    numbers = pd.to_numeric(column, errors="coerce")
-    return numbers if numbers.count() == column.count() else column
-
-
-FORMATS = [
-    Format("clinical table from the GDC", "", _is_gdc, lambda source: _read_named_by(source, *_GDC_NAMES)),
-    Format(
-        "clinical table from cBioPortal",
-        "",
-        _is_cbioportal,
-        lambda source: _read_named_by(source, "SAMPLE ID", "PATIENT ID"),
-    ),
-]
-
-# %% ../../../nbs/api/io/formats/clinical.ipynb #784703d0
 def geo_characteristics(source: Source) -> pd.DataFrame:
     accessions = source.row_starting("!Sample_geo_accession")
     if accessions is None:
@@ -122,10 +117,6 @@ def geo_characteristics(source: Source) -> pd.DataFrame:
                 name, _, value = cell.partition(":")
                 own = described[name.strip() + (":ch2" if heading.endswith("ch2") else "")]
                 own[sample] = f"{own[sample]}; {value.strip()}" if sample in own else value.strip()
-    missing = MISSING_MARKS | set(as_list(source.options.missing))
-    columns = {}
-    for name, given in described.items():
-        cells = [given.get(sample, "") for sample in samples]
-        values, is_text = cell_numbers(cells, ".", missing)
-        columns[name] = [None if cell in missing else cell for cell in cells] if is_text.any() else list(values)
+    missing = MISSING_MARKS | set(source.options.missing)
+    columns = {name: _typed((own.get(sample, "") for sample in samples), missing) for name, own in described.items()}
     return pd.DataFrame(columns, samples)

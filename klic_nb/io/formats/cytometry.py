@@ -8,19 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/cytometry.ipynb #96144de0
+# %% ../../../nbs/api/io/formats/cytometry.ipynb #da7ee4ab
 import io
 import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..account import FileAccount
+from ..account import FileAccount, reading_with_library
 from ..bytes.text import StoredFile
-from .base import Container, Format, Tables, leave_out_others, pick_quantity, reading_with_library
+from .base import Container, Format, Tables, leave_out_others, pick_quantity
 from ..options import ReadOptions
 from ..tables.finishing import refuse_text, unique_features
 from ..tables.source import Source
@@ -29,22 +30,19 @@ from ..tables.vocabulary import heads_samples
 from ...pp.cytometry import are_channels, is_bookkeeping, is_scatter
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/cytometry.ipynb #1f77cd2b
+# %% ../../../nbs/api/io/formats/cytometry.ipynb #7c1a2ed4
 EVENT_FORMATS = ("FCS", "events")
-
-
-def _event_names(path: Path, n: int) -> pd.Index:
-    stem = re.sub(r"(?i)(\.\w{2,7})?(\.(gz|bz2|xz))?$", "", path.name)
-    return pd.Index([f"{stem}:{number:0{len(str(n))}}" for number in range(1, n + 1)])
 
 
 def _as_events(values: Array, channels: list[str], account: FileAccount) -> AnnData:
     account.samples = "events (numbered)"
-    obs = pd.DataFrame({"batch": account.path.name}, _event_names(account.path, len(values)), dtype="category")
-    var = pd.DataFrame(index=unique_features(channels, account))
-    return AnnData(values, obs, var, uns={"klic_kind": "cytometry"})
+    stem = re.sub(r"(?i)(\.\w{2,7})?(\.(gz|bz2|xz))?$", "", account.path.name)
+    digits = len(str(len(values)))
+    names = [f"{stem}:{number:0{digits}}" for number in range(1, len(values) + 1)]
+    obs = pd.DataFrame({"batch": account.path.name}, names, dtype="category")
+    return AnnData(values, obs, pd.DataFrame(index=unique_features(channels, account)), uns={"klic_kind": "cytometry"})
 
-# %% ../../../nbs/api/io/formats/cytometry.ipynb #5b35c057
+# %% ../../../nbs/api/io/formats/cytometry.ipynb #b77bc62c
 def _channel_names(detectors: list[str], markers: list[str]) -> list[str]:
     names = pd.Index(detectors)
     is_technical = is_scatter(names, len(names)) | is_bookkeeping(names, len(names))
@@ -65,22 +63,33 @@ def _compensate(events: Array, spillover: str, detectors: list[str], account: Fi
             "been compensated already"
         )
 
+# %% ../../../nbs/api/io/formats/cytometry.ipynb #a525c3b5
+def _check_keywords(text: Mapping[str, str], account: FileAccount) -> None:
+    types = {value.strip().upper() for key, value in text.items() if re.fullmatch(r"(p\d+)?datatype", key)}
+    if len(types) > 1 or not re.fullmatch(r"1(, ?2.*)?|4,3,2,1|2,1", text["byteord"]):
+        raise ValueError("It is an FCS file with mixed data types or an unusual byte order. Export it as FCS 3.1.")
+    if types != {"I"} and any(re.fullmatch(r"p\d+e", key) and float(text[key].split(",")[0]) for key in text):
+        account.cautions.append("it marks floats as log-amplified, against the standard, and they were made linear")
+    if text.get("nextdata", "").strip("0 "):
+        account.cautions.append("it holds several data sets, and only the first was read")
+
 
 def _read_fcs(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
     import flowio
 
     account.format = "FCS"
     stored = io.BytesIO(StoredFile(path).whole())
-    with reading_with_library("FCS file"):
+    with reading_with_library("a damaged FCS file"):
         data = flowio.FlowData(stored, ignore_offset_error=True, nextdata_offset=0)
+        _check_keywords(data.text, account)
         events = data.as_array()
         if len(events) != data.event_count or not len(events):
             raise ValueError(f"it promises {data.event_count:,} events, and has {len(events):,}")
-    if data.text.get("nextdata", "").strip("0 "):
-        account.cautions.append("it holds several data sets, and only the first was read")
     detectors = [name.strip() for name in data.pnn_labels]
     spillover = data.text.get("spillover") or data.text.get("spill")
-    if not spillover:
+    if not spillover and any(re.fullmatch(r"comp|dfc\d+to\d+", key) for key in data.text):
+        account.cautions.append("it stores its compensation in an old form, $COMP or $DFC, which was not applied")
+    elif not spillover:
         account.notes.append("it stores no compensation, and none was applied")
     elif pick_quantity(["compensated", "uncompensated"], options, account) == "compensated":
         _compensate(events, spillover, detectors, account)
@@ -89,19 +98,19 @@ def _read_fcs(path: Path, options: ReadOptions, account: FileAccount) -> dict[st
 
 CONTAINERS = [Container(lambda path, start: bool(re.match(rb"FCS\d\.\d    ", start)), _read_fcs)]
 
-# %% ../../../nbs/api/io/formats/cytometry.ipynb #a7fc78f1
+# %% ../../../nbs/api/io/formats/cytometry.ipynb #998d03a6
 _MOST_COLUMNS = 100  # no cytometer has more
 
 
 def _is_export(source: Source) -> bool:
-    if source.options.id_columns is not None or source.options.name_column or source.options.samples == "columns":
-        return source.options.id_columns == 0
+    if source.options.name_column or source.options.samples == "columns":
+        return False
     if not source.body or not source.headings[0] or heads_samples(source.headings[0]):
         return False
     width = len(source.headings)
     if width > _MOST_COLUMNS or not all(map(is_value, source.body[0])):
         return False
-    mark = source.grid().decimal(range(width))
+    mark = source.grid.decimal(range(width))
     head = np.array([[cell_number(cell, mark) for cell in cells[:width]] for cells in source.body], float)
     could_name = len(set(head[:, 0])) == len(head) and not (head[:, 0] % 1).any()
     is_channel = is_scatter(pd.Index(source.headings[:1]), 1)[0] or source.headings[0].lower() == "time"
@@ -109,13 +118,13 @@ def _is_export(source: Source) -> bool:
 
 
 def _read_export(source: Source) -> Tables:
-    grid = source.grid()
+    grid = source.grid
     columns = [j for j, heading in enumerate(grid.header) if heading]
     values, is_text = grid.numbers(columns)
     for row, place in np.argwhere(is_text[:, columns])[:1]:
         refuse_text(grid, row, columns[place], grid.header[columns[place]], ", or give the column of names")
     source.account.applied.add("id_columns")
-    leave_out_others(grid, columns, source.account, "without a heading")
+    leave_out_others(source, columns, "without a heading")
     events = _as_events(values[:, columns], [grid.header[j] for j in columns], source.account)
     if source.options.id_columns == 0 and are_channels(events.var_names, events.X[:1000]) is None:
         source.account.format = "numbered rows"

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #a5ff1de4
+# %% ../../../nbs/api/io/formats/expression.ipynb #0dea7ea6
 import re
+from dataclasses import replace
 
 from .base import Format, Tables
 from .wide import ANY_SAMPLE, Quantity, WideLayout, read_wide, wide_format
@@ -17,9 +18,9 @@ from ..tables.header import Header, is_comment
 from ..tables.source import Source
 from ..tables.splitting import Row
 from ..tables.values import is_value
-from ..tables.vocabulary import FEATURE_IDS, FEATURE_WORDS, MORE_FEATURE_WORDS, mostly
+from ..tables.vocabulary import FEATURE_IDS, FEATURE_WORDS, heads_features, mostly
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #29a2966b
+# %% ../../../nbs/api/io/formats/expression.ipynb #083ed2fd
 def _quantities(kind: str | None, *names: str) -> tuple[Quantity, ...]:
     return tuple(Quantity(name, kind, name.replace("_", " ")) for name in names)
 
@@ -31,15 +32,10 @@ _STAR = WideLayout(
     quantities=_quantities("counts", *_STRANDS)
     + _quantities("amounts", "tpm_unstranded", "fpkm_unstranded", "fpkm_uq_unstranded"),
 )
-_FEATURE_COUNTS = WideLayout(
-    needs=("Geneid", "Length"),
-    names=("Geneid",),
-    quantities=(Quantity("counts", "counts", ANY_SAMPLE),),
-    after="Length",
-    has_paths=True,
-)
-_BAM_COUNTS = WideLayout(
-    ("Geneid",), ("Geneid",), (Quantity("counts", "counts", r"(.+\.(?:bam|sam|cram))"),), has_paths=True
+_BAM_FILES = (Quantity("counts", "counts", r"(.+\.(?:bam|sam|cram))"),)
+_BAM_COUNTS = WideLayout(("Geneid",), ("Geneid",), _BAM_FILES, has_paths=True)
+_FEATURE_COUNTS = replace(
+    _BAM_COUNTS, needs=("Geneid", "Length"), quantities=(Quantity("counts", "counts", ANY_SAMPLE),), after="Length"
 )
 _RSEM = WideLayout(
     needs=("gene id", "expected count"),
@@ -65,7 +61,7 @@ _GDC_MIRNA = WideLayout(
 _GDC_PROTEIN = WideLayout(("AGID", "peptide_target"), ("peptide_target",), _quantities("logged", "protein_expression"))
 _GDC_COPIES = WideLayout(("gene_id", "min_copy_number"), ("gene_id",), _quantities(None, "copy_number"))
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #ed2cf90d
+# %% ../../../nbs/api/io/formats/expression.ipynb #513209e1
 def _trimmed(row: Row) -> list[str]:
     return row.cells[: Header(row.line, row.cells).n_needed]
 
@@ -76,69 +72,60 @@ def _first_row(source: Source) -> Row:
     return next((row for row in rows if len(row.cells) > 1), Row(1, [""]))
 
 
-def _first_data(source: Source) -> list[str]:
-    return _first_row(source).cells
-
-
 def _lacks_header(source: Source) -> bool:
-    cells = _first_data(source)
-    is_heading = not cells[0] or FEATURE_WORDS.fullmatch(cells[0]) or MORE_FEATURE_WORDS.fullmatch(cells[0])
+    cells = _first_row(source).cells
+    is_heading = not cells[0] or heads_features(cells[0])
     is_full = len(cells) > 1 and len(cells) == len(_trimmed(source.head[-1]))
     is_commented = is_full and is_comment(source.head[0].cells) and len(_trimmed(source.head[0])) == len(cells)
     return is_full and not source.options.header and not is_heading and not is_commented and is_value(cells[-1])
 
 
-def _read_under(source: Source, names: list[str], layout: WideLayout) -> Tables:
+def _read_under(source: Source, names: list[str], quantities: tuple[Quantity, ...]) -> Tables:
     source.use_header(Header(_first_row(source).line - 1, names))
-    return read_wide(source, layout)
+    return read_wide(source, WideLayout((), (), quantities))
 
 
 def _is_star(source: Source) -> bool:
-    cells = _first_data(source)
+    cells = _first_row(source).cells
     return cells[0] == "N_unmapped" and len(cells) == 4
 
 
 def _is_htseq(source: Source) -> bool:
-    end = source.text.end if source.text else b""
-    return bool(re.search(rb"^\"?(__)?(no_feature|alignment_not_unique)\b", end, re.MULTILINE))
+    has_totals = source.text and re.search(rb"(?m)^\"?(__)?(no_feature|alignment_not_unique)\b", source.text.end)
+    return bool(has_totals) and (_lacks_header(source) or source.has(r".+\.[bs]am"))
 
 
 def _read_htseq(source: Source) -> Tables:
     if not _lacks_header(source):
-        layout = WideLayout((), (), (Quantity("counts", "counts", r"(.+\.[bs]am)"),), has_paths=True)
-        return read_wide(source, layout)
-    first = _first_data(source)
+        return read_wide(source, WideLayout((), (), (Quantity("counts", "counts", r"(.+\.[bs]am)"),), has_paths=True))
+    width = len(_first_row(source).cells)
     totals = source.text.end.strip().rsplit(b"\n", 1)[-1] if source.text else b""
-    n_counts = min(len(re.findall(rb"[\t,; ]\"?\d+", totals)), len(first) - 1) or 1
-    attributes = [f"attribute {j}" for j in range(1, len(first) - n_counts)]
+    n_counts = min(len(re.findall(rb"[\t,; ]\"?\d+", totals)), width - 1) or 1
+    names = ["gene", *(f"attribute {j}" for j in range(1, width - n_counts))]
     if n_counts == 1:
-        return _read_under(source, ["gene", *attributes, "counts"], WideLayout((), (), _quantities("counts", "counts")))
-    samples = [f"column {j + 1}" for j in range(len(first) - n_counts, len(first))]
-    source.account.cautions.append(
-        "it has no sample names, so the columns were numbered. Add a header line to name them"
-    )
-    layout = WideLayout((), (), (Quantity("counts", "counts", r"(column \d+)"),))
-    return _read_under(source, ["gene", *attributes, *samples], layout)
+        return _read_under(source, [*names, "counts"], _quantities("counts", "counts"))
+    samples = [f"column {j + 1}" for j in range(width - n_counts, width)]
+    advice = "Add a header line to name them"
+    source.account.cautions.append(f"it has no sample names, so the columns were numbered. {advice}")
+    return _read_under(source, names + samples, (Quantity("counts", "counts", r"(column \d+)"),))
 
-
+# %% ../../../nbs/api/io/formats/expression.ipynb #d5f087a8
 def _is_bare_pair(source: Source) -> bool:
-    cells = _first_data(source)
+    cells = _first_row(source).cells
     names = [row.cells[0] for row in source.head]
     is_pair = len(cells) == 2 and bool(FEATURE_IDS.fullmatch(cells[0]))
     return is_pair and source.options.header is None and _lacks_header(source) and mostly(FEATURE_IDS, names)
 
 
 def _is_bare_betas(source: Source) -> bool:
-    return _first_data(source)[0].startswith("cg") and _is_bare_pair(source)
+    return _first_row(source).cells[0].startswith("cg") and _is_bare_pair(source)
 
 
 def _read_bare_pair(source: Source) -> Tables:
-    kind = "beta" if _is_bare_betas(source) else None
-    if "fpkm" in source.file.path.name.lower():
-        kind = "amounts"
-    return _read_under(source, ["feature", "value"], WideLayout((), (), _quantities(kind, "value")))
+    kind = "amounts" if "fpkm" in source.file.path.name.lower() else "beta" if _is_bare_betas(source) else None
+    return _read_under(source, ["feature", "value"], _quantities(kind, "value"))
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #1de4d464
+# %% ../../../nbs/api/io/formats/expression.ipynb #bfacb7ff
 _PAIR = WideLayout(
     needs=(FEATURE_WORDS.pattern,),
     names=(FEATURE_WORDS.pattern,),
@@ -152,7 +139,7 @@ _PAIR_FORMAT = wide_format("one sample's values", "values", _PAIR)
 
 FORMATS = [
     wide_format("STAR counts from the GDC", "star", _STAR),
-    Format("STAR counts", "star", _is_star, lambda source: _read_under(source, ["gene", *_STRANDS], _STAR)),
+    Format("STAR counts", "star", _is_star, lambda source: _read_under(source, ["gene", *_STRANDS], _STAR.quantities)),
     wide_format("featureCounts", "featurecounts", _FEATURE_COUNTS),
     wide_format("featureCounts", "featurecounts", _BAM_COUNTS),
     wide_format("RSEM", "rsem", _RSEM),
@@ -163,12 +150,7 @@ FORMATS = [
     wide_format("miRNA counts from the GDC", "mirna", _GDC_MIRNA),
     wide_format("protein array from the GDC", "rppa", _GDC_PROTEIN),
     wide_format("copy number from the GDC", "copy_number", _GDC_COPIES),
-    Format(
-        "HTSeq counts",
-        "htseq",
-        lambda source: _is_htseq(source) and (_lacks_header(source) or source.has(r".+\.[bs]am")),
-        _read_htseq,
-    ),
+    Format("HTSeq counts", "htseq", _is_htseq, _read_htseq),
     Format("one sample's methylation", "methylation", _is_bare_betas, _read_bare_pair),
     Format("one sample's values", "values", _is_bare_pair, _read_bare_pair),
     _PAIR_FORMAT._replace(

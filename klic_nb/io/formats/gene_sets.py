@@ -8,23 +8,17 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_gene_sets']
 
-# %% ../../../nbs/api/io/formats/gene_sets.ipynb #e4dffa54
+# %% ../../../nbs/api/io/formats/gene_sets.ipynb #7dba4942
 import io
 import os
 import re
 
 from ..bytes.text import read_text
 
-# %% ../../../nbs/api/io/formats/gene_sets.ipynb #ae15b843
+# %% ../../../nbs/api/io/formats/gene_sets.ipynb #5f26198f
 _WEIGHT = re.compile(r",-?\d+\.\d+([eE][-+]?\d+)?$")
 
 
-def _genes(cells: list[str]) -> list[str]:
-    "Each gene once, in the order given."
-    names = (_WEIGHT.sub("", cell) for cell in cells)
-    return list(dict.fromkeys(name for name in names if name))
-
-# %% ../../../nbs/api/io/formats/gene_sets.ipynb #9e77d1db
 def read_gene_sets(
     path: str | os.PathLike[str],  # a GMT file, gzipped or not
 ) -> dict[str, list[str]]:  # the genes of each set
@@ -40,7 +34,7 @@ def read_gene_sets(
                 f"{path}, line {number}: a GMT line has a name, a description and the genes, separated by tabs. "
                 f"This one starts {line.rstrip()[:40]!r}."
             )
-        genes = _genes(cells[2:])
+        genes = list(dict.fromkeys(filter(None, (_WEIGHT.sub("", cell) for cell in cells[2:]))))
         if set(sets.setdefault(name, genes)) != set(genes):
             raise ValueError(f"{path}, line {number}: an earlier set named {name!r} has other genes. Rename one.")
     if not any(sets.values()):

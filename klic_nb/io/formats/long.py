@@ -8,22 +8,80 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/long.ipynb #0c894874
+# %% ../../../nbs/api/io/formats/long.ipynb #ed7b7e83
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from ..bytes.text import check_limits
 from .base import Format, Tables, choose_quantity, leave_out_others
-from .records import pivot, read_records
-from ..options import as_list
-from ..tables.finishing import with_kind
-from ..tables.grid import Grid
-from ..tables.source import Source, column_named
-from ..tables.values import MISSING_MARKS, is_value
+from ..tables.finishing import refuse_text, with_kind
+from ..tables.source import Source
+from ..tables.values import is_value
 from ..tables.vocabulary import FEATURE_WORDS, MORE_FEATURE_WORDS, SAMPLE_WORDS, heading_pattern
 from ...support.messages import some_names
+from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/long.ipynb #89f1ce0c
+# %% ../../../nbs/api/io/formats/long.ipynb #434498a5
+class Records(NamedTuple):
+    lines: Array
+    samples: Array
+    features: Array
+    values: Array
+
+    def take(self, rows: Array) -> Records:
+        return Records(*(column[rows] for column in self))
+
+
+def read_records(source: Source, sample: int, feature: int, value: int, others: Iterable[int | None] = ()) -> Records:
+    "The same pass reads the `others` of the columns that the format consults."
+    grid = source.grid
+    samples, features, *_ = grid.texts([sample, feature, value, *(j for j in others if j is not None)])
+    values, is_text = grid.column_numbers(value)
+    if is_text.any():
+        refuse_text(grid, int(is_text.argmax()), value, grid.header[value])
+    source.account.samples = f"the column {grid.header[sample]!r}"
+    return Records(grid.lines, samples, features, values)
+
+
+def _refuse_repeats(records: Records, pairs: Array) -> None:
+    repeats = np.flatnonzero(pd.Index(pairs).duplicated())
+    if len(repeats):
+        second = repeats[0]
+        first = np.argmax(pairs == pairs[second])
+        more = f" {len(repeats) - 1:,} more lines repeat a pair." if len(repeats) > 1 else ""
+        raise ValueError(
+            f"Sample {str(records.samples[first])!r} has {str(records.features[first])!r} twice, on lines "
+            f"{records.lines[first]} and {records.lines[second]}.{more} Remove the wrong line; or, if these are "
+            "different samples or features, give each its own name."
+        )
+
+
+def pivot(records: Records, stored: int, allow_copies: bool = False) -> pd.DataFrame:
+    "Samples x features. `stored` is the size of the file."
+    if not len(records.lines):
+        raise ValueError("No line with a sample's value is left.")
+    for what, names in ("sample", records.samples), ("feature", records.features):
+        if (names == "").any():
+            raise ValueError(f"Line {records.lines[names == ''][0]} has no {what} name.")
+    rows, samples = pd.factorize(records.samples)
+    columns, features = pd.factorize(records.features)
+    n_cells = len(samples) * len(features)
+    check_limits(stored, n_cells=n_cells, more_cells=n_cells)
+    pairs = rows * len(features) + columns
+    if allow_copies:
+        is_copy = pd.DataFrame({"pair": pairs, "value": records.values}).duplicated().to_numpy()
+        wanted = ~is_copy & ~np.isnan(records.values)
+        records = records.take(wanted)
+        pairs = pairs[wanted]
+    _refuse_repeats(records, pairs)
+    values = np.full((len(samples), len(features)), np.nan)
+    values.put(pairs, records.values)
+    return pd.DataFrame(values, list(map(str, samples)), list(map(str, features)), copy=False)
+
+# %% ../../../nbs/api/io/formats/long.ipynb #1ff9990e
 _ID = r"s?([\W_]?(ids?|names?|barcode))?"
 _SAMPLES = (
     rf"sample{_ID}",
@@ -59,68 +117,53 @@ class _Roles(NamedTuple):
     values: list[int]
     view: int | None
 
-
-def _cells(source: Source, column: int) -> list[str]:
-    return [cells[column] for cells in source.body if cells[column] not in MISSING_MARKS]
-
-
-def _is_numeric(source: Source, column: int) -> bool:
-    cells = _cells(source, column)
-    return 2 * sum(map(is_value, cells)) >= len(cells)
+# %% ../../../nbs/api/io/formats/long.ipynb #3c065adc
+_MOST_COLUMNS = 40  # a wider table has a column to a feature
 
 
-def _first_match(source: Source, patterns: tuple[str, ...], columns: list[int]) -> int | None:
-    "The column that matches the earliest pattern, which is then taken out of `columns`."
-    for pattern in map(heading_pattern, patterns):
-        for j in columns:
-            if pattern.fullmatch(source.headings[j]):
-                columns.remove(j)
-                return j
-    return None
-
-
-def _given_roles(source: Source, names: list[str]) -> _Roles:
-    if len(names) not in (3, 4):
+def _given_roles(source: Source) -> _Roles:
+    if len(source.options.long) not in (3, 4):
         raise ValueError("Give the headings of sample, feature, value and any view in the option 'long'.")
-    sample, feature, value, *view = (column_named(source.header.names, name, "long") for name in names)
+    sample, feature, value, *view = (source.column_named(name, "long") for name in source.options.long)
     return _Roles(sample, feature, [value], view[0] if view else None)
 
 
 def _found_roles(source: Source) -> _Roles | None:
-    if not 3 <= len(source.headings) <= 40 or not source.body:
+    if not 3 <= len(source.headings) <= _MOST_COLUMNS or not source.body:
         return None
-    columns = [j for j, heading in enumerate(source.headings) if heading]
-    numeric = [j for j in columns if _is_numeric(source, j)]
-    labels = [j for j in columns if j not in numeric or all(cell.isdecimal() for cell in _cells(source, j))]
-    sample = _first_match(source, _SAMPLES, labels)
-    feature = _first_match(source, _FEATURES, labels)
-    view = _first_match(source, _VIEWS, labels)
-    numeric = [j for j in numeric if j not in (sample, feature, view)]
-    words = [j for j in labels if j not in numeric]
+    columns = {j: source.filled_cells(j) for j, heading in enumerate(source.headings) if heading}
+    numeric = [j for j, cells in columns.items() if 2 * sum(map(is_value, cells)) >= len(cells)]
+    labels = [j for j, cells in columns.items() if j not in numeric or all(map(str.isdecimal, cells))]
+    found: list[int | None] = []
+    for patterns in _SAMPLES, _FEATURES, _VIEWS:
+        found.append(source.find(*patterns, among=[j for j in labels if j not in found]))
+    sample, feature, view = found
+    words = [j for j in labels if j not in numeric and j not in found]
+    numeric = [j for j in numeric if j not in found]
     values = [j for pattern in _VALUE_KINDS for j in numeric if heading_pattern(pattern).fullmatch(source.headings[j])]
-    if len(numeric) == 1 and len(words) == 1 and (sample is None) != (feature is None):  # what is left must be it
+    if len(numeric) == 1 and len(words) == 1 and (sample is None) != (feature is None):
         sample = words[0] if sample is None else sample
         feature = words[0] if feature is None else feature
     if sample is None or feature is None or not (values or len(numeric) == 1):
         return None
     return _Roles(sample, feature, list(dict.fromkeys(values or numeric)), view)
 
-# %% ../../../nbs/api/io/formats/long.ipynb #5142e277
+# %% ../../../nbs/api/io/formats/long.ipynb #99b7268d
+_MOST_VIEWS = 100  # more, and the column names something else
+
+
 def _is_long(source: Source) -> bool:
-    if as_list(source.options.long):
-        return True
-    roles = _found_roles(source)
-    if roles is None:
+    if (roles := _found_roles(source)) is None:
         return False
-    samples, features = source.grid().texts([roles.sample, roles.feature])
-    return bool(len(set(samples)) <= 0.75 * len(samples) and len(set(features)) < len(features))
+    samples, features = source.grid.texts([roles.sample, roles.feature])
+    return len(set(samples)) <= 0.75 * len(samples) and len(set(features)) < len(features)
 
 
-def _view_column(source: Source, grid: Grid, roles: _Roles) -> int | None:
+def _view_column(source: Source, roles: _Roles) -> int | None:
     column = source.find(_PERHAPS_VIEWS) if roles.view is None else roles.view
     if column is None or column in (roles.sample, roles.feature, *roles.values):
         return None
-    samples, features, views = grid.texts([roles.sample, roles.feature, column])
+    samples, features, views = source.grid.texts([roles.sample, roles.feature, column])
     n_views = len(set(views))
     if 1 < n_views == len(set(features)) == len(set(zip(views, features))):
         return None
@@ -129,31 +172,27 @@ def _view_column(source: Source, grid: Grid, roles: _Roles) -> int | None:
 
 
 def _read_long(source: Source) -> Tables:
-    given = as_list(source.options.long)
-    roles = _given_roles(source, given) if given else _found_roles(source)
+    roles = _given_roles(source) if source.options.long else _found_roles(source)
     assert roles is not None
-    grid = source.grid()
-    if not given:
-        roles = roles._replace(view=_view_column(source, grid, roles))
+    grid = source.grid
+    view = roles.view if source.options.long else _view_column(source, roles)
     quantity = choose_quantity(source, [grid.header[j] for j in roles.values])
     value = grid.header.index(quantity)
     kind = next((kind for pattern, kind in _VALUE_KINDS.items() if heading_pattern(pattern).fullmatch(quantity)), None)
-    used = [roles.sample, roles.feature, value, roles.view]
-    source.account.samples = f"the column {grid.header[roles.sample]!r}"
     source.account.notes.append(f"the features are those of the column {grid.header[roles.feature]!r}")
     source.account.applied.add("long")
-    leave_out_others(grid, used, source.account)
-    records = read_records(grid, roles.sample, roles.feature, value)
-    if roles.view is None:
+    leave_out_others(source, [roles.sample, roles.feature, value, view])
+    records = read_records(source, roles.sample, roles.feature, value, [view])
+    if view is None:
         return {"": with_kind(pivot(records, grid.stored), kind)}
-    source.account.notes.append(f"the views are those of the column {grid.header[roles.view]!r}")
-    views = grid.text(roles.view)
+    source.account.notes.append(f"the views are those of the column {grid.header[view]!r}")
+    views = grid.text(view)
     if (views == "").any():
-        raise ValueError(f"Line {grid.lines[views == ''][0]} has nothing in the column {grid.header[roles.view]!r}.")
+        raise ValueError(f"Line {grid.lines[views == ''][0]} has nothing in the column {grid.header[view]!r}.")
     names = pd.unique(views)
-    if len(names) > 100:
+    if len(names) > _MOST_VIEWS:
         raise ValueError(
-            f"Its column {grid.header[roles.view]!r} would make {len(names):,} views, {some_names(names, 2)}. "
+            f"Its column {grid.header[view]!r} would make {len(names):,} views, {some_names(names, 2)}. "
             "Give the headings of sample, feature and value with the option 'long'."
         )
     return {str(name): with_kind(pivot(records.take(views == name), grid.stored), kind) for name in names}

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/manifest.ipynb #a2a7a14c
+# %% ../../../nbs/api/io/formats/manifest.ipynb #7c15d0aa
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -18,18 +19,24 @@ from ..account import FileAccount
 from ..bytes.text import read_text
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/formats/manifest.ipynb #a2e76d02
+# %% ../../../nbs/api/io/formats/manifest.ipynb #16e28e82
+_META_NAME = re.compile(r"meta[._].*|.*[._]meta(\.txt)?")
+_LARGEST_META = 10**5  # bytes; a larger file is a table
+
+
 def _fields(path: Path) -> dict[str, str]:
-    return dict(re.findall(r"^(\w+):[ \t]*(.*?)\s*$", read_text(path), re.MULTILINE))
+    with suppress(ValueError):  # a file that is not text declares nothing
+        return dict(re.findall(r"^(\w+):[ \t]*(.*?)\s*$", read_text(path), re.MULTILINE))
+    return {}
 
 
 def manifest(folder: Path) -> dict[Path, dict[str, str]]:
     "What the folder's meta files declare, by data file. That may have been compressed since."
-    metas = [_fields(path) for path in sorted(folder.glob("meta_*.txt")) if path.stat().st_size < 10**5]
+    paths = [path for path in sorted(folder.glob("*meta*")) if _META_NAME.fullmatch(path.name) and path.is_file()]
+    metas = [_fields(path) | {"meta_file": path.name} for path in paths if path.stat().st_size < _LARGEST_META]
     named = {Path(meta["data_filename"]).name: meta for meta in metas if meta.get("data_filename")}
-    return {
-        path: meta for name, meta in named.items() for end in ("", ".gz") if (path := folder / (name + end)).is_file()
-    }
+    files = {folder / (name + ending): meta for name, meta in named.items() for ending in ("", ".gz")}
+    return {path: meta for path, meta in files.items() if path.is_file()}
 
 
 def declared(path: Path) -> dict[str, str]:
@@ -41,7 +48,7 @@ def files_of_type(folder: Path, datatype: str, pattern: str) -> list[Path]:
     found = [path for path, meta in manifest(folder).items() if meta.get("datatype") == datatype]
     return found or sorted(folder.glob(pattern))
 
-# %% ../../../nbs/api/io/formats/manifest.ipynb #f73bdc09
+# %% ../../../nbs/api/io/formats/manifest.ipynb #37d3e5a4
 _WHOLE = r"(?i)|na|w[egx]s|whole.*"
 _USUAL_PROFILES = {"data_mutations": "mutations", "data_cna": "cna"}  # for a study without meta files
 
@@ -72,12 +79,10 @@ def without_unsequenced(table: pd.DataFrame, account: FileAccount) -> pd.DataFra
         is_covered = table.columns.isin(genes[panel]) if panel in genes else own.abs().gt(0).any().to_numpy()
         is_unknown.loc[own.index, is_covered | (panel == "")] = False
     unlisted = sorted(set(panels) - {""} - genes.keys())
-    guess = f" The genes of {some_names(unlisted, 3)} are not listed, so only those altered in them count." * bool(
-        unlisted
-    )
+    guess = f" The genes of {some_names(unlisted, 3)} are not listed, so only those altered in them count."
     account.cautions.append(
         f"its samples are from {panels.nunique()} gene panels, and the {is_unknown.sum().sum():,} cells outside them "
-        f"were read as missing.{guess} Check that the clusters do not follow the panels"
+        f"were read as missing.{guess if unlisted else ''} Check that the clusters do not follow the panels"
     )
     account.annotations.append(panels.replace("", "whole").to_frame("sequencing platform"))
     return table.mask(is_unknown)

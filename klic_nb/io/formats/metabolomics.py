@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/metabolomics.ipynb #10dacf6d
+# %% ../../../nbs/api/io/formats/metabolomics.ipynb #fee0dbe6
 from .base import Format, Tables, sample_table
 from .wide import Quantity, WideLayout, wide_format
 from ..tables.general import Sheet
@@ -17,7 +17,7 @@ from ..tables.source import Source
 from ..tables.values import is_value
 from ..tables.vocabulary import heading_pattern
 
-# %% ../../../nbs/api/io/formats/metabolomics.ipynb #6c66b36c
+# %% ../../../nbs/api/io/formats/metabolomics.ipynb #6d5eb27b
 _CLASS = heading_pattern(r"(class )?labels?|class(es)?")
 _GROUP = heading_pattern(r"groups?|condition|phenotype|treatment|diagnosis|factor ?\d?")
 _DESCRIBES_FEATURES = heading_pattern(r"chr\w*|strand|.*(type|pathway|mode|adduct)|description|units?|platform")
@@ -59,9 +59,9 @@ def _read_columns(source: Source) -> Tables:
     _warn_of_class(source, second.cells[0])
     source.account.leave_out("row", second.cells[:1], "the samples' classes")
     samples = {j: name for j, name in enumerate(first.cells) if j and name}
-    return {"": sample_table(source.grid(), source.account, 0, samples, {})}
+    return {"": sample_table(source, 0, samples, {})}
 
-
+# %% ../../../nbs/api/io/formats/metabolomics.ipynb #4afe9fea
 def _has_class_column(source: Source) -> bool:
     if len(source.headings) < 4 or source.options.samples == "columns" or source.options.text_columns:
         return False
@@ -79,23 +79,14 @@ def _has_class_column(source: Source) -> bool:
 
 
 def _read_rows(source: Source) -> Tables:
-    sheet = Sheet(source.grid(), source.account)
-    sheet.settle("rows", "by its format")
+    sheet = Sheet(source).settle("rows", "by its format")
     _warn_of_class(source, source.headings[1])
     sheet.drop_columns([1], "the samples' classes; to keep it, set the option 'format' to table")
     return {"": sheet}
 
 
-_MZMINE = WideLayout(
-    needs=("row ID", "row m[/.]z"),
-    names=("row ID",),
-    quantities=(
-        Quantity("Peak area", "intensities", "(.+) Peak area"),
-        Quantity("Peak height", "intensities", "(.+) Peak height"),
-    ),
-    has_paths=True,
-    zero_is_missing=True,
-)
+_PEAKS = tuple(Quantity(name, "intensities", f"(.+) {name}") for name in ("Peak area", "Peak height"))
+_MZMINE = WideLayout(("row ID", "row m[/.]z"), ("row ID",), _PEAKS, has_paths=True, zero_is_missing=True)
 FORMATS = [
     wide_format("MZmine", "mzmine", _MZMINE),
     Format("MetaboAnalyst", "metaboanalyst", _has_class_row, _read_columns),

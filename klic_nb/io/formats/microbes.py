@@ -8,26 +8,29 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/microbes.ipynb #e99afc4c
+# %% ../../../nbs/api/io/formats/microbes.ipynb #e3b06b28
 import json
 import re
+from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..account import reading_with_library
 from ..bytes.text import check_limits
-from .base import Format, Tables, choose_quantity, file_sample, matching, sample_table, without_ending
+from .base import Format, Tables, choose_quantity, file_sample, sample_table, without_ending
 from ..tables.finishing import check_samples, unique_features, with_kind
 from ..tables.general import Sheet
 from ..tables.header import Header
 from ..tables.source import Source
 from ..tables.splitting import Row
 from ..tables.values import is_value
-from ..tables.vocabulary import heading_pattern
+from ..tables.vocabulary import heading_pattern, matching
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/microbes.ipynb #609158aa
+# %% ../../../nbs/api/io/formats/microbes.ipynb #07a744d8
 def _with_abundance_kind(table: pd.DataFrame) -> pd.DataFrame:
     totals = table.sum(axis=1).to_numpy()
     if (np.nan_to_num(table.to_numpy()) % 1 == 0).all():
@@ -48,7 +51,7 @@ def _read_biom_text(source: Source) -> Tables:
     samples = {j: name for j, name in enumerate(source.headings) if j and name and not taxonomy.fullmatch(name)}
     samples = {j: name for j, name in samples.items() if any(is_value(cells[j]) for cells in source.body)}
     name_column = source.name_column() or 0
-    return {"": _with_abundance_kind(sample_table(source.grid(), source.account, name_column, samples, {}))}
+    return {"": _with_abundance_kind(sample_table(source, name_column, samples, {}))}
 
 
 def _is_json(source: Source) -> bool:
@@ -57,7 +60,7 @@ def _is_json(source: Source) -> bool:
 
 def _read_biom_json(source: Source) -> Tables:
     assert source.text is not None
-    try:
+    with reading_with_library("JSON, but not a whole BIOM table, so export it as CSV"):
         stored = json.loads(source.text.whole())
         features = [str(row["id"]) for row in stored["rows"]]
         samples = [str(column["id"]) for column in stored["columns"]]
@@ -69,12 +72,10 @@ def _read_biom_json(source: Source) -> Tables:
             data = sparse.coo_array((entries, (rows.astype(int), columns.astype(int))), (len(features), len(samples)))
             data = data.toarray()
         values = data.reshape(len(features), len(samples))
-    except (ValueError, KeyError, TypeError, RecursionError, OverflowError) as error:
-        raise ValueError(f"It is JSON, but not a whole BIOM table ({error!r}). Export it as CSV.") from None
-    index = check_samples(samples, "column", np.arange(len(samples)) + 1)
+    index = check_samples(samples, "column")
     return {"": _with_abundance_kind(pd.DataFrame(values.T, index, unique_features(features, source.account)))}
 
-# %% ../../../nbs/api/io/formats/microbes.ipynb #f664c458
+# %% ../../../nbs/api/io/formats/microbes.ipynb #143d7053
 _RANKS = {"s": "species", "g": "genus", "f": "family", "o": "order", "c": "class", "p": "phylum", "k": "kingdom"}
 _RANKS |= {"d": "kingdom", "t": "strain"}
 _CLADE = r"[kd]__[^|;]+([|;][pcofgst]__[^|;]*)*"  # GTDB's names have semicolons
@@ -100,15 +101,14 @@ def _unwanted_clades(source: Source, clades: Array) -> dict[str, Array]:
 
 def _read_turned_metaphlan(source: Source) -> Tables:
     "A merged table that has been given samples in rows."
-    sheet = Sheet(source.grid(), source.account)
-    sheet.settle("rows", "from the clades in its header")
-    columns = np.array(sheet.columns[1:])
+    sheet = Sheet(source).settle("rows", "from the clades in its header")
+    columns = sheet.columns[1:]
     for why, mask in _unwanted_clades(source, np.array(sheet.header[1:], object)).items():
-        sheet.drop_columns(np.intersect1d(columns[mask], sheet.columns).tolist(), why)
+        sheet.drop_columns(compress(columns, mask), why)
     sheet.kind = "composition"
     return {"": sheet}
 
-
+# %% ../../../nbs/api/io/formats/microbes.ipynb #dda9d8bc
 def _metaphlan_header(source: Source) -> Row:
     "The first line above the clades that names every column."
     clade = source.row_starting(_CLADE)
@@ -131,14 +131,14 @@ def _read_metaphlan(source: Source) -> Tables:
         taxon = heading_pattern("(NCBI_tax|clade_tax) ?id|")
         samples = {j: without_ending(name) or name for j, name in enumerate(cells) if j and not taxon.fullmatch(name)}
     source.use_header(Header(line, cells))
-    grid = source.grid()
-    table = sample_table(grid, source.account, 0, samples, _unwanted_clades(source, grid.text(0)))
+    table = sample_table(source, 0, samples, _unwanted_clades(source, source.grid.text(0)))
     return {"": with_kind(table, "composition" if table.max(axis=None) <= 100.001 else "counts")}
 
 
-JSON_FORMAT = Format("BIOM", "biom", _is_json, _read_biom_json)
+_abundances = partial(Format, lists_what_is_present=True)
 FORMATS = [
-    Format("BIOM", "biom", lambda source: _biom_header(source) is not None, _read_biom_text),
-    Format("MetaPhlAn", "metaphlan", _is_metaphlan, _read_metaphlan),
-    Format("MetaPhlAn", "metaphlan", lambda source: _are_nested(source.headings[:200]), _read_turned_metaphlan),
+    _abundances("BIOM", "biom", _is_json, _read_biom_json, is_declared=True),
+    _abundances("BIOM", "biom", lambda source: _biom_header(source) is not None, _read_biom_text),
+    _abundances("MetaPhlAn", "metaphlan", _is_metaphlan, _read_metaphlan),
+    _abundances("MetaPhlAn", "metaphlan", lambda source: _are_nested(source.headings[:200]), _read_turned_metaphlan),
 ]

@@ -8,21 +8,21 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/mutations.ipynb #7beed0f4
+# %% ../../../nbs/api/io/formats/mutations.ipynb #a6338adb
 import re
 
 import numpy as np
 import pandas as pd
 
 from ..bytes.text import check_limits, read_text
-from .base import Format, Tables, choose_quantity, leave_out_others, listed_sample, matching
+from .base import Format, Tables, choose_quantity, leave_out_others, listed_sample
 from .manifest import declared
 from ..tables.finishing import with_kind
-from ..tables.grid import Grid
 from ..tables.source import Source
+from ..tables.vocabulary import matching
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/mutations.ipynb #fa8ec2f3
+# %% ../../../nbs/api/io/formats/mutations.ipynb #093ab907
 _SILENT = (
     r"(?i)silent|intron|[35]'?.?(UTR|Flank)|IGR|(linc)?RNA|splice_region|targeted_region"
     r"|(synonymous|intron|[35]_prime_UTR|(up|down)stream_gene|intergenic|non_coding_transcript(_exon)?"
@@ -33,13 +33,6 @@ _GENE = ("Hugo_Symbol", "gene", "gene symbol|symbol")
 _EFFECT = ("Variant_Classification", "effect", "Consequence")
 
 _NO_MUTATION = {"Mutation_Status": "(?i)none|loh|wild.?type", "Validation_Status": "(?i)redacted"}
-
-
-def _is_maf(source: Source) -> bool:
-    if source.has(_SAMPLE[0], _GENE[0]):
-        return True
-    has_place = source.find("start( position)?", "pos(ition)?", "Variant_Classification") is not None
-    return has_place and all(source.find(*headings) is not None for headings in (_SAMPLE, _GENE, _EFFECT))
 
 
 def _sequenced(source: Source) -> list[str]:
@@ -53,8 +46,14 @@ def _sequenced(source: Source) -> list[str]:
     source.account.notes.append(f"the samples that were sequenced are those of {case_list.name}")
     return " ".join(re.findall(r"^case_list_ids:(.*)", read_text(case_list), re.MULTILINE)).split()
 
+# %% ../../../nbs/api/io/formats/mutations.ipynb #344692e5
+def _is_maf(source: Source) -> bool:
+    has_place = source.has("start( position)?|pos(ition)?|Variant_Classification")
+    return source.has(_SAMPLE[0], _GENE[0]) or (has_place and source.has(*map("|".join, [_SAMPLE, _GENE, _EFFECT])))
 
-def _counted_lines(source: Source, grid: Grid, genes: Array) -> Array:
+
+def _counted_lines(source: Source, genes: Array) -> Array:
+    grid = source.grid
     effect = source.find(*_EFFECT)
     unwanted = {"in no gene": np.isin(genes, ["", ".", "Unknown"])}
     for heading, marks in _NO_MUTATION.items():
@@ -73,17 +72,17 @@ def _counted_lines(source: Source, grid: Grid, genes: Array) -> Array:
 
 
 def _read_maf(source: Source) -> Tables:
-    grid = source.grid()
-    sample = source.find(*_SAMPLE) or 0
-    gene = source.find(*_GENE) or 0
+    grid = source.grid
+    sample = source.require(*_SAMPLE)
+    gene = source.require(*_GENE)
     marks = [source.find(*_EFFECT), *map(source.find, _NO_MUTATION)]
     samples, genes, *_ = grid.texts([sample, gene, *(j for j in marks if j is not None)])  # in one pass
     if (samples == "").any():
         raise ValueError(f"Line {grid.lines[samples == ''][0]} has no sample name.")
     if len(set(samples)) == 1 and (listed := listed_sample(source.account)):  # the file has an aliquot's name
         samples = np.full(len(samples), listed, object)
-    kept = _counted_lines(source, grid, genes)
-    leave_out_others(grid, {sample, gene}, source.account)
+    kept = _counted_lines(source, genes)
+    leave_out_others(source, {sample, gene})
 
     index = pd.Index(list(dict.fromkeys(map(str, [*samples, *_sequenced(source)]))))
     columns, names = pd.factorize(genes[kept], sort=True)
@@ -93,7 +92,7 @@ def _read_maf(source: Source) -> Tables:
     source.account.samples = f"the column {grid.header[sample]!r}"
     return {"": with_kind(pd.DataFrame(values, index, list(map(str, names)), copy=False), "binary")}
 
-# %% ../../../nbs/api/io/formats/mutations.ipynb #386f2c40
+# %% ../../../nbs/api/io/formats/mutations.ipynb #7c3aa7e9
 def _is_empty_maf(source: Source) -> bool:
     return bool(source.head) and {_SAMPLE[0], _GENE[0]} <= set(source.head[-1].cells)
 
@@ -113,11 +112,10 @@ def _refuse_segments(source: Source) -> Tables:
     )
 
 
-EMPTY_MAF = Format("MAF", "mutations", _is_empty_maf, _read_empty_maf)
+_SEGMENTS = ("seg(ment)? mean", "chrom(osome)?", "(loc )?start")
+EMPTY_MAF = Format("MAF", "mutations", _is_empty_maf, _read_empty_maf, lists_what_is_present=True)
 FORMATS = [
-    Format("MAF", "mutations", _is_maf, _read_maf),
+    Format("MAF", "mutations", _is_maf, _read_maf, lists_what_is_present=True),
     EMPTY_MAF,
-    Format(
-        "segments", "", lambda source: source.has("seg(ment)? mean", "chrom(osome)?", "(loc )?start"), _refuse_segments
-    ),
+    Format("segments", "", lambda source: source.has(*_SEGMENTS), _refuse_segments),
 ]

@@ -8,34 +8,27 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/olink.ipynb #ef3de4ea
+# %% ../../../nbs/api/io/formats/olink.ipynb #64c625e3
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..account import FileAccount
-from .base import Format, Tables, choose_quantity, kept_rows, leave_out_others, matching
-from .records import Records, pivot, read_records, without
-from ..tables.finishing import refuse_text, with_kind
+from .base import Format, Tables, choose_quantity, kept_rows, leave_out_others
+from .long import pivot, read_records
+from ..tables.finishing import check_samples, refuse_text, unique_features, with_kind
 from ..tables.header import Header
 from ..tables.source import Source
-from ..tables.vocabulary import heading_pattern
+from ..tables.vocabulary import heading_pattern, matching
 from ...support.messages import some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/olink.ipynb #4cb8868a
+# %% ../../../nbs/api/io/formats/olink.ipynb #3c94b678
 _CONTROL_SAMPLES = heading_pattern(r"(control sample|sample control|(neg|plate)(ative)? ?(ctrl|control)).*|IPC\W?\d*")
 _CONTROL_ASSAYS = heading_pattern(r"(inc|det|ext|amp)\w* (ctrl|control).*")
 _MARKS = {"No Data", "< LOD", "> ULOQ", "< LLOQ"}
-_KINDS = {
-    "NPX": "logged",
-    "PCNormalizedNPX": "logged",
-    "Quantified_value": "amounts",
-    "ExtNPX": "logged",
-    "Count": "counts",
-}
+_KINDS = dict(NPX="logged", PCNormalizedNPX="logged", Quantified_value="amounts", ExtNPX="logged", Count="counts")
 
 
 def _assay_names(assays: Array, identifiers: Array) -> Array:
@@ -52,34 +45,29 @@ def _report_quality(samples: Array, flags: Array, account: FileAccount) -> None:
 
 
 def _read_long(source: Source) -> Tables:
-    grid = source.grid()
+    grid = source.grid
     grid.missing |= _MARKS
     quantity = choose_quantity(source, filter(source.has, _KINDS))
-    identifier = "Olink ?ID" if source.has("Olink ?ID") else "Assay"
-    columns = [source.find(heading) or 0 for heading in ("Sample ?ID", identifier, quantity)]
-    optional = {
-        heading: source.find(heading) for heading in ("Assay", "Sample ?Type", "Assay ?Type", "QC Warning|SampleQC")
-    }
-    grid.texts([*columns, *(j for j in optional.values() if j is not None)])  # in one pass
-    assay, sample_type, assay_type, quality = (None if j is None else grid.text(j) for j in optional.values())
-    leave_out_others(grid, {*columns, optional["Assay"]}, source.account)
-    records = read_records(grid, *columns)
+    columns = source.require("Sample ?ID"), source.require("Olink ?ID", "Assay"), source.require(quantity)
+    optional = [source.find(heading) for heading in ("Assay", "Sample ?Type", "Assay ?Type", "QC Warning|SampleQC")]
+    leave_out_others(source, {*columns, optional[0]})
+    records = read_records(source, *columns, optional)
+    assay, sample_type, assay_type, quality = (None if j is None else grid.text(j) for j in optional)
     if assay is not None:
-        records = replace(records, features=_assay_names(assay, records.features))
+        records = records._replace(features=_assay_names(assay, records.features))
     is_control = matching(_CONTROL_SAMPLES, records.samples)
     if sample_type is not None:
         is_control = matching("(?i).*(control|ctrl|calibrator).*", sample_type)
     is_internal = matching(_CONTROL_ASSAYS, records.features)
     if assay_type is not None:
         is_internal |= matching("(?i).*ctrl", assay_type)
-    kept = without(records, "sample", {"controls": is_control}, source.account)
-    kept &= without(records, "feature", {"control assays": is_internal}, source.account)
+    kept = source.account.keep("sample", records.samples, {"controls": is_control})
+    kept &= source.account.keep("feature", records.features, {"control assays": is_internal})
     if quality is not None:
         _report_quality(records.samples[kept], quality[kept], source.account)
-    source.account.samples = f"the column {grid.header[columns[0]]!r}"
     return {"": with_kind(pivot(records.take(kept), grid.stored), _KINDS[quantity])}
 
-# %% ../../../nbs/api/io/formats/olink.ipynb #895328eb
+# %% ../../../nbs/api/io/formats/olink.ipynb #c5354833
 _FOOTER = heading_pattern(
     r"|unit|(max|plate)? ?LOD|Missing Data freq.*|Normali[sz]ation|[LU]LOQ|Assay warning|Lowest quantifiable level.*"
     r"|total|sum|mean|average"
@@ -91,11 +79,13 @@ def _read_wide(source: Source) -> Tables:
     id_row = source.row_starting("Olink ?ID")
     assert assay_row and id_row
     source.use_header(Header(max(assay_row.line, id_row.line), ["sample", *[""] * (len(assay_row.cells) - 1)]))
-    grid = source.grid()
+    grid = source.grid
     grid.missing |= _MARKS
     headings = np.array(assay_row.cells, object)
     is_assay = [cell.startswith("OID") for cell in id_row.cells[: len(headings)]]
     columns = np.flatnonzero(is_assay & ~matching(_CONTROL_ASSAYS, headings[: len(is_assay)]))
+    if not len(columns):
+        raise ValueError("It is an Olink export in which no column has an assay's OlinkID. Export it again.")
     values, is_text = grid.numbers(columns.tolist(), [0])
     names = grid.text(0)
     unwanted = {"limits and summaries": matching(_FOOTER, names), "controls": matching(_CONTROL_SAMPLES, names)}
@@ -106,14 +96,10 @@ def _read_wide(source: Source) -> Tables:
     for j in np.flatnonzero(headings == "QC Warning"):
         _report_quality(names[rows], grid.text(int(j))[rows], source.account)
     features = _assay_names(headings[columns], np.array(id_row.cells, object)[columns])
-    records = Records(
-        lines=grid.lines[rows].repeat(len(columns)),
-        samples=names[rows].repeat(len(columns)),
-        features=np.tile(features, len(rows)),
-        values=values[np.ix_(rows, columns)].ravel(),
-    )
+    samples = check_samples(list(map(str, names[rows])), "line", grid.lines[rows])
+    table = pd.DataFrame(values[np.ix_(rows, columns)], samples, unique_features(list(features), source.account))
     source.account.samples = "rows (by its format)"
-    return {"": with_kind(pivot(records, grid.stored), "logged" if source.row_starting("NPX data.*") else None)}
+    return {"": with_kind(table, "logged" if source.row_starting("NPX data.*") else None)}
 
 
 FORMATS = [

@@ -8,13 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Annotations', 'read_annotations']
 
-# %% ../../../nbs/api/io/formats/ontology.ipynb #1f7417a6
+# %% ../../../nbs/api/io/formats/ontology.ipynb #2afd6bc5
 import io
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..bytes.text import FilePath, read_text
+from ..options import as_list
 from ...support.messages import some_names, warn
 
 # %% ../../../nbs/api/io/formats/ontology.ipynb #b378c9f4
@@ -37,9 +39,8 @@ class Annotations:
     def __repr__(self) -> str:
         return f"Annotations({', '.join(f'{name}: {len(genes):,} genes' for name, genes in self.terms.items())})"
 
-# %% ../../../nbs/api/io/formats/ontology.ipynb #5c711e43
-@dataclass(frozen=True)
-class _Term:
+# %% ../../../nbs/api/io/formats/ontology.ipynb #54e2504f
+class _Term(NamedTuple):
     name: str
     ontology: str | None
     parents: list[str]
@@ -82,9 +83,7 @@ def _read_obo(path: FilePath) -> tuple[dict[str, _Term], dict[str, set[str]]]:
     if not live:
         raise ValueError(f"{path} has no [Term] entries, so it is not an OBO file.")
     current = _live_terms(stanzas, live)
-    default = graph.graph.get("default-namespace", "")
-    if isinstance(default, list):
-        default = default[0]
+    default = as_list(graph.graph.get("default-namespace", ""))[0]
     terms = {}
     for term in sorted(live):
         above = [parent for _, parent, kind in graph.out_edges(term, keys=True) if kind in ("is_a", "part_of")]
@@ -93,7 +92,7 @@ def _read_obo(path: FilePath) -> tuple[dict[str, _Term], dict[str, set[str]]]:
         terms[term] = _Term(stanzas[term].get("name", term), ontology, parents)
     return terms, current
 
-# %% ../../../nbs/api/io/formats/ontology.ipynb #827f31ec
+# %% ../../../nbs/api/io/formats/ontology.ipynb #9c64bfe2
 def _read_gaf(path: FilePath) -> tuple[dict[str, set[str]], dict[str, str]]:
     "Each gene's annotated ids, and the gene that each name stands for."
     annotated: dict[str, set[str]] = defaultdict(set)
@@ -103,9 +102,8 @@ def _read_gaf(path: FilePath) -> tuple[dict[str, set[str]], dict[str, str]]:
             continue
         cells = [cell.strip() for cell in line.split("\t")]
         if len(cells) < 11:
-            raise ValueError(
-                f"{path}, line {number}: a GAF row has at least 15 tab-separated columns, not {len(cells)}."
-            )
+            count = len(cells)
+            raise ValueError(f"{path}, line {number}: a GAF row has at least 15 tab-separated columns, not {count}.")
         gene = cells[1]
         synonyms = cells[10].split("|")
         for claim, names in zip(claims, [[gene], [cells[2]], synonyms[:1], synonyms[1:]]):

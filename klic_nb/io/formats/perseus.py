@@ -8,23 +8,22 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/perseus.ipynb #06674534
+# %% ../../../nbs/api/io/formats/perseus.ipynb #6760d897
 import re
 
 import numpy as np
 
-from .base import Format, Tables, Unmet, blank_zeros, matching, sample_table
-from .proteomics import DECOYS
-from ..options import as_list
+from .base import Format, Tables, blank_zeros, sample_table
+from .proteomics import DECOYS, MAXQUANT_FLAGS
 from ..tables.finishing import pick_columns, with_kind
 from ..tables.header import Header
-from ..tables.source import Source
+from ..tables.source import Source, Unmet
+from ..tables.vocabulary import matching
 
-# %% ../../../nbs/api/io/formats/perseus.ipynb #ff462a5d
-_PREFIX = re.compile(r"([ENCTM]): ")
+# %% ../../../nbs/api/io/formats/perseus.ipynb #acaec86e
+_PREFIX = re.compile(r"^([ENCTM]): ")
 _QUANTITY = re.compile(r"(?i)^(LFQ intensity|Intensity|iBAQ|Reporter intensity( corrected)?) (?=.)")
 _NAMES = ("Protein IDs", "Majority protein IDs", "Protein Group|PG Protein.*", "Sequence", "Gene names?|Genes")
-_FLAGS = ("Reverse", "(Potential )?contaminant", "Only identified by site")
 
 
 def _types(source: Source) -> list[str]:
@@ -41,7 +40,7 @@ def _read(source: Source) -> Tables:
     if any(cell.startswith("#!{") for row in source.head for cell in row.cells[1:]):
         raise Unmet("its columns were reordered, so its line of types is among the data")
     line, cells = source.head[0]
-    source.use_header(Header(line, [_PREFIX.sub("", cell, 1) if _PREFIX.match(cell) else cell for cell in cells]))
+    source.use_header(Header(line, [_PREFIX.sub("", cell) for cell in cells]))
     name_column = source.name_column(*_NAMES)
     if name_column is None and "T" not in types:
         raise Unmet("it has no text column for the names")
@@ -51,17 +50,16 @@ def _read(source: Source) -> Tables:
     is_quantity = len(prefixes) == 1
     samples = {j: _QUANTITY.sub("", name) if is_quantity else name for j, name in main.items()}
     source.account.applied.add("sample_columns")
-    if patterns := as_list(source.options.sample_columns):
-        samples = pick_columns(source.headings, patterns, range(len(cells)))
+    samples = pick_columns(source.headings, source.options.sample_columns, range(len(cells))) or samples
 
-    grid = source.grid()
-    flags = [j for j in map(source.find, _FLAGS) if j is not None]
+    grid = source.grid
+    flags = [j for j in map(source.find, MAXQUANT_FLAGS) if j is not None]
     grid.numbers(list(samples), [0, name_column, *flags])
     unwanted = {f"marked {grid.header[j]!r}": grid.text(j) == "+" for j in flags}
-    unwanted["decoys and contaminants"] = matching(f"(?i)({DECOYS}).*", grid.text(name_column))
+    unwanted["decoys and contaminants"] = matching(DECOYS, grid.text(name_column))
     remarks = (row.cells[0].partition("}")[0] + "}" for row in source.head if row.cells[0].startswith("#!{"))
     source.account.leave_out("row", remarks, "descriptions of the columns")
-    table = sample_table(grid, source.account, name_column, samples, unwanted)
+    table = sample_table(source, name_column, samples, unwanted)
     if is_quantity and with_kind(table, "intensities").attrs:  # unless they have been logged
         table = blank_zeros(table, source.account)
     return {"": table.replace(-np.inf, np.nan)}  # the log of a zero

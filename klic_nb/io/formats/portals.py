@@ -8,23 +8,23 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #e3b6b466
+# %% ../../../nbs/api/io/formats/portals.ipynb #3e838a6b
 import itertools
 import re
 from collections import defaultdict
 
 import numpy as np
 
-from .base import Format, Tables, choose_quantity, matching, sample_table
+from .base import Format, Tables, choose_quantity, sample_table
 from ..tables.finishing import with_kind
 from ..tables.general import Sheet
 from ..tables.header import Header
-from ..tables.source import Source
+from ..tables.source import Source, Unmet
 from ..tables.splitting import Row
 from ..tables.values import is_value
-from ..tables.vocabulary import heading_pattern
+from ..tables.vocabulary import heading_pattern, matching
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #02869999
+# %% ../../../nbs/api/io/formats/portals.ipynb #db57b4c2
 _KINDS_BY_FILE = {
     r"data_.*(z.?scores?|log2|linear_cna|rppa).*|.*\.vst\b.*": "logged",
     r"data_cna(_hg\d+)?\..*|.*all_thresholded.by_genes.*|.*focal_score_by_genes.*": "copy_number",
@@ -40,25 +40,22 @@ def kind_by_name(source: Source) -> str | None:
     return next((kind for pattern, kind in _KINDS_BY_FILE.items() if re.fullmatch(pattern, name, re.IGNORECASE)), None)
 
 
-def _read_matrix(source: Source) -> Tables:
-    sheet = Sheet(source.grid(), source.account)
-    sheet.settle("columns", "by its format")
-    sheet.kind = kind_by_name(source)
+def _read_matrix(source: Source, kind: str | None = None) -> Tables:
+    sheet = Sheet(source).settle("columns", "by its format")
+    sheet.kind = kind or kind_by_name(source)
     return {"": sheet}
 
 
 def _matrix_format(name: str, *first_headings: str) -> Format:
     "A format that is known by its first headings, and otherwise follows the general rules."
+    pattern = heading_pattern("\t".join(f"({heading})" for heading in first_headings))
 
     def recognise(source: Source) -> bool:
-        matches = [
-            heading_pattern(pattern).fullmatch(heading) for pattern, heading in zip(first_headings, source.headings)
-        ]
-        return len(matches) == len(first_headings) and all(matches)
+        return bool(pattern.fullmatch("\t".join(source.headings[: len(first_headings)])))
 
     return Format(name, "matrix", recognise, _read_matrix)
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #cebb4b28
+# %% ../../../nbs/api/io/formats/portals.ipynb #f7b33138
 def _is_gct(source: Source) -> bool:
     return len(source.head) > 2 and source.head[0].cells[0] in ("#1.2", "#1.3")
 
@@ -76,7 +73,7 @@ def _gct_sizes(source: Source) -> list[int]:
 def _read_gct(source: Source) -> Tables:
     n_features, n_samples, n_annotations, n_metadata = _gct_sizes(source)
     source.use_header(Header(source.head[2].line, source.head[2].cells))
-    grid = source.grid()
+    grid = source.grid
     samples = {j: grid.header[j] for j in range(1 + n_annotations, source.header.n_needed)}
     grid.numbers(list(samples), [0])
     n_rows = len(grid.lines) - n_metadata
@@ -87,10 +84,10 @@ def _read_gct(source: Source) -> Tables:
         )
     name_column = source.name_column() or 0
     metadata = {"metadata of the samples": np.arange(len(grid.lines)) < n_metadata}
-    return {"": with_kind(sample_table(grid, source.account, name_column, samples, metadata), kind_by_name(source))}
+    return {"": with_kind(sample_table(source, name_column, samples, metadata), kind_by_name(source))}
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #a0c108b1
-def _is_geo(source: Source) -> bool:
+# %% ../../../nbs/api/io/formats/portals.ipynb #ab69326d
+def is_series(source: Source) -> bool:
     return source.row_starting("!Series_.*") is not None
 
 
@@ -102,7 +99,7 @@ def _geo_header(source: Source) -> Row | None:
 
 
 def is_bare_series(source: Source) -> bool:
-    return _is_geo(source) and _geo_header(source) is None
+    return is_series(source) and _geo_header(source) is None
 
 
 def _read_geo(source: Source) -> Tables:
@@ -115,17 +112,10 @@ def _read_geo(source: Source) -> Tables:
     source.use_header(Header(*header))
     return _read_matrix(source)
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #aabf0d3d
-_FIREHOSE_KINDS = {
-    "raw_count": "counts",
-    "raw_counts": "counts",
-    "read_count": "counts",
-    "normalized_count": "amounts",
-    "Beta_value": "beta",
-    "RPKM": "amounts",
-    "reads_per_million_miRNA_mapped": "amounts",
-    "scaled_estimate": "amounts",
-}
+# %% ../../../nbs/api/io/formats/portals.ipynb #0140a4fd
+_FIREHOSE_KINDS = dict.fromkeys(["raw_count", "raw_counts", "read_count"], "counts")  # best first
+_FIREHOSE_KINDS |= {"normalized_count": "amounts", "Beta_value": "beta"}
+_FIREHOSE_KINDS |= dict.fromkeys(["RPKM", "reads_per_million_miRNA_mapped", "scaled_estimate"], "amounts")
 _FIREHOSE_ANNOTATIONS = {"", "Gene_Symbol", "Chromosome", "Genomic_Coordinate", "transcript_id", "cross-mapped"}
 
 
@@ -147,40 +137,36 @@ def _read_firehose(source: Source) -> Tables:
     headings = [f"{sample} {heading}".strip() for sample, heading in zip(first.cells, second.cells)]
     source.use_header(Header(second.line, headings))
     source.account.leave_out("row", second.cells[:1], "a second line of headings")
-    table = sample_table(source.grid(), source.account, 0, offered[quantity], {})
+    table = sample_table(source, 0, offered[quantity], {})
     return {"": with_kind(table, _FIREHOSE_KINDS.get(quantity))}
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #39cc7d3d
+# %% ../../../nbs/api/io/formats/portals.ipynb #ed446674
 def _read_lesions(source: Source) -> Tables:
-    grid = source.grid()
-    last = source.find("Amplitude Threshold") or 0
+    grid = source.grid
+    last = source.require("Amplitude Threshold")
     samples = {j: name for j, name in enumerate(grid.header) if j > last and name}
+    if source.require("Unique Name") > last:
+        raise Unmet("its columns are in another order")
     is_change = matching(r".*CN values.*", grid.text(0))
     calls = choose_quantity(source, ["calls", "CN values"] if is_change.any() else ["calls"]) == "calls"
-    table = sample_table(grid, source.account, 0, samples, {"the other quantity": is_change == calls})
+    table = sample_table(source, 0, samples, {"the other quantity": is_change == calls})
     return {"": with_kind(table, "copy_number" if calls else "logged")}
 
 
 def _read_gistic(source: Source) -> Tables:
-    tables = _read_matrix(source)
-    sheet = tables[""]
-    assert isinstance(sheet, Sheet)
     is_called = all(cell in ("-2", "-1", "0", "1", "2", "") for cells in source.body for cell in cells[3:])
-    sheet.kind = "copy_number" if is_called else sheet.kind or "logged"
-    return tables
+    return _read_matrix(source, "copy_number" if is_called else kind_by_name(source) or "logged")
 
 
-DECLARED_FORMATS = [  # their first line says what they are
-    Format("GCT", "gct", _is_gct, _read_gct),
-    Format("GEO series matrix", "geo", _is_geo, _read_geo),
-]
 FORMATS = [
+    Format("GCT", "gct", _is_gct, _read_gct, is_declared=True),
+    Format("GEO series matrix", "geo", is_series, _read_geo, is_declared=True),
     Format("Firehose", "firehose", _is_firehose, _read_firehose),
     Format("GISTIC lesions", "gistic", lambda source: source.has("Unique Name", "Amplitude Threshold"), _read_lesions),
     _matrix_format("GISTIC", "Gene Symbol", "(Locus|Gene) ID", "Cytoband")._replace(read=_read_gistic),
     _matrix_format("GISTIC", "Chromosome Arm"),
     _matrix_format("cBioPortal matrix", "Hugo_Symbol|Entrez_Gene_Id|ENTITY_STABLE_ID|geneset_id"),
     _matrix_format("Firehose", "(Hybridization|Sample|Composite Element) ?REF"),
-    _matrix_format("LinkedOmics matrix", "attrib_name"),
-    _matrix_format("Xena matrix", "xena_sample|Ensembl_ID"),
+    _matrix_format("LinkedOmics matrix", "attrib name"),
+    _matrix_format("Xena matrix", "xena sample|Ensembl_ID"),
 ]

@@ -8,20 +8,22 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/proteomics.ipynb #7bdae358
+# %% ../../../nbs/api/io/formats/proteomics.ipynb #961f4efa
 from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
-from .base import Format, Tables, blank_zeros, choose_quantity, leave_out_others, matching, run_names
-from .records import pivot, read_records, without
+from .base import Format, Tables, blank_zeros, choose_quantity, leave_out_others, run_names
+from .long import pivot, read_records
 from .wide import ANY_SAMPLE, Quantity, WideLayout, wide_format
 from ..tables.finishing import with_kind
 from ..tables.source import Source
+from ..tables.vocabulary import matching
 
-# %% ../../../nbs/api/io/formats/proteomics.ipynb #cc4c11c8
-DECOYS = r"REV_|CON__|(contam|Cont|decoy)_|cRAP|sp\|Cont_"
+# %% ../../../nbs/api/io/formats/proteomics.ipynb #c2e7b95f
+DECOYS = r"(?i)(REV_|CON__|(contam|Cont|decoy)_|cRAP|sp\|Cont_).*"
+MAXQUANT_FLAGS = ("Reverse|Decoy", "(Potential )?contaminant", "Only identified by site")
 _MAXQUANT = WideLayout(
     needs=("(Majority )?protein IDs|Leading (razor protein|proteins)|LFQ intensity .+",),
     names=("Sequence", "Protein IDs", "Majority protein IDs"),
@@ -36,7 +38,7 @@ _MAXQUANT = WideLayout(
         Quantity("iBAQ", "intensities", "iBAQ (?!peptides$|[LMH]$)(.+)"),
         Quantity("MS/MS count", "counts", "MS[/.]MS count (.+)"),
     ),
-    flags=("Reverse|Decoy", "(Potential )?contaminant", "Only identified by site"),
+    flags=MAXQUANT_FLAGS,
     runs=("Experiment", "Raw file"),
     decoys=DECOYS,
     zero_is_missing=True,
@@ -52,6 +54,8 @@ _DIANN = WideLayout(
     zero_is_missing=True,
 )
 _DIANN_GENES = replace(_DIANN, needs=("Genes", r"N\.Sequences|.+\.(raw|d|wiff2?|mzml|dia)"), names=("Genes",))
+
+# %% ../../../nbs/api/io/formats/proteomics.ipynb #32a91acd
 _NOT_A_TOTAL = r"(?!(?:Combined|Total|Unique|Razor)\b)"
 _NOT_A_VARIANT = r"(?<! Total)(?<! Unique)(?<! Razor)(?<! MaxLFQ)"
 _FRAGPIPE = WideLayout(
@@ -98,7 +102,7 @@ _SPECTRONAUT = WideLayout(
     zero_is_missing=True,
 )
 
-# %% ../../../nbs/api/io/formats/proteomics.ipynb #136f443e
+# %% ../../../nbs/api/io/formats/proteomics.ipynb #b3d23007
 class _Report(NamedTuple):
     runs: tuple[str, ...]  # the possible headings, best first
     proteins: tuple[str, ...]
@@ -122,36 +126,31 @@ _SPECTRONAUT_REPORT = _Report(
     q_value=r"PG\.Qvalue",
 )
 
-
+# %% ../../../nbs/api/io/formats/proteomics.ipynb #8a904752
 def _read_report(source: Source, report: _Report) -> Tables:
-    grid = source.grid()
+    grid = source.grid
     grid.missing |= {"Filtered"}
-    run = source.find(*report.runs) or 0
+    run = source.require(*report.runs)
     protein = source.name_column(*report.proteins) or 0
-    value = source.find(choose_quantity(source, filter(source.has, report.quantities))) or 0
+    value = source.require(choose_quantity(source, filter(source.has, report.quantities)))
     decoy = source.find(report.decoy)
     q_value = source.find(report.q_value)
-    grid.texts([j for j in (run, protein, value, decoy, q_value) if j is not None])  # in one pass
-    leave_out_others(grid, {run, protein, value}, source.account)
-    records = read_records(grid, run, protein, value)
-    unwanted = {"decoys and contaminants": matching(f"(?i)({DECOYS}).*", records.features)}
-    unwanted["no name"] = records.features == ""
+    leave_out_others(source, {run, protein, value})
+    records = read_records(source, run, protein, value, [decoy, q_value])
+    unwanted = {"decoys and contaminants": matching(DECOYS, records.features), "no name": records.features == ""}
     if decoy is not None:
-        unwanted["lines marked as decoys"] = grid.column_numbers(decoy).values == 1
+        unwanted["lines marked as decoys"] = grid.column_numbers(decoy)[0] == 1
     if q_value is not None:
-        unwanted[f"lines with {grid.header[q_value]} above 0.01"] = grid.column_numbers(q_value).values > 0.01
-    records = records.take(without(records, "feature", unwanted, source.account))
+        unwanted[f"lines with {grid.header[q_value]} above 0.01"] = grid.column_numbers(q_value)[0] > 0.01
+    records = records.take(source.account.keep("feature", records.features, unwanted))
     table = pivot(records, grid.stored, allow_copies=True)
     table.index = pd.Index(run_names(table.index))
-    source.account.samples = f"the column {grid.header[run]!r}"
     return {"": with_kind(blank_zeros(table, source.account), "intensities")}
 
 
 def _report_format(name: str, view: str, report: _Report) -> Format:
-    def recognise(source: Source) -> bool:
-        return all(source.find(*headings) is not None for headings in (report.runs, report.proteins, report.quantities))
-
-    return Format(name, view, recognise, lambda source: _read_report(source, report))
+    needs = ["|".join(headings) for headings in (report.runs, report.proteins, report.quantities)]
+    return Format(name, view, lambda source: source.has(*needs), lambda source: _read_report(source, report))
 
 
 FORMATS = [

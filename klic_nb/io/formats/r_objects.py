@@ -8,9 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/r_objects.ipynb #e77a2f5a
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #3148837a
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,22 +20,22 @@ import pyarrow as pa
 from anndata import AnnData
 from scipy import sparse
 
-from ..account import FileAccount
+from ..account import FileAccount, reading_with_library
 from ..bytes.text import StoredFile
-from .base import Container, reading_with_library
+from .base import Container
 from ..options import ReadOptions
 from ..tables.finishing import check_samples, unique_features
 from ..tables.source import Source
+from ..tables.vocabulary import FEATURE_IDS, has_gene_symbols, mostly
 from ...support.messages import some_names
+from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/r_objects.ipynb #07407fd7
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #79db26d2
 def _column(values: Any) -> pa.Array:  # rdata gives arrays of NumPy, pandas and xarray, with or without a mask
-    if np.ma.isMaskedArray(values):
-        return pa.array(np.ma.filled(values.astype(float), np.nan), from_pandas=True)
-    column = pd.Series(values)
-    return pa.array(
-        column if column.dtype.kind in "iuf" else column.astype(object).map(str, na_action="ignore"), from_pandas=True
-    )
+    column = pd.Series(_floats(values) if np.ma.isMaskedArray(values) else values)
+    if column.dtype.kind not in "iuf":
+        column = column.astype(object).map(str, na_action="ignore")
+    return pa.array(column, from_pandas=True)
 
 
 def _has_row_numbers(table: pd.DataFrame) -> bool:
@@ -47,13 +47,17 @@ def _has_row_numbers(table: pd.DataFrame) -> bool:
     )
 
 
+def _floats(matrix: Any) -> Array:
+    return np.ma.filled(np.ma.asarray(getattr(matrix, "values", matrix), float), np.nan)
+
+
 def _as_arrow(table: Any) -> pa.Table:
     "A data frame, or a matrix with any of its names."
     if not isinstance(table, pd.DataFrame):
         names = [getattr(table, "indexes", {}).get(dim) for dim in getattr(table, "dims", "ij")]
-        table = pd.DataFrame(np.ma.filled(np.ma.asarray(getattr(table, "values", table), float), np.nan), *names)
+        table = pd.DataFrame(_floats(table), *names)
         table = table.rename(lambda i: f"row {i + 1}") if names[0] is None else table
-        table = table.add_prefix("column ") if names[1] is None else table
+        table = table.rename(columns=lambda j: f"column {j + 1}") if names[1] is None else table
     columns = [_column(column) for _, column in table.items()]
     if isinstance(table.index, pd.RangeIndex) or _has_row_numbers(table):
         return pa.table(columns, list(map(str, table.columns)))
@@ -67,7 +71,7 @@ def _data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd
         raise ValueError("It has a data frame whose columns repeat a name. Rename them, as with make.unique.")
     return dataframe_constructor(columns, attributes)
 
-# %% ../../../nbs/api/io/formats/r_objects.ipynb #850a2e6e
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #62f402b0
 def _slot(value: Any, *path: str) -> Any:
     "None if it is absent, or R's NULL. Old versions of Bioconductor keep some slots in an environment."
     for name in path:
@@ -77,34 +81,52 @@ def _slot(value: Any, *path: str) -> Any:
 
 
 def _assay(value: Any) -> Any:
-    "Samples x features; None unless it is a matrix in memory."
-    if _slot(value, "p") is not None and _slot(value, "i") is not None and _slot(value, "x") is not None:
-        matrix = sparse.csr_matrix((value.x, value.i, value.p), tuple(value.Dim[::-1]), dtype=float)
-        matrix.check_format(full_check=True)
-        return matrix
-    return (
-        np.ma.filled(np.ma.asarray(getattr(value, "values", value), float), np.nan).T if np.ndim(value) == 2 else None
-    )
+    "Its transpose; None unless it is a matrix in memory."
+    kind = str(getattr(value, "class", [""])[0])
+    if not re.fullmatch(r"[dl](g[CRTe]|s[CRT])Matrix", kind):  # general or symmetric, and how it is stored
+        return _floats(value).T if np.ndim(value) == 2 else None
+    shape = tuple(value.Dim[::-1])
+    if kind[2] == "e":
+        return _floats(value.x).reshape(shape)
+    if kind[2] == "T":
+        matrix = sparse.csr_matrix((_floats(value.x), (value.j, value.i)), shape)
+    elif kind[2] == "R":
+        matrix = sparse.csc_matrix((_floats(value.x), value.j, value.p), shape)
+    else:
+        matrix = sparse.csr_matrix((_floats(value.x), value.i, value.p), shape)
+    matrix.check_format(full_check=True)
+    return (matrix + matrix.T - sparse.diags(matrix.diagonal()) if kind[1] == "s" else matrix).tocsr()
 
 
 def _annotated(matrices: dict[str, Any], samples: Any, features: Any, account: FileAccount) -> AnnData:
     main = "counts" if "counts" in matrices else next(iter(matrices))
     n, width = matrices[main].shape
     names = np.arange(1, n + 1) if samples is None else samples
-    obs = pd.DataFrame(index=check_samples(list(map(str, names)), "column", np.arange(n) + 1))
+    obs = pd.DataFrame(index=check_samples(list(map(str, names)), "column"))
     var = pd.DataFrame(index=unique_features([""] * width if features is None else list(map(str, features)), account))
     account.samples = "columns (by its format)"
     return AnnData(matrices[main], obs, var, layers=matrices if len(matrices) > 1 else None)
 
 
+def _packaged_matrix(stored: Any, options: ReadOptions, account: FileAccount) -> AnnData:
+    account.applied.add("samples")
+    rows, columns = stored.Dimnames.values() if isinstance(stored.Dimnames, dict) else stored.Dimnames
+    names = [] if columns is None else list(map(str, columns))
+    are_genes = mostly(FEATURE_IDS, names) or has_gene_symbols(names)
+    if options.samples == "columns" or not (options.samples or are_genes):
+        return _annotated({"X": _assay(stored)}, columns, rows, account)
+    data = _annotated({"X": _assay(stored).T}, rows, columns, account)
+    account.samples = "rows (as set)" if options.samples else "rows (from the features' identifiers)"
+    return data
+
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #ee77bb33
 def _experiment(stored: Any, account: FileAccount) -> AnnData:
     listed = _slot(stored, "assays", "data", "listData")
     assays = listed if isinstance(listed, Mapping) else {f"assay {i}": own for i, own in enumerate(listed or [], 1)}
     matrices = {str(name): matrix for name, own in assays.items() if (matrix := _assay(own)) is not None}
     if not matrices:
-        raise ValueError(
-            "It is a SummarizedExperiment with no assay in memory. Save one with saveRDS(as.matrix(assay(x)))."
-        )
+        advice = "Save one with saveRDS(as.matrix(assay(x)))"
+        raise ValueError(f"It is a SummarizedExperiment with no assay in memory. {advice}.")
     account.leave_out("assay", map(str, assays.keys() - matrices.keys()), "not in memory")
     homes = [("NAMES",), ("rowRanges", "partitioning", "NAMES"), ("rowRanges", "ranges", "NAMES")]
     features = next((names for home in homes if (names := _slot(stored, *home)) is not None), None)
@@ -114,58 +136,67 @@ def _experiment(stored: Any, account: FileAccount) -> AnnData:
             data.obs[str(name)] = _column(column).to_pandas().to_numpy()
     return data
 
-# %% ../../../nbs/api/io/formats/r_objects.ipynb #cd1d273b
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #65cbe467
 _SIGNATURE = rb"RD[ABX][23]\n|X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n"
+
+
+def _only(parts: Mapping[str, Any], *wanted: str) -> dict[str, Any]:
+    return {name: part if name in wanted else None for name, part in parts.items()}
 
 
 def _members(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
     "What a list holds, and the lists within it."
-    if not isinstance(value, dict | list):
-        yield name, value
-        return
     if isinstance(value, dict) and {"abundance", "counts", "length"} <= set(value):  # tximport's one measurement
-        yield from ((name if key == "counts" else key, own if key == "counts" else None) for key, own in value.items())
-        return
-    for key, member in value.items() if isinstance(value, dict) else enumerate(value, 1):
-        yield from _members(member, name if len(value) == 1 and name else f"{name}.{key}".lstrip("."))
+        yield from ((name if key == "counts" else key, own) for key, own in _only(value, "counts").items())
+    elif isinstance(value, dict | list):
+        for key, member in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            yield from _members(member, name if len(value) == 1 and name else f"{name}.{key}".lstrip("."))
+    else:
+        yield name, value
 
 
 def _parsed(content: bytes) -> Any:
     from rdata import conversion, parser
 
-    class WithoutCode(conversion.SimpleConverter):
-        "Functions hold no data, and rdata fails on some."
-
+    class Converter(conversion.SimpleConverter):
         def _convert_next(self, data: Any) -> Any:
-            is_code = isinstance(data, parser.RObject) and data.info.type.name in ("CLO", "BCODE", "PROM")
-            return None if is_code else super()._convert_next(data)
+            stored = getattr(data, "object", data)  # the whole file wraps its one object
+            kind = stored.info.type.name
+            if kind in ("CLO", "BCODE", "PROM"):  # functions hold no data, and rdata fails on some
+                return None
+            value = super()._convert_next(data)
+            has_lost_members = kind == "VEC" and isinstance(value, dict) and len(value) < len(stored.value)
+            return [self._convert_next(member) for member in stored.value] if has_lost_members else value
 
+    classes: dict[str | bytes, Callable[[Any, Any], Any]] = {
+        "data.frame": _data_frame,
+        "DGEList": lambda parts, _: _only(parts, "counts", "samples"),
+        "EList": lambda parts, _: _only(parts, "E", "targets"),
+    }
     tree = parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
-    return WithoutCode({**conversion.DEFAULT_CLASS_MAP, "data.frame": _data_frame}).convert(tree)
+    return Converter({**conversion.DEFAULT_CLASS_MAP, **classes}).convert(tree)
 
-
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #84279e12
 def _read(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData | Source]:
     account.format = "R data"
     file = StoredFile(path)
     content = file.whole()
     tables: dict[str, AnnData | Source] = {}
     others = []
-    with reading_with_library("R file, or has objects that cannot be read"):
+    with reading_with_library("a damaged R file, or has objects that cannot be read"):
         for name, value in _members(_parsed(content)):
             if _slot(value, "colData") is not None and _slot(value, "assays") is not None:
                 tables[name] = _experiment(value, account)
-            elif _slot(value, "Dimnames") is not None and (matrix := _assay(value)) is not None:
-                features, samples = value.Dimnames.values() if isinstance(value.Dimnames, dict) else value.Dimnames
-                tables[name] = _annotated({"X": matrix}, samples, features, account)
+            elif _slot(value, "Dimnames") is not None and _assay(value) is not None:
+                tables[name] = _packaged_matrix(value, options, account)
             elif len(shape := getattr(value, "shape", ())) == 2 and all(shape):
                 tables[name] = Source(file, options, account, _as_arrow(value))
             else:
-                others.append(name or str(getattr(value, "class", ["a vector"])[0]))
+                others.append(name or str(getattr(value, "class", ["a vector or array"])[0]))
     if not tables:
         raise ValueError(
             f"It holds {some_names(others) or 'nothing'}, and no matrix of numbers, data frame or "
-            "SummarizedExperiment. "
-            "In R, take out the tables, and save a list of them with saveRDS."
+            "SummarizedExperiment. In R, take out the tables, and save a list of them with saveRDS."
         )
     account.leave_out("object", others, "no table of measurements")
     return tables

@@ -8,24 +8,30 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/scverse.ipynb #8ad1a359
+# %% ../../../nbs/api/io/formats/scverse.ipynb #319fe34c
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import anndata
 import h5py
 import mudata
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 from mudata import MuData
 
 from ...data.views import collect_views
-from ..account import FileAccount
-from .base import Container, reading_with_library
-from .tenx import is_tenx_hdf5, read_tenx_hdf5
+from ..account import FileAccount, reading_with_library
+from .base import Container
+from .tenx import read_tenx_hdf5
 from ..options import ReadOptions
+from ...support.arrays import as_dense
 from ...support.limits import require_memory
+from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/formats/scverse.ipynb #a3300e86
+# %% ../../../nbs/api/io/formats/scverse.ipynb #03569c56
 _OTHER_HDF5 = {
     "observation/matrix": "a BIOM 2 table. Convert it with biom convert --to-tsv",
     "row_attrs": "a loom file. Read it with anndata.io.read_loom, and save it as .h5ad",
@@ -45,22 +51,13 @@ def _as_tables(data: AnnData | MuData, options: ReadOptions, account: FileAccoun
     return {name: table.T if options.samples == "columns" else table for name, table in tables.items()}
 
 
-def _require_room(file: h5py.File, path: Path) -> None:
-    sizes = []
-
-    def measure(_: str, item: h5py.HLObject) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape:
-            sizes.append(item.nbytes)
-
-    file.visititems(measure)
-    require_memory(sum(sizes), f"Reading {path}", "Save only the views that you need.")
-
-
 def _read_hdf5(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
-    with reading_with_library("HDF5 file"), h5py.File(path) as file:
-        _require_room(file, path)
-        if is_tenx_hdf5(file):
-            return read_tenx_hdf5(file, account)
+    sizes: list[int] = []
+    with reading_with_library("a damaged HDF5 file"), h5py.File(path) as file:
+        file.visititems(lambda _, item: sizes.append(item.nbytes if getattr(item, "shape", None) else 0))
+        require_memory(sum(sizes), f"Reading {path}", "Save only the views that you need.")
+        if views := read_tenx_hdf5(file, account):
+            return views
         if "obs" not in file:
             other = next((name for key, name in _OTHER_HDF5.items() if key in file), None)
             raise ValueError(f"It is {other or 'HDF5, but not .h5ad, .h5mu or a 10x matrix. Export it as CSV'}.")
@@ -75,7 +72,7 @@ def is_zarr(path: Path) -> bool:
 def _read_zarr(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
     if not (path / "obs").exists():
         raise ValueError("It is a zarr store, but not of an AnnData or a MuData. Put its array in one, with names.")
-    with reading_with_library("zarr store"):
+    with reading_with_library("a damaged zarr store"):
         data = mudata.read_zarr(os.fspath(path)) if (path / "mod").is_dir() else anndata.read_zarr(path)
     return _as_tables(data, options, account)
 
@@ -84,3 +81,78 @@ CONTAINERS = [
     Container(lambda path, start: path.is_dir(), _read_zarr),
     Container(lambda path, start: path.is_file() and h5py.is_hdf5(path), _read_hdf5),
 ]
+
+# %% ../../../nbs/api/io/formats/scverse.ipynb #94e383e1
+_INSPECTED = 500  # samples, which are enough to tell counts or a mean of 0
+
+
+def _matrices(data: AnnData) -> dict[str, Any]:  # dense, sparse or a DataFrame
+    own = {"X": data.X, **{key: data.layers[key] for key in data.layers if key}, "raw": getattr(data.raw, "X", None)}
+    return {name: matrix for name, matrix in own.items() if matrix is not None}
+
+
+def _state(matrix: Any) -> str:
+    if matrix is None or 0 in matrix.shape or matrix.max() == matrix.min():
+        return "empty"
+    some = np.nan_to_num(as_dense(matrix[:: 1 + matrix.shape[0] // _INSPECTED]).astype(float))
+    if some.min() >= 0:
+        return "counts" if (some % 1 == 0).all() else "other"
+    return "scaled" if np.median(np.abs(some.mean(axis=0)) - some.std(axis=0) / 5) <= 0 else "other"
+
+
+def _counts(data: AnnData) -> str | None:
+    "The name of the matrix that holds them."
+    matrices = _matrices(data)
+    names = sorted(matrices, key=lambda name: (name != "counts", name != "X", "count" not in name, name != "raw"))
+    return next((name for name in names if _state(matrices[name]) == "counts"), None)
+
+
+def _taken(data: AnnData, name: str) -> AnnData:
+    if name == "X":
+        return data
+    if name in data.layers:
+        return AnnData(data.layers[name], data.obs, data.var, obsm=data.obsm)
+    if name not in data.obsm:
+        return AnnData(data.raw.X, data.obs, data.raw.var, obsm=data.obsm)
+    table = data.obsm[name]
+    columns = list(map(str, getattr(table, "columns", [f"{name} {j + 1}" for j in range(table.shape[1])])))
+    kind = {"klic_kind": "components"} if name.startswith("X_") else {}  # as scanpy names its embeddings
+    return AnnData(getattr(table, "values", table), data.obs, pd.DataFrame(index=columns), kind)
+
+# %% ../../../nbs/api/io/formats/scverse.ipynb #73194ebc
+def _offered(data: AnnData) -> list[str]:
+    return [*_matrices(data), *data.obsm]
+
+
+def _unasked(data: AnnData, owner: str, account: FileAccount) -> str:
+    others = [name for name in _offered(data) if name != "X"]
+    state = _state(data.X) if others or data.X is None else "other"
+    counts = _counts(data) if state in ("empty", "scaled") else None
+    if counts:
+        account.cautions.append(
+            f"{owner}X is {state}, so the counts in {counts!r} were taken. To overrule this, set the option 'layer'"
+        )
+    elif state == "empty":
+        offer = some_names(others, 10) or "it has none"
+        raise ValueError(f"{owner}X is empty. Set the option 'layer' to another of its matrices: {offer}.")
+    elif others:
+        account.notes.append(f"{owner}the values are X; set the option 'layer' for {some_names(others, 8)}")
+    return counts or "X"
+
+
+def with_layers(tables: Mapping[str, AnnData], options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
+    "A layer that is set for all the modalities must be in at least one of them."
+    account.applied.add("layer")
+    wanted = {name: options.layer.get(name, options.layer.get(None)) for name in tables}
+    found = {name: _counts(data) for name, data in tables.items() if wanted[name] == "counts"}
+    found |= {name: wanted[name] for name, data in tables.items() if wanted[name] in _offered(data)}
+    chosen = {}
+    for name, data in tables.items():
+        owner = f"in {name!r}, " if name else ""
+        if layer := found.get(name):
+            account.notes.append(f"{owner}the values are those of {layer!r}")
+        elif name in options.layer or (wanted[name] and not any(found.values())):
+            offer = some_names(_offered(data), 10)
+            raise ValueError(f"It has no {wanted[name]!r} {owner}for the option 'layer'. It has {offer}.")
+        chosen[name] = _taken(data, layer or _unasked(data, owner, account))
+    return chosen

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/tenx.ipynb #a3e0bf8e
+# %% ../../../nbs/api/io/formats/tenx.ipynb #35b6d066
 import io
+import itertools
 import re
 from pathlib import Path
 
@@ -19,13 +20,13 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from ..account import FileAccount
+from ..account import FileAccount, reading_with_library
 from ..bytes.text import StoredFile, Text, read_text
 from .base import Container
 from ..options import ReadOptions
 from ..tables.finishing import check_samples, unique_features
 
-# %% ../../../nbs/api/io/formats/tenx.ipynb #91abf33f
+# %% ../../../nbs/api/io/formats/tenx.ipynb #fa0a3c2a
 _TYPE_NAMES = {"Gene Expression": "rna", "Antibody Capture": "protein", "Peaks": "atac"}
 
 
@@ -33,7 +34,7 @@ def _by_type(
     matrix: sparse.csr_matrix, cells: list[str], features: list[list[str]], account: FileAccount
 ) -> dict[str, AnnData]:
     "`matrix` is cells x features. Each of `features` has an identifier, and perhaps a symbol and a type."
-    obs = pd.DataFrame(index=check_samples(cells, "line", np.arange(len(cells)) + 1))
+    obs = pd.DataFrame(index=check_samples(cells, "line"))
     var = pd.DataFrame(index=unique_features([feature[0] for feature in features], account))
     if all(len(feature) > 1 for feature in features):
         var["symbol"] = [feature[1] for feature in features]
@@ -45,7 +46,7 @@ def _by_type(
         return {"": data}
     return {_TYPE_NAMES.get(name, name.lower().replace(" ", "_")): data[:, types == name].copy() for name in names}
 
-# %% ../../../nbs/api/io/formats/tenx.ipynb #0c977ed0
+# %% ../../../nbs/api/io/formats/tenx.ipynb #4997e118
 _NAME_FILES = {
     "samples": r"(barcodes|cells|samples)(\.tsv|\.txt|\.csv)?|mtx_cols",
     "features": r"(features|genes|peaks)(\.tsv|\.txt|\.csv|\.bed)?|mtx_rows",
@@ -58,14 +59,10 @@ def matrix_files(folder: Path) -> list[Path]:
 
 def _names_beside(path: Path, what: str) -> list[list[str]]:
     prefix = re.sub(r"(matrix|counts?)?\.mtx(\.\w+)?$", "", path.name)
-    for start in dict.fromkeys([prefix, path.name.partition(".mtx")[0], ""]):
-        pattern = re.compile(rf"{re.escape(start)}[._-]?({_NAME_FILES[what]})(\.gz)?")
-        for other in sorted(path.parent.iterdir()):
-            if pattern.fullmatch(other.name):
-                rows = [
-                    line.split("," if ".csv" in other.name else "\t") for line in read_text(other).splitlines() if line
-                ]
-                return [[f"{row[0]}:{'-'.join(row[1:3])}"] for row in rows] if ".bed" in other.name else rows
+    for start, other in itertools.product([prefix, path.name.partition(".mtx")[0], ""], sorted(path.parent.iterdir())):
+        if re.fullmatch(rf"{re.escape(start)}[._-]?({_NAME_FILES[what]})(\.gz)?", other.name):
+            rows = [line.split("," if ".csv" in other.name else "\t") for line in read_text(other).splitlines() if line]
+            return [[f"{row[0]}:{'-'.join(row[1:3])}"] for row in rows] if ".bed" in other.name else rows
     usual = "barcodes.tsv" if what == "samples" else "features.tsv"
     raise ValueError(
         f"It is a Matrix Market file, which holds no names. Put those of its {what}, one to a line, beside it in "
@@ -73,60 +70,40 @@ def _names_beside(path: Path, what: str) -> list[list[str]]:
     )
 
 
-def _parse_matrix(raw: bytes, n_samples: int, n_features: int) -> sparse.csr_matrix:
+def _read_matrix_market(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
     from scipy.io import mminfo, mmread
 
-    try:
+    account.format = "Matrix Market"
+    account.samples = "the file of barcodes"
+    cells = [row[0] for row in _names_beside(path, "samples")]
+    features = _names_beside(path, "features")
+    raw = Text(StoredFile(path), None, account).whole()
+    with reading_with_library("a damaged Matrix Market file"):
         n_rows, n_columns, n_entries, *_ = mminfo(io.BytesIO(raw))
         if n_entries > len(raw):
             raise ValueError("it has fewer entries than it declares")
-        fits = sorted([n_rows, n_columns]) == sorted([n_samples, n_features])
-        matrix = mmread(io.BytesIO(raw)) if fits else None
-    except (ValueError, OverflowError, RuntimeError, IndexError) as error:
-        raise ValueError(f"It is a damaged Matrix Market file ({error}).") from None
-    if matrix is None:
-        raise ValueError(
-            f"It is {n_rows:,} x {n_columns:,}, but the files beside it name {n_features:,} features and {n_samples:,} "
-            "samples. They need one name to a line, and no header."
-        )
+        if sorted([n_rows, n_columns]) != sorted([len(cells), len(features)]):
+            raise ValueError(
+                f"It is {n_rows:,} x {n_columns:,}, but the files beside it name {len(features):,} features and "
+                f"{len(cells):,} samples. They need one name to a line, and no header."
+            )
+        matrix = mmread(io.BytesIO(raw))
     if np.iscomplexobj(matrix):
         raise ValueError("It holds complex numbers, which cannot be clustered.")
-    return sparse.csr_matrix(matrix.T if n_rows == n_features else matrix)
-
-
-def _read_matrix_market(path: Path, options: ReadOptions, account: FileAccount) -> dict[str, AnnData]:
-    text = Text(StoredFile(path), None, account)
-    cells = [row[0] for row in _names_beside(text.file.path, "samples")]
-    features = _names_beside(text.file.path, "features")
-    account.format = "Matrix Market"
-    account.samples = "the file of barcodes"
-    return _by_type(_parse_matrix(text.whole(), len(cells), len(features)), cells, features, account)
+    return _by_type(sparse.csr_matrix(matrix.T if n_rows == len(features) else matrix), cells, features, account)
 
 
 CONTAINERS = [Container(lambda path, start: b"%%matrixmarket" in start[:17].lower(), _read_matrix_market)]
 
-# %% ../../../nbs/api/io/formats/tenx.ipynb #a59b46be
-def _matrix_groups(file: h5py.File) -> list[h5py.Group]:
-    return [
-        group for group in file.values() if isinstance(group, h5py.Group) and {"barcodes", "indptr"} <= group.keys()
-    ]
-
-
-def is_tenx_hdf5(file: h5py.File) -> bool:
-    return bool(_matrix_groups(file))
-
-
+# %% ../../../nbs/api/io/formats/tenx.ipynb #d6b32113
 def read_tenx_hdf5(file: h5py.File, account: FileAccount) -> dict[str, AnnData]:
+    "Nothing, if it is another kind of HDF5 file."
     account.format = "10x matrix"
     account.samples = "its barcodes"
-    groups = _matrix_groups(file)
+    groups = [own for own in file.values() if isinstance(own, h5py.Group) and {"barcodes", "indptr"} <= own.keys()]
     views: dict[str, AnnData] = {}
     for group in groups:
-        keys = (
-            ["features/id", "features/name", "features/feature_type"]
-            if "features" in group
-            else ["genes", "gene_names"]
-        )
+        keys = ["features/id", "features/name", "features/feature_type", "genes", "gene_names"]
         columns = [group[key].asstr("utf-8")[:] for key in keys if key in group]
         features = [list(feature) for feature in zip(*columns)]
         cells = list(group["barcodes"].asstr("utf-8")[:])

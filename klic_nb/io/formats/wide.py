@@ -8,35 +8,22 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/wide.ipynb #d95a012b
-import re
+# %% ../../../nbs/api/io/formats/wide.ipynb #cf38cecd
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from klic_nb.io.formats.base import (
-    Format,
-    Tables,
-    Unmet,
-    blank_zeros,
-    choose_quantity,
-    file_sample,
-    matching,
-    run_names,
-    sample_table,
-)
-from ..options import as_list
+from .base import Format, Tables, blank_zeros, choose_quantity, file_sample, run_names, sample_table
 from ..tables.finishing import pick_columns, with_kind
-from ..tables.grid import Grid
-from ..tables.source import Source
-from ..tables.values import MISSING_MARKS, is_value
-from ..tables.vocabulary import STATISTIC_WORDS, UNASSIGNED_READS, heading_pattern
+from ..tables.source import Source, Unmet
+from ..tables.values import is_value
+from ..tables.vocabulary import STATISTIC_WORDS, UNASSIGNED_READS, heading_pattern, matching
 from ...support.messages import some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/formats/wide.ipynb #09f5eb61
+# %% ../../../nbs/api/io/formats/wide.ipynb #e1501ccf
 ANY_SAMPLE = "(?=.)(.+)"  # any heading over numbers, but a statistic's
 
 
@@ -54,15 +41,15 @@ class WideLayout:
     after: str = ""  # the samples lie beyond this heading, seen from the names
     has_paths: bool = False  # samples are named by their raw files
     flags: tuple[str, ...] = ()  # columns that mark a row to leave out
-    decoys: str = ""  # the start of a name, in any of the `names` columns, that does so
+    decoys: str = ""  # the pattern of a name, in any of the `names` columns, that does so
     missing: tuple[str, ...] = ()
     zero_is_missing: bool = False
     runs: tuple[str, ...] = ()  # headings which show that a line is from one run, and not about all
 
-
+# %% ../../../nbs/api/io/formats/wide.ipynb #30efcdb1
 def _has_numbers(source: Source, column: int) -> bool:
     "Whether the first rows suggest a column of numbers, rather than of words."
-    cells = [row[column] for row in source.body if row[column] not in MISSING_MARKS]
+    cells = source.filled_cells(column)
     return not cells or any(map(is_value, cells))
 
 
@@ -86,52 +73,34 @@ def _on_offer(source: Source, layout: WideLayout) -> dict[str, tuple[Quantity, d
     return offered
 
 
-def _is_nothing(cell: str) -> bool:
-    return not re.match("[^eE]*[1-9]", cell)
-
-
 def _chosen_samples(source: Source, layout: WideLayout) -> tuple[dict[int, str], str | None]:
     "The columns to take, with their samples, and the kind of their values."
     offered = _on_offer(source, layout)
-    patterns = as_list(source.options.sample_columns)
     source.account.applied.add("sample_columns")
-    if patterns:
-        picked = pick_columns(source.headings, patterns, range(1, len(source.headings)))
-        kinds = [quantity.kind for quantity, columns in offered.values() if picked.keys() <= columns.keys()]
-        return picked, next(iter(kinds), None)
+    if picked := pick_columns(source.headings, source.options.sample_columns, range(1, len(source.headings))):
+        return picked, next((own.kind for own, columns in offered.values() if picked.keys() <= columns.keys()), None)
 
     def is_empty(name: str) -> bool:  # as when a program writes the columns of a step that it did not run
         cells = {row[j] for row in source.body for j in offered[name][1]}
-        return len(source.body) > 1 and any(offered[name][1].values()) and all(map(_is_nothing, cells))
+        return len(source.body) > 1 and any(offered[name][1].values()) and not matching("[^eE]*[1-9].*", cells).any()
 
     quantity, samples = offered[choose_quantity(source, sorted(offered, key=is_empty))]
     if not any(samples.values()):
         return {next(iter(samples)): file_sample(source.account)}, quantity.kind
-    if layout.has_paths:
-        samples = dict(zip(samples, run_names(samples.values())))
-    return samples, quantity.kind
+    return dict(zip(samples, run_names(samples.values()))) if layout.has_paths else samples, quantity.kind
 
-
-def _unwanted_rows(
-    source: Source, layout: WideLayout, grid: Grid, name_column: int, samples: list[int]
-) -> dict[str, Array]:
+# %% ../../../nbs/api/io/formats/wide.ipynb #347515f0
+def _unwanted_rows(source: Source, layout: WideLayout, name_column: int, samples: list[int]) -> dict[str, Array]:
+    grid = source.grid
     flags = [j for j in map(source.find, layout.flags) if j is not None]
     labels = [j for j in map(source.find, layout.names) if j is not None and layout.decoys]
-    grid.numbers(samples, [0, name_column, *flags, *labels])
+    grid.numbers(samples, [0, name_column, *flags, *labels])  # in one pass
     unwanted = {"totals of unassigned reads": matching(UNASSIGNED_READS, grid.text(source.find(*layout.names) or 0))}
     for j in flags:
         unwanted[f"marked {grid.header[j]!r}"] = np.isin(grid.text(j), ["+", "True", "TRUE", "true"])
     if labels:
-        marked = [matching(f"(?i)({layout.decoys}).*", grid.text(j)) for j in labels]
-        unwanted["decoys and contaminants"] = np.any(marked, axis=0)
+        unwanted["decoys and contaminants"] = np.any([matching(layout.decoys, grid.text(j)) for j in labels], axis=0)
     return unwanted
-
-
-def _required_names(source: Source, layout: WideLayout) -> int:
-    column = source.name_column(*layout.names)
-    if column is None and layout.names and source.headings[0] and _has_numbers(source, 0):
-        raise Unmet("it has no column of names under the usual headings")
-    return column or 0
 
 
 def _allow_trimmed_lines(source: Source, n_used: int) -> None:
@@ -142,24 +111,21 @@ def _allow_trimmed_lines(source: Source, n_used: int) -> None:
         source.account.notes.append("some lines end early, after the last sample, and the rest was read as blank")
 
 
-def _refuse_runs(source: Source, layout: WideLayout, grid: Grid) -> None:
-    column = source.find(*layout.runs)
-    if column is not None and len(runs := pd.unique(grid.text(column))) > 1:
-        raise ValueError(
-            f"Each of its lines is from one {grid.header[column]!r} ({some_names(runs, 3)}), so a column mixes the "
-            "samples of several plexes or runs. Use the table by protein, such as proteinGroups.txt."
-        )
-
-
 def read_wide(source: Source, layout: WideLayout) -> Tables:
-    name_column = _required_names(source, layout)
+    names = source.name_column(*layout.names)
+    if names is None and layout.names and source.headings[0] and _has_numbers(source, 0):
+        raise Unmet("it has no column of names under the usual headings")
+    name_column = names or 0
     samples, kind = _chosen_samples(source, layout)
     _allow_trimmed_lines(source, max(name_column, *samples) + 1)
-    grid = source.grid()
-    _refuse_runs(source, layout, grid)
-    grid.missing |= set(layout.missing)
-    unwanted = _unwanted_rows(source, layout, grid, name_column, list(samples))
-    table = sample_table(grid, source.account, name_column, samples, unwanted)
+    run = source.find(*layout.runs)
+    if run is not None and len(runs := pd.unique(source.grid.text(run))) > 1:
+        raise ValueError(
+            f"Each of its lines is from one {source.headings[run]!r} ({some_names(runs, 3)}), so a column mixes the "
+            "samples of several plexes or runs. Use the table by protein, such as proteinGroups.txt."
+        )
+    source.grid.missing |= set(layout.missing)
+    table = sample_table(source, name_column, samples, _unwanted_rows(source, layout, name_column, list(samples)))
     if layout.zero_is_missing and kind in ("intensities", None):
         table = blank_zeros(table, source.account)
     return {"": with_kind(table, kind)}

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/annotations.ipynb #fe83e7db
+# %% ../../../nbs/api/io/studies/annotations.ipynb #2195f4d9
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,10 +20,11 @@ from ...data.names import loose_name, patient_key, tidy_barcode, tissue_code, un
 from ..account import FileAccount, Remarks, about_file
 from ..bytes.text import StoredFile
 from ..formats.clinical import clinical_table, geo_characteristics
-from ..formats.known import container_of
 from ..formats.manifest import files_of_type
+from ..formats.portals import is_series
 from ..options import ReadOptions
 from .one_table import read_one_table
+from .opening import container_of
 from ..tables.general import Sheet
 from ..tables.grid import Grid
 from ..tables.orientation import matching_columns, name_keys
@@ -30,12 +32,12 @@ from ..tables.source import Source
 from ...support.messages import some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/studies/annotations.ipynb #38e4a674
-def _look_up(have: list[str], wanted: list[str]) -> Array:
+# %% ../../../nbs/api/io/studies/annotations.ipynb #73061604
+def _look_up(have: Iterable[str], wanted: Iterable[str]) -> Array:
     "The place of each wanted key among those that occur once; -1 if it has none."
-    keys = pd.Index(have)
+    keys = pd.Index(list(have))
     usable = np.flatnonzero(~keys.duplicated(keep=False))
-    return np.append(usable, -1)[keys[usable].get_indexer(wanted)]
+    return np.append(usable, -1)[keys[usable].get_indexer(list(wanted))]
 
 
 def _sample_key(name: str) -> str:
@@ -45,21 +47,21 @@ def _sample_key(name: str) -> str:
 def _places(names: list[str], samples: list[str]) -> Array:
     primaries = [patient_key(name) if tissue_code(name) in ("01", "03") else "" for name in names]
     tumours = [patient_key(name) if tissue_code(name).startswith("0") else "" for name in names]
-    attempts = [
+    attempts: list[tuple[Iterable[str], Iterable[str]]] = [
         (names, samples),
-        (list(map(loose_name, names)), list(map(loose_name, samples))),
-        (list(map(_sample_key, names)), list(map(_sample_key, samples))),
-        (list(map(loose_name, names)), list(map(patient_key, samples))),
-        (primaries, list(map(loose_name, samples))),
-        (tumours, list(map(loose_name, samples))),
+        (map(loose_name, names), map(loose_name, samples)),
+        (map(_sample_key, names), map(_sample_key, samples)),
+        (map(loose_name, names), map(patient_key, samples)),
+        (primaries, map(loose_name, samples)),
+        (tumours, map(loose_name, samples)),
     ]
     places = np.full(len(samples), -1)
     for have, wanted in attempts:
         places = np.where(places < 0, _look_up(have, wanted), places)
-    if (places < 0).any():
-        unpadded = _look_up(list(map(unpadded_name, names)), list(map(unpadded_name, samples)))
-        places = np.where((places < 0) & ~np.isin(unpadded, places), unpadded, places)
-    return places
+        if (places >= 0).all():
+            return places
+    unpadded = _look_up(map(unpadded_name, names), map(unpadded_name, samples))
+    return np.where((places < 0) & ~np.isin(unpadded, places), unpadded, places)
 
 
 def annotations_for(table: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
@@ -71,13 +73,11 @@ def annotations_for(table: pd.DataFrame, samples: pd.Index) -> pd.DataFrame:
         found = [_places(list(map(str, column)), wanted) for _, column in words.items()]
         places = max([places, *found], key=lambda places: (places >= 0).sum())
     if (places < 0).all():
-        raise ValueError(
-            f"The annotations name {some_names(table.index, 2)}, and none of the samples, "
-            f"such as {some_names(wanted, 2)}."
-        )
+        named = some_names(table.index, 2)
+        raise ValueError(f"The annotations name {named}, and none of the samples, such as {some_names(wanted, 2)}.")
     return table.reset_index(drop=True).reindex(places).set_axis(samples)
 
-# %% ../../../nbs/api/io/studies/annotations.ipynb #0f3f50f4
+# %% ../../../nbs/api/io/studies/annotations.ipynb #8868d64f
 def _name_column(grid: Grid, known: set[str]) -> int | None:
     counts = matching_columns(grid, list(range(len(grid.header))), known)
     if 0 in counts:
@@ -89,30 +89,24 @@ def _name_column(grid: Grid, known: set[str]) -> int | None:
 
 
 def _read_matched(source: Source, known: set[str]) -> pd.DataFrame:
-    if source.row_starting("!Series_.*"):
+    if is_series(source):
         source.account.samples = "columns (by its format)"
         return geo_characteristics(source)
-    grid = source.grid()
-    column = _name_column(grid, known)
+    column = _name_column(source.grid, known)
     is_given = source.options.id_columns is not None or source.options.samples == "columns"
-    sheet = Sheet(grid, source.account, 0 if is_given else column or 0)
-    sheet.settle("columns" if column is None else "rows", "from the names in the views")
-    return clinical_table(sheet)
+    sheet = Sheet(source, 0 if is_given else column or 0)
+    return clinical_table(sheet.settle("columns" if column is None else "rows", "from the names in the views"))
 
-# %% ../../../nbs/api/io/studies/annotations.ipynb #70fb37f4
+# %% ../../../nbs/api/io/studies/annotations.ipynb #6871a461
 def _by_sample(table: pd.DataFrame, samples: pd.Index, account: FileAccount) -> pd.DataFrame:
     link = next(iter(files_of_type(account.path.parent, "SAMPLE_ATTRIBUTES", "data_clinical*sample*")), account.path)
-    if link == account.path:
-        return table
     known = name_keys(samples)
     n_matched = len(known & name_keys(table.index))
-    if n_matched == len(known):
+    if link == account.path or n_matched == len(known):
         return table
     linked = read_one_table(link, ReadOptions(text_columns=["PATIENT_ID"]), Remarks())[0]
-    if (
-        "PATIENT_ID" not in linked
-        or len(known & name_keys(linked.index[linked["PATIENT_ID"].isin(table.index)])) <= n_matched
-    ):
+    reached = linked.index[linked["PATIENT_ID"].isin(table.index)] if "PATIENT_ID" in linked else []
+    if len(known & name_keys(reached)) <= n_matched:
         return table
     account.notes.append(f"its patients were linked to their samples through {link.name}")
     return table.reindex(linked["PATIENT_ID"]).set_axis(linked.index).assign(PATIENT_ID=linked["PATIENT_ID"])
@@ -120,7 +114,7 @@ def _by_sample(table: pd.DataFrame, samples: pd.Index, account: FileAccount) -> 
 
 def read_sample_data(path: Path, samples: pd.Index, options: ReadOptions) -> tuple[pd.DataFrame, FileAccount]:
     "A table of annotations, whose names are those of `samples` as far as the file allows."
-    if path.is_dir() or (path.is_file() and container_of(path, StoredFile(path).start())):
+    if path.is_dir() or (path.is_file() and container_of(path)):
         table, files = read_one_table(path, replace(options, text_columns=True), Remarks())
         return table, files[0]
     account = FileAccount(path=path)

@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #7c265e4d
+# %% ../../../nbs/api/io/studies/folders.ipynb #94a76038
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -19,16 +19,16 @@ from typing import NamedTuple
 from ..account import FileAccount, Remarks, shown
 from ..bytes.archives import is_archive, unpack
 from ..bytes.text import StoredFile, read_text
-from ..formats.known import container_of, describes_samples
 from ..formats.manifest import manifest
 from ..formats.mutations import EMPTY_MAF
 from ..formats.scverse import is_zarr
 from ..formats.tenx import matrix_files
 from ..options import ReadOptions
+from .opening import ABOUT_SAMPLES, container_of, describes_samples, has_coordinates
 from ..tables.source import Source
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #5f40c482
+# %% ../../../nbs/api/io/studies/folders.ipynb #ef03ad9b
 class Input(NamedTuple):
     view: str | None  # its name, unless that is left to the file
     path: Path
@@ -47,25 +47,31 @@ def _is_store(folder: Path) -> bool:
     return is_zarr(folder) or (len(matrix_files(folder)) == 1 and len(os.listdir(folder)) <= 4)
 
 
-def _walk(folder: Path, depth: int = 3) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "~$", "__")):
-            continue
-        if path.is_file() or (path.is_dir() and _is_store(path)):
-            yield path
-        elif path.is_dir() and depth:
-            yield from _walk(path, depth - 1)
+def _walk(path: Path, depth: int = 4) -> Iterator[Path]:
+    "The files at or under `path`, and the folders that lie too deep."
+    if not path.is_dir() or not depth or _is_store(path):
+        yield path
+        return
+    for inner in sorted(path.iterdir()):
+        if not inner.name.startswith((".", "~$", "__")) and (inner.is_file() or inner.is_dir()):
+            yield from _walk(inner, depth - 1)
 
 
 def _as_folder(path: Path, remarks: Remarks) -> Path:
     return unpack(path, remarks) if is_archive(path) else path
 
 
+def _without(files: list[Path], unwanted: Iterable[Path], why: str, listing: Listing) -> list[Path]:
+    gone = set(unwanted)
+    listing.remarks.leave_out("file", (file.name for file in files if file in gone), why)
+    return [file for file in files if file not in gone]
+
+
 def _named(pattern: str, files: list[Path]) -> list[Path]:
     expression = re.compile(rf"({pattern})(\.gz|\.bz2|\.xz)?", re.IGNORECASE)
     return [file for file in files if expression.fullmatch(file.name)]
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #159f1f05
+# %% ../../../nbs/api/io/studies/folders.ipynb #ddbe88fc
 _PROGRAMS = {
     "RSEM": ([r".*\.genes\.results", r".*\.isoforms\.results"], r".*\.(cnt|model|theta)"),
     "salmon": (
@@ -101,29 +107,26 @@ _PROGRAMS = {
     "Matrix Market": ([r".*\.mtx"], r".*(barcodes|features|genes)\.(tsv|txt|csv)"),
     "STARsolo": ([r"filtered"], r"\w+\.stats|Summary\.csv|UMIperCellSorted\.txt"),
 }
+_UNFILTERED = re.compile(r"(?s)(.*)(?<![a-z])(raw|unfiltered)(?![a-z])")
 _TEXT = (".csv", ".tsv", ".txt", ".gz", ".xlsx")
 _NOT_DATA = (
-    r"(readme|licen[cs]e|manifest|changelog|(md5|sha\d*)sums?|gdc_(manifest|sample_sheet)).*|(meta_.*|cases_.*|annotations)\.txt"
+    r"(readme|licen[cs]e|manifest|changelog|(md5|sha\d*)sums?|gdc_(manifest|sample_sheet)).*|(meta_(?!data\.).*|cases_.*|annotations)\.txt"
     r"|.*\.(md|pdf|html?|png|jpe?g|tiff?|wsp|svg|docx?|pptx?|log|out|summary|parcel|json|ya?ml|xml|py|r|rmd|sh|ipynb|gmt|gtf|gff3?"
-    r"|fa|fasta|fastq|fq|bam|bai|cloupe|probemap|seg|seg\.(v2\.)?txt|md5)"
+    r"|fa|fasta|fastq|fq|bam|bai|cloupe|probemap|seg|seg\.(v2\.)?txt|md5)|compensation.controls_.*\.fcs"
 )
 
 
 def _by_products(files: list[Path]) -> set[Path]:
     "Among them is any raw matrix of droplets that has a filtered one beside it."
-    filtered = {
-        file: Path(re.sub(r"(?s)(.*)(?<![a-z])(raw|unfiltered)(?![a-z])", r"\1filtered", str(file))) for file in files
-    }
-    unwanted = {
-        file for file, twin in filtered.items() if twin != file and twin in filtered and file.suffix not in _TEXT
-    }
+    twins = {file: Path(_UNFILTERED.sub(r"\1filtered", str(file))) for file in files}
+    unwanted = {file for file, twin in twins.items() if twin != file and twin in twins and file.suffix not in _TEXT}
     for mains, others in _PROGRAMS.values():
         best = next(filter(None, (_named(pattern, files) for pattern in mains)), None)
         if best:
             unwanted |= set(_named("|".join([*mains, others]), files)) - set(best)
     return unwanted
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #ac81162a
+# %% ../../../nbs/api/io/studies/folders.ipynb #dc966b36
 _STUDY_VIEWS = {  # the files' names after "data_", best first, and the type in the meta file
     "mirna": ([r"(expression_)?mirna"], "MRNA_EXPRESSION"),
     "mrna": ([r"mrna_seq.*(rsem|counts)", r"(mrna|rna)_seq.*", r"(mrna|expression).*"], "MRNA_EXPRESSION"),
@@ -134,31 +137,23 @@ _STUDY_VIEWS = {  # the files' names after "data_", best first, and the type in 
 }
 
 
-def _manifests(files: list[Path]) -> dict[Path, dict[str, str]]:
-    folders = dict.fromkeys(meta.parent for meta in _named(r"meta_.*\.txt", files))
-    return {path: meta for folder in folders for path, meta in manifest(folder).items() if path in files}
-
-
 def _study_file(files: list[Path], view: str, metas: Mapping[Path, Mapping[str, str]]) -> Path | None:
     def words(file: Path) -> str:
         return " ".join([file.name, *(metas.get(file, {}).get(key, "") for key in ("stable_id", "datatype"))]).lower()
 
     patterns, kind = _STUDY_VIEWS[view]
     scores = r"([._].*z.?scores?.*)?"
-    found = [file for name in patterns for file in _named(rf"data_({name}){scores}\.(txt|tsv|maf)", files)] + list(
-        metas
-    )
-    found = [file for file in found if metas.get(file, {}).get("genetic_alteration_type", kind) == kind]
-    found = [
-        file for file in found if ("mirna" in words(file)) == (view == "mirna") and not words(file).endswith(" seg")
-    ]
+    named = [file for name in patterns for file in _named(rf"data_({name}){scores}\.(txt|tsv|maf)", files)]
+    found = [file for file in [*named, *metas] if metas.get(file, {}).get("genetic_alteration_type", kind) == kind]
+    found = [file for file in found if ("mirna" in words(file)) == (view == "mirna") and words(file)[-4:] != " seg"]
     found = [file for file in found if file.parent.name != "normals" and "_normal_samples" not in file.name]
     return min(found, key=lambda file: (bool(re.search("z.?score", words(file))), "log2" in words(file)), default=None)
 
 
 def _list_study(files: list[Path], listing: Listing) -> list[Path]:
     "Add the views of any study, and give the files that are not part of it."
-    metas = _manifests(files)
+    folders = dict.fromkeys(file.parent for file in files if "meta" in file.name)
+    metas = {path: meta for folder in folders for path, meta in manifest(folder).items() if path in files}
     is_marked = metas or _named(r"meta_study\.txt|data_clinical_(patient|sample)s?\.txt", files)
     chosen = {view: file for view in _STUDY_VIEWS if is_marked and (file := _study_file(files, view, metas))}
     if not chosen:
@@ -171,53 +166,32 @@ def _list_study(files: list[Path], listing: Listing) -> list[Path]:
     own = {*_named("data_(?!.*clinical).*", files), *metas}
     unused = sorted(file.name for file in own - {*chosen.values(), *clinical})
     listing.remarks.leave_out("file", unused, "other forms and lists; to use one, name it")
-    return [file for file in files if file not in own]
+    meta_files = {file.with_name(meta["meta_file"]) for file, meta in metas.items()} - set(_named(_NOT_DATA, files))
+    return _without([file for file in files if file not in own], meta_files, "not data", listing)
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #1f93f347
-_ABOUT_SAMPLES = (
-    r".*((?<!pre)clinical|phenotype|survival|meta_?data|sample_?(info|sheet|table)|col_?data).*|.*\.tsi|.*\.clin\..*"
-    r"|(samples?|patients?|annotations?|labels?|truth|design|covariates)\.\w+"
-)
-_COORDINATES = r"pxl \w+|array (row|col)|[xyz] centroid|(X )?(umap|t-?sne)[-_ ]?[12]"
-
-
-def _head(path: Path) -> Source | None:
-    "The file's first rows, if it is a table of text, a workbook or Parquet."
-    if path.is_dir() or container_of(path, StoredFile(path).start()) or _named(r".*\.biom", [path]):
-        return None
-    return Source(StoredFile(path), ReadOptions(), FileAccount(path=path))
-
-
-def _has_coordinates(source: Source) -> bool:
-    return len(source.headings) < 15 and (
-        source.has(_COORDINATES) or source.has("barcodes?|spot( id)?|cell id", "x", "y")
-    )
-
-
+# %% ../../../nbs/api/io/studies/folders.ipynb #2fae3bf1
 def _sort_table(path: Path, listing: Listing) -> None:
-    if _named(_ABOUT_SAMPLES, [path]):
-        listing.sample_tables.append(path)
-        return
+    is_annotation = bool(_named(ABOUT_SAMPLES, [path]))
     try:
-        source = None if _named(r".*tissue_positions.*", [path]) else _head(path)
-        if "tissue_positions" in path.name or (source and _has_coordinates(source)):
-            listing.remarks.leave_out("file", [path.name], "coordinates")
-            return
-        if source and EMPTY_MAF.recognise(source):
-            EMPTY_MAF.read(source)  # which refuses one that is nobody's
-        is_annotation = source is not None and describes_samples(source)
+        if not (is_annotation or container_of(path) or _named(r".*\.biom", [path])):
+            source = Source(StoredFile(path), ReadOptions(), FileAccount(path=path))
+            if has_coordinates(source):
+                listing.remarks.leave_out("file", [path.name], "coordinates")
+                return
+            if EMPTY_MAF.recognise(source):
+                EMPTY_MAF.read(source)  # which refuses one that is nobody's
+            is_annotation = describes_samples(source)
     except ValueError as error:
         if "the option" not in str(error):  # or it is a table, and reading it will say what to set
             listing.remarks.leave_out("file", [path.name], "not a table")
             listing.remarks.cautions.append(f"{path.name} was left out. {error}")
             return
-        is_annotation = False
     if is_annotation:
         listing.sample_tables.append(path)
     else:
         listing.inputs.append(Input(None, path, is_found=True))
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #5664aabe
+# %% ../../../nbs/api/io/studies/folders.ipynb #e91fdcf8
 def _is_result(path: Path) -> bool:
     "Whether one of our own commands wrote it."
     labels = path.with_name("labels.csv")
@@ -226,32 +200,32 @@ def _is_result(path: Path) -> bool:
     return labels.is_file() and read_text(labels).startswith("sample,cluster")
 
 
-def _list_files(everything: list[Path], listing: Listing, opens_archives: bool = True) -> None:
-    listing.remarks.leave_out("file", (file.name for file in everything if _is_result(file)), "earlier results")
-    files = [file for file in everything if not _is_result(file)]
+def _list_paths(paths: Iterable[Path], listing: Listing, opens_archives: bool = True) -> None:
     count = len(listing.inputs)
+    files = [file for path in paths for file in _walk(path)]
+    deep = (path for path in files if path.is_dir() and not _is_store(path))
+    files = _without(files, deep, "folders too far down; to read one, name it", listing)
+    files = _without(files, filter(_is_result, files), "earlier results", listing)
     files = _list_study(files, listing)
-    others = set(_named(_NOT_DATA, files))
-    by_products = _by_products(files) - others
-    listing.remarks.leave_out("file", (file.name for file in files if file in others), "not data")
-    listing.remarks.leave_out("file", sorted(file.name for file in by_products), "a program's other tables")
-    files = [path for path in files if path not in others and path not in by_products]
-    archives = [path for path in files if is_archive(path)]
+    files = _without(files, _named(_NOT_DATA, files), "not data", listing)
+    files = _without(files, _by_products(files), "a program's other tables", listing)
+    files = _without(files, _named(r".*tissue_positions.*", files), "coordinates", listing)
+    archives = list(filter(is_archive, files))
     for path in (path for path in files if path not in archives):
         _sort_table(path, listing)
     if archives and opens_archives and len(listing.inputs) == count:
-        folders = [unpack(path, listing.remarks) for path in archives]
-        _list_files([file for own in folders for file in ([own] if _is_store(own) else _walk(own))], listing, False)
+        _list_paths([unpack(path, listing.remarks) for path in archives], listing, opens_archives=False)
     elif archives:
-        listing.remarks.leave_out("file", (path.name for path in archives), "archives")
+        names = [path.name for path in archives]
+        listing.remarks.leave_out("file", names, "archives")
         listing.remarks.cautions.append(
-            f"{some_names(path.name for path in archives)} was left out. To read an archive, give it beside the folder."
+            f"{some_names(names)} was left out. To read an archive, give it beside the folder."
         )
 
 
 def _list_folder(folder: Path, listing: Listing, may_lack_views: bool = False) -> None:
     count = len(listing.inputs)
-    _list_files(list(_walk(folder)), listing)
+    _list_paths([folder], listing)
     if len(listing.inputs) == count and not may_lack_views:
         aside = some_names(path.name for path in listing.sample_tables)
         advice = f"{aside} seem to describe the samples; to use one as a view, name it" if aside else "Name the files"
@@ -260,7 +234,7 @@ def _list_folder(folder: Path, listing: Listing, may_lack_views: bool = False) -
             raise ValueError(f"{shown(folder)}: It is an archive with no table of measurements. {why or advice + '.'}")
         raise IsADirectoryError(f"{folder}: Is a directory, and has no table of measurements. {advice}.")
 
-
+# %% ../../../nbs/api/io/studies/folders.ipynb #dcefa7b8
 def files_in(path: Path, remarks: Remarks) -> list[Path]:
     "The files of one view that a path stands for."
     path = _as_folder(path, remarks)
@@ -279,22 +253,19 @@ def sample_tables_in(path: Path, remarks: Remarks) -> list[Path]:
     if not is_archive(path):
         return [path]
     listing = Listing(remarks=remarks)
-    _list_files(list(_walk(unpack(path, remarks))), listing)
+    _list_paths([unpack(path, remarks)], listing)
     return listing.sample_tables or [item.path for item in listing.inputs]
 
 
 def list_inputs(inputs: list[Input], sort_files: bool = False) -> Listing:
     "The inputs, with folders sorted. `sort_files` also sets aside loose files that are named as no view would be."
     listing = Listing()
-    inputs = [
-        item._replace(path=_as_folder(item.path, listing.remarks)) if item.view is None else item for item in inputs
-    ]
+    inputs = [item if item.view else item._replace(path=_as_folder(item.path, listing.remarks)) for item in inputs]
     loose = [item.path for item in inputs if item.view is None] if sort_files else []
     if len(loose) > 1 and _named(_NOT_DATA, loose) and all(path.exists() for path in loose):  # as from study/*
         inputs = [item for item in inputs if item.view is not None]
-        walked = (_walk(path) if path.is_dir() and not _is_store(path) else [path] for path in loose)
-        _list_files([file for files in walked for file in files], listing)
-    aside = [path for path in _named(_ABOUT_SAMPLES, loose) if path.is_file()]
+        _list_paths(loose, listing)
+    aside = [path for path in _named(ABOUT_SAMPLES, loose) if path.is_file()]
     for item in inputs:
         if item.view is None and item.path.is_dir() and not _is_store(item.path):
             _list_folder(item.path, listing, may_lack_views=len(inputs) > 1 and shown(item.path) != str(item.path))

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #10d4354b
+# %% ../../../nbs/api/io/studies/gathering.ipynb #2d4cc0f3
 import os
 import re
 from collections import Counter, defaultdict
@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 from tqdm import tqdm
@@ -28,11 +27,12 @@ from ..options import view_options
 from .folders import Input, files_in
 from .opening import Opened, finished, open_file
 from .stacking import sample_names, stack
+from ..tables.finishing import Table
 from ..tables.general import Sheet
 from ..tables.orientation import settle_sides
 from ...support.messages import naming
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #3eef493f
+# %% ../../../nbs/api/io/studies/gathering.ipynb #b15e6282
 Files: TypeAlias = "FilePath | Iterable[FilePath] | Mapping[str, FilePath | Iterable[FilePath]]"
 
 
@@ -47,7 +47,7 @@ def file_stem(path: Path) -> str:
     name = Path(os.path.abspath(path)).name
     return Path(re.sub(r"\.(gz|bz2|xz)$|(?<=\.[ct]sv)\.zip$", "", name)).stem
 
-
+# %% ../../../nbs/api/io/studies/gathering.ipynb #2edede9e
 class _File(NamedTuple):
     place: int  # of its input
     name: str  # of its view, unless it joins a family
@@ -61,11 +61,8 @@ def _are_twins(one: object, other: object) -> bool:
         is_counted = sparse.issparse(one.X) and sparse.issparse(other.X)
         return bool(is_counted and one.var_names.equals(other.var_names) and shared > min(len(one), len(other)) / 2)
     if isinstance(one, Sheet) and isinstance(other, Sheet):
-        return (
-            one.header == other.header
-            and one.ids == other.ids
-            and np.array_equal(one.values, other.values, equal_nan=True)
-        )
+        has_same_names = one.header == other.header and one.ids == other.ids
+        return has_same_names and np.array_equal(one.values, other.values, equal_nan=True)
     return False
 
 
@@ -96,64 +93,50 @@ def _open_all(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks)
                 opened[file] = open_file(file.path, view_options(name, options))
         if inputs[file.place].is_found and (twin := _twin_of(opened[file], views)):
             remarks.leave_out("file", [file.path.name], f"another form of {twin}")
+            advice = "To use it, name it."
             remarks.cautions.append(
-                f"{shown(file.path)} has the samples and features of {twin!r}, and was left out. To use it, name it."
+                f"{shown(file.path)} has the samples and features of {twin!r}, and was left out. {advice}"
             )
             continue
         if claims.setdefault(name, claim) != claim:
-            earlier = views[name][0].account.path
-            raise ValueError(
-                f"{shown(earlier)} and {shown(file.path)} would both be the view {name!r}. Give each a name."
-            )
+            earlier = shown(views[name][0].account.path)
+            raise ValueError(f"{earlier} and {shown(file.path)} would both be the view {name!r}. Give each a name.")
         views[name].append(opened[file])
     return views
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #51512709
+# %% ../../../nbs/api/io/studies/gathering.ipynb #24a1f89b
 class Gathered(NamedTuple):
     "One view, before its names are made to agree with the others'."
 
-    table: pd.DataFrame | AnnData
+    table: Table
     files: list[FileAccount]
     given_name: str  # the name that its options go by
-
-
-class _Part(NamedTuple):
-    table: pd.DataFrame | AnnData | Sheet
-    account: FileAccount
-    given_name: str
-
-
-def _parts(opened: Mapping[str, list[Opened]]) -> dict[str, list[_Part]]:
-    parts: dict[str, list[_Part]] = defaultdict(list)
-    for name, files in opened.items():
-        for file in files:
-            for inner, table in file.tables.items():
-                view = inner or name
-                if any(part.given_name != name for part in parts[view][:1]):
-                    raise ValueError(
-                        f"{file.account.path}: Its view {view!r} has the name of one in another file. Name that "
-                        "file otherwise, or choose one modality with the option 'sheet'."
-                    )
-                parts[view].append(_Part(table, file.account, name))
-    return parts
 
 
 def gather(
     inputs: list[Input], options: Mapping[str, Any], remarks: Remarks, features: Collection[str] = ()
 ) -> dict[str, Gathered]:
     "`features` are names that are known not to be samples."
-    opened = _open_all(inputs, options, remarks)
-    parts = _parts(opened)
-    everything = [(name, part.table) for name, group in parts.items() for part in group]
-    sheets = [(name, table) for name, table in everything if isinstance(table, Sheet)]
+    parts: dict[str, list[tuple[Table | Sheet, FileAccount]]] = defaultdict(list)
+    given_names: dict[str, str] = {}
+    for name, opened in _open_all(inputs, options, remarks).items():
+        for account, inner, table in ((file.account, *item) for file in opened for item in file.tables.items()):
+            view = inner or name
+            if given_names.setdefault(view, name) != name:
+                raise ValueError(
+                    f"{shown(account.path)}: Its view {view!r} has the name of one in another file. Name that "
+                    "file otherwise, or choose one modality with the option 'sheet'."
+                )
+            parts[view].append((table, account))
+    everything = [(view, table) for view, own in parts.items() for table, _ in own]
     certain = (sample for _, table in everything if not isinstance(table, Sheet) for sample in sample_names(table))
-    settle_sides(sheets, certain, features)
+    settle_sides([(view, table) for view, table in everything if isinstance(table, Sheet)], certain, features)
     views = {}
-    for name, group in parts.items():
-        tables = [finished(part.table, part.account) for part in group]
-        files = [part.account for part in group]
-        if len(group) > 1:
-            remarks.notes.append(f"{name}: {len(group):,} files were stacked.")
-        with naming(None, name):
-            views[name] = Gathered(stack(tables, files, remarks), files, group[0].given_name)
+    for view, own in parts.items():
+        tables = [finished(table, account) for table, account in own]
+        files = [account for _, account in own]
+        if len(own) > 1:
+            remarks.notes.append(f"{view}: {len(own):,} files were stacked.")
+        with naming(None, view):
+            views[view] = Gathered(stack(tables, files, remarks), files, given_names[view])
     return views

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../../nbs/api/io/studies/one_table.ipynb #ad9de7e5
+# %% ../../../nbs/api/io/studies/one_table.ipynb #38abed72
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..account import FileAccount, Remarks, about_file, file_cautions, file_notes
 from ..bytes.text import FilePath
-from ..options import ReadOptions, as_list, refuse_ignored
+from ..options import ReadOptions, refuse_ignored, view_options
 from .folders import files_in
 from .opening import finished, open_file, several_tables
 from .stacking import as_frame, stack
@@ -46,7 +46,7 @@ def describe_table(name: str, table: pd.DataFrame, files: list[FileAccount]) -> 
     shape = f"{name}: {len(table):,} samples x {table.shape[1]:,} features; samples in {files[0].samples}"
     return "\n  ".join([shape, *(note.removeprefix(f"{name}: ") for note in file_notes(files))])
 
-# %% ../../../nbs/api/io/studies/one_table.ipynb #e8f212eb
+# %% ../../../nbs/api/io/studies/one_table.ipynb #4ddfcac7
 def read_table(
     path: FilePath,  # a file; or a folder or archive of 10x, of zarr, or with a file for each sample
     *,
@@ -67,33 +67,15 @@ def read_table(
     tissue: str | None = None,  # the TCGA samples to keep: "primary", "tumour", "metastatic", "normal", "all" or codes
     layer: str | None = None,  # of an AnnData or a SummarizedExperiment: a layer, "raw", or a key of `obsm`
     verbose: bool = True,  # print what was understood, and show the progress of a long read
-) -> (
-    pd.DataFrame
-):  # samples in rows; names are always text. `attrs["klic_kind"]` says what the values are, if the format does
+) -> pd.DataFrame:  # samples in rows, named by text. `attrs["klic_kind"]` says what the values are, if that is known
     "Read one table as its source wrote it."
-    options = ReadOptions(
-        samples=samples,
-        sep=sep,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        id_columns=id_columns,
-        sheet=sheet,
-        missing=as_list(missing),
-        text_columns=text_columns if isinstance(text_columns, bool) else as_list(text_columns),
-        name_column=name_column,
-        sample_columns=as_list(sample_columns),
-        long=as_list(long),
-        quantity=quantity,
-        format=format,
-        layer={None: layer} if layer else {},
-        progress=verbose,
-    )
+    given = {key: value for key, value in locals().items() if key not in ("path", "verbose")}
     name = Path(path).name
+    options = view_options(name, given | {"progress": verbose})
     remarks = Remarks()
     table, files = read_one_table(Path(path), options, remarks)
     note_barcodes(table, files)
-    refuse_ignored(vars(options) | {"tissue": tissue}, {name: files})
+    refuse_ignored(vars(options), {name: files})
     if tissue is None:
         report_mixture(table, name, remarks)
     else:

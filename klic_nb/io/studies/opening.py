@@ -8,91 +8,166 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/opening.ipynb #2199e795
+# %% ../../../nbs/api/io/studies/opening.ipynb #c108211b
+import importlib
+import pkgutil
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 from anndata import AnnData
 
 from ...data.names import loose_name
 from ...data.view import check_names
+from .. import formats
 from ..account import FileAccount, about_file
 from ..bytes.text import StoredFile
-from ..formats.base import Tables, Unmet
+from ..formats.base import Container, Format, Tables
 from ..formats.clinical import described_samples
-from ..formats.cytometry import EVENT_FORMATS
-from ..formats.known import PLAIN, container_of, describes_samples, recognise
+from ..formats.cytometry import EVENT_FORMATS, EXPORT_FORMAT
+from ..formats.long import LONG_FORMAT
 from ..formats.manifest import without_unsequenced
+from ..formats.portals import is_bare_series, kind_by_name
+from ..formats.scverse import with_layers
 from ..options import ReadOptions
-from .layers import with_layers
 from .stacking import sample_names
+from ..tables.finishing import Table
 from ..tables.general import Sheet, orient
-from ..tables.source import Source
+from ..tables.source import Source, Unmet
+from ..tables.values import is_value
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/studies/opening.ipynb #85c6d2e7
-@dataclass(frozen=True)
-class Opened:
+# %% ../../../nbs/api/io/studies/opening.ipynb #03697b82
+_MORE_GENERAL = "mutations olink proteomics microbes expression clinical long portals metabolomics cytometry".split()
+
+
+@cache
+def known(attribute: str) -> list[Any]:
+    "All the FORMATS, or all the CONTAINERS."
+    names = [module.name for module in pkgutil.iter_modules(formats.__path__) if module.name not in _MORE_GENERAL]
+    modules = [importlib.import_module(f"{formats.__name__}.{name}") for name in [*names, *_MORE_GENERAL]]
+    return [item for module in modules for item in getattr(module, attribute, [])]
+
+
+def _read_plain(source: Source) -> Tables:
+    sheet = Sheet(source)
+    sheet.kind = kind_by_name(source)
+    return {"": sheet}
+
+
+_PLAIN = Format("table", "", lambda source: True, _read_plain)
+
+
+def container_of(path: Path, file: StoredFile | None = None) -> Container | None:
+    "`file` is the same one, if it is open already."
+    start = b"" if path.is_dir() else (file or StoredFile(path)).start()
+    return next((container for container in known("CONTAINERS") if container.recognise(path, start)), None)
+
+
+def _recognise(source: Source) -> Format:
+    options = source.options
+    if options.long:
+        return LONG_FORMAT
+    if options.id_columns == 0:
+        return EXPORT_FORMAT
+    candidates = [] if options.format == "table" else sorted(known("FORMATS"), key=lambda own: not own.is_declared)
+    candidates = [own for own in candidates if own.is_declared or options.id_columns is None]
+    return next((candidate for candidate in candidates if candidate.recognise(source)), _PLAIN)
+
+# %% ../../../nbs/api/io/studies/opening.ipynb #9ac8d736
+ABOUT_SAMPLES = (  # the names of such files
+    r".*((?<!pre)clinical|phenotype|survival|meta_?data|sample_?(info|sheet|table)|col_?data).*|.*\.tsi|.*\.clin\..*"
+    r"|(samples?|patients?|annotations?|labels?|truth|design|covariates|clin|pheno|pdata)\.\w+"
+)
+_CLINICAL_HEADINGS = r"OS (months|status|time)|vital status|days to death|overall survival.*|gender|sex|lib size"
+_COORDINATES = r"pxl \w+|array (row|col)|[xyz] centroid|(X )?(umap|t-?sne)[-_ ]?[12]"
+_WIDEST_CLINICAL = 300  # columns; a wider table with a heading such as `sex` is a view that carries it along
+
+
+def has_coordinates(source: Source) -> bool:
+    is_placed = source.has(_COORDINATES) or source.has("barcodes?|spot( id)?|cell id", "x", "y")
+    return is_placed and len(source.headings) < 15
+
+
+def describes_samples(source: Source) -> bool:
+    own = _recognise(source)
+    if own is not _PLAIN:
+        return own.name.startswith("clinical") or is_bare_series(source)
+    is_narrow = len(source.header.names) < _WIDEST_CLINICAL
+    if is_narrow and (source.has(_CLINICAL_HEADINGS) or source.has("time", "event|status")):
+        return True
+    columns = list(zip(*source.body[:30]))[1:_WIDEST_CLINICAL]
+    n_worded = sum(not all(map(is_value, cells)) for cells in columns)
+    return n_worded > 0 and 2 * n_worded >= len(columns)
+
+# %% ../../../nbs/api/io/studies/opening.ipynb #fe2fadba
+class Opened(NamedTuple):
     "The tables of one file. A `Sheet` among them has yet to be turned."
 
     account: FileAccount
     tables: Tables
-    family: str = (
-        ""  # if the file holds one sample, or one batch of events: the name of the view that such files make together
-    )
+    family: str = ""  # if it holds one sample, or one batch of events: the view that such files make together
 
 
 def _read_source(source: Source) -> Opened:
     account = source.account
-    known = recognise(source)
-    account.format = known.name
+    own = _recognise(source)
+    account.format = own.name
     account.samples = "columns (by its format)"
     try:
-        tables = known.read(source)
+        tables = own.read(source)
     except Unmet as unmet:
-        account.cautions.append(f"it looks like {known.name}, but {unmet}, so it was read by the general rules")
-        account.format = PLAIN.name
-        return Opened(account, PLAIN.read(source))
+        account.cautions.append(f"it looks like {own.name}, but {unmet}, so it was read by the general rules")
+        account.format = _PLAIN.name
+        source.use_header(source.header)  # to parse it afresh
+        return Opened(account, _PLAIN.read(source))
+    account.lists_what_is_present = own.lists_what_is_present
     table = tables.get("")
-    is_finished = isinstance(table, pd.DataFrame)
     if account.samples.startswith(("columns", "files", source.options.samples or "")):
         account.applied.add("samples")
-    if is_finished and source.options.samples == "rows" and account.samples.startswith("columns"):
+    if isinstance(table, pd.DataFrame) and source.options.samples == "rows" and account.samples.startswith("columns"):
         account.cautions.append(
             "its format has the samples in columns, and was followed. To overrule it, set the option 'format' to table"
         )
-    is_part = (isinstance(table, pd.DataFrame) and len(table) == 1) or known.name in EVENT_FORMATS
-    return Opened(account, tables, known.view if is_part else "")
+    is_part = (isinstance(table, pd.DataFrame) and len(table) == 1) or own.name in EVENT_FORMATS
+    return Opened(account, tables, own.view if is_part else "")
+
+
+def _is_no_view(name: str, source: Source) -> bool:
+    return (
+        bool(re.fullmatch(ABOUT_SAMPLES, f"{name}.rds".lower())) or has_coordinates(source) or describes_samples(source)
+    )
 
 
 def _read_container(found: Mapping[str, AnnData | Source], options: ReadOptions, account: FileAccount) -> Opened:
     name = account.format
+    if name in EVENT_FORMATS:
+        return Opened(account, dict(found), "events")
     account.applied |= {"sheet"} if set(found) != {""} else set()
     if options.sheet in found:
         found = {"": found[options.sheet or ""]}
     sources = {key: own for key, own in found.items() if isinstance(own, Source)}
-    described = [key for key, own in sources.items() if len(found) > 1 and describes_samples(own)]
+    described = [key for key, own in sources.items() if len(found) > 1 and _is_no_view(key, own)]
     described = described if len(described) < len(found) else []
     account.leave_out("table", described, "about the samples, so not a view")
     account.annotations += [described_samples(sources.pop(key)) for key in described]
     matrices = {key: own for key, own in found.items() if isinstance(own, AnnData)}
-    tables: Tables = dict(
-        matrices if name in EVENT_FORMATS else with_layers(matrices, options.layer, account) if matrices else {}
-    )
+    tables: Tables = dict(with_layers(matrices, options, account)) if matrices else {}
     for key, source in sources.items():
         tables |= {":".join(filter(None, [key, inner])): own for inner, own in _read_source(source).tables.items()}
-    if len(tables) > 1 or account.format == PLAIN.name:
+    if len(tables) > 1 or account.format == _PLAIN.name:
         account.format = name
-    return Opened(account, tables, "events" if name in EVENT_FORMATS else "")
+    return Opened(account, tables)
 
-
+# %% ../../../nbs/api/io/studies/opening.ipynb #23117606
 def open_file(path: Path, options: ReadOptions) -> Opened:
     account = FileAccount(path=path)
     with about_file(path):
         file = None if path.is_dir() else StoredFile(path)
-        if container := container_of(path, file.start() if file else b""):
+        if container := container_of(path, file):
             opened = _read_container(container.read(path, options, account), options, account)
         else:
             opened = _read_source(Source(file or StoredFile(path), options, account))
@@ -118,7 +193,7 @@ def _warn_of_spellings(names: pd.Index, account: FileAccount) -> None:
         )
 
 
-def finished(table: pd.DataFrame | AnnData | Sheet, account: FileAccount) -> pd.DataFrame | AnnData:
+def finished(table: Table | Sheet, account: FileAccount) -> Table:
     "A table with samples in rows, once its side is settled."
     with about_file(account.path):
         table = orient(table) if isinstance(table, Sheet) else table

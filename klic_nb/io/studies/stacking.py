@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/stacking.ipynb #6ad38918
+# %% ../../../nbs/api/io/studies/stacking.ipynb #f63ef034
 from collections.abc import Sequence
 from functools import reduce
 from itertools import compress
@@ -22,29 +22,27 @@ from ...data.view import hint_of
 from ..account import FileAccount, Remarks, shown
 from ..formats.base import run_names
 from ..formats.cytometry import EVENT_FORMATS
+from ..tables.finishing import Table
 from ...support.limits import require_memory
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/studies/stacking.ipynb #aa7ee744
-def sample_names(table: pd.DataFrame | AnnData) -> pd.Index:
+# %% ../../../nbs/api/io/studies/stacking.ipynb #fd4e0741
+def sample_names(table: Table) -> pd.Index:
     return table.obs_names if isinstance(table, AnnData) else table.index
 
 
-def as_frame(table: pd.DataFrame | AnnData) -> pd.DataFrame:
+def as_frame(table: Table) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
-    require_memory(
-        8 * table.n_obs * table.n_vars, "This table as a DataFrame", "Use read_views, which keeps it sparse."
-    )
+    n_bytes = 8 * table.n_obs * table.n_vars
+    require_memory(n_bytes, "This table as a DataFrame", "Use read_views, which keeps it sparse.")
     frame = table.to_df()
     if hint_of(table):
         frame.attrs["klic_kind"] = hint_of(table)
     return frame
 
 
-def _stacked_names(
-    parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
-) -> list[str]:
+def _stacked_names(parts: Sequence[Table], files: Sequence[FileAccount], remarks: Remarks) -> list[str]:
     names = pd.Index([name for part in parts for name in sample_names(part)])
     owners = [shown(file.path) for part, file in zip(parts, files) for _ in range(len(part))]
     if names.is_unique:
@@ -60,9 +58,7 @@ def _stacked_names(
     )
 
 
-def _first_aliquots(
-    parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
-) -> list[int]:
+def _first_aliquots(parts: Sequence[Table], files: Sequence[FileAccount], remarks: Remarks) -> list[int]:
     "The places of the files to keep. The GDC's sample sheet gives every aliquot of a sample the same name."
     if not all(file.is_listed for file in files):
         return list(range(len(files)))
@@ -76,10 +72,8 @@ def _first_aliquots(
         )
     return np.flatnonzero(~repeats).tolist()
 
-# %% ../../../nbs/api/io/studies/stacking.ipynb #abf9919b
-def _stacked_frames(
-    parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
-) -> pd.DataFrame:
+# %% ../../../nbs/api/io/studies/stacking.ipynb #e6f0f69c
+def _stacked_frames(parts: Sequence[Table], files: Sequence[FileAccount], remarks: Remarks) -> pd.DataFrame:
     frames = [as_frame(part) for part in parts]
     stacked = pd.concat(frames)
     shared = reduce(pd.Index.intersection, (frame.columns for frame in frames))
@@ -88,8 +82,9 @@ def _stacked_frames(
     elif not len(shared):
         raise ValueError("Its files share no feature, so they cannot be stacked.")
     elif len(shared) < stacked.shape[1]:
-        partial = stacked.columns.difference(shared, sort=False)
-        remarks.notes.append(f"{len(partial):,} features are not in every stacked file: {some_names(partial, 3)}.")
+        uneven = stacked.columns.difference(shared, sort=False)
+        told = remarks.cautions if files[0].format in EVENT_FORMATS else remarks.notes
+        told.append(f"{len(uneven):,} features are not in every stacked file: {some_names(uneven, 3)}.")
     return stacked
 
 
@@ -110,9 +105,7 @@ def _stacked_cells(
     return AnnData(matrix, obs, parts[0].var, uns)
 
 
-def stack(
-    parts: Sequence[pd.DataFrame | AnnData], files: Sequence[FileAccount], remarks: Remarks
-) -> pd.DataFrame | AnnData:
+def stack(parts: Sequence[Table], files: Sequence[FileAccount], remarks: Remarks) -> Table:
     if len(parts) == 1:
         return parts[0]
     kept = _first_aliquots(parts, files, remarks)

@@ -8,43 +8,39 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/tissues.ipynb #3556aec7
+# %% ../../../nbs/api/io/studies/tissues.ipynb #ab37b8b5
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from ...data.names import short_barcodes, tidy_barcode, tissue_code
 from ..account import FileAccount, Remarks
 from .stacking import sample_names
+from ..tables.finishing import Table
 from ...pp.transforms import shorten_barcodes
 from ...support.checks import check_choice
 from ...support.messages import naming, some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/studies/tissues.ipynb #67a3b6a7
-_TISSUES = {
-    "primary": "0[1359]",
-    "recurrent": "0[24]|40",
-    "metastatic": "0[67]",
-    "normal": r"1\d",
-    "tumour": r"0\d|40",
-    "tumor": r"0\d|40",
-    "all": r"\d\d",
-}
+# %% ../../../nbs/api/io/studies/tissues.ipynb #082b3d52
+_TISSUES = {"primary": "0[1359]", "recurrent": "0[24]|40", "metastatic": "0[67]", "normal": r"1\d"}
+_TISSUES |= {"tumour": r"0\d|40", "tumor": r"0\d|40", "all": r"\d\d"}  # which take in several of those
 
 
 def _tissue_name(code: str) -> str:
     return next((name for name, codes in _TISSUES.items() if re.fullmatch(codes, code) and name != "all"), "other")
 
 
-def _take(table: pd.DataFrame | AnnData, kept: Array) -> pd.DataFrame | AnnData:
-    if kept.all():
-        return table
-    return table[kept].copy() if isinstance(table, AnnData) else table[kept]
+def _take(table: Table, kept: Array) -> Table:
+    return table if kept.all() else table[kept].copy()
+
+
+def _barcodes(table: Table) -> list[str]:
+    "Blank for a name that is none."
+    return [tidy_barcode(str(name)) or "" for name in sample_names(table)]
 
 
 def _census(names: pd.Index) -> Counter[str]:
@@ -55,28 +51,28 @@ def _described(census: Counter[str]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in census.most_common())
 
 
-def note_barcodes(table: pd.DataFrame | AnnData, files: Sequence[FileAccount]) -> None:
+def note_barcodes(table: Table, files: Sequence[FileAccount]) -> None:
     "The option `tissue` applies only to TCGA's names."
     if any(tidy_barcode(str(name)) for name in sample_names(table)[:10_000]):
         files[0].applied.add("tissue")
 
 
-def choose_tissue(table: pd.DataFrame | AnnData, view: str, tissue: str, remarks: Remarks) -> pd.DataFrame | AnnData:
+def choose_tissue(table: Table, view: str, tissue: str, remarks: Remarks) -> Table:
     "The samples of these tissues, and all those whose names give none."
     words = [word.strip() for word in str(tissue).lower().split(",")]
     if not all(word in _TISSUES or re.fullmatch(r"\d\d[a-z]?", word) for word in words):
         raise ValueError(f"Set the option 'tissue' to {', '.join(_TISSUES)}, or codes such as 01,06; not {tissue!r}.")
     wanted = re.compile("|".join(_TISSUES.get(word, word.upper()) for word in words))
     names = sample_names(table)
-    ends = [(tidy_barcode(str(name)) or "")[13:] for name in names]
+    ends = [code[13:] for code in _barcodes(table)]
     kept = np.array([not end or bool(wanted.match(end)) for end in ends])
     if not kept.any():
         raise ValueError(f"{view} has no sample of the tissue {tissue!r}. It has {_described(_census(names))}.")
     remarks.leave_out("sample", names[~kept], f"in {view}, not of the tissue {tissue!r}")
     return _take(table, kept)
 
-
-def report_mixture(table: pd.DataFrame | AnnData, view: str, remarks: Remarks) -> None:
+# %% ../../../nbs/api/io/studies/tissues.ipynb #17b8a677
+def report_mixture(table: Table, view: str, remarks: Remarks) -> None:
     "Warn if the samples are of several tissues, or if some are vials of the same one."
     names = sample_names(table)
     census = _census(names)
@@ -88,7 +84,7 @@ def report_mixture(table: pd.DataFrame | AnnData, view: str, remarks: Remarks) -
             f"{some_names(others, 2)}. All were kept, and may cluster by tissue. To keep one kind, set the option "
             "'tissue' to primary, tumour, metastatic or normal; to keep them without this warning, to all."
         )
-    samples = pd.Index([(tidy_barcode(str(name)) or "")[:15] for name in names])
+    samples = pd.Index([code[:15] for code in _barcodes(table)])
     repeats = names[samples.duplicated() & (samples.str.len() == 15)]
     if len(repeats):
         remarks.cautions.append(
@@ -96,10 +92,10 @@ def report_mixture(table: pd.DataFrame | AnnData, view: str, remarks: Remarks) -
             "kept. To keep the first of each, set the option 'barcodes' of read_views or the command to sample."
         )
 
-# %% ../../../nbs/api/io/studies/tissues.ipynb #b870607e
-def _barcode_level(tables: Mapping[str, pd.DataFrame | AnnData]) -> str | None:
+# %% ../../../nbs/api/io/studies/tissues.ipynb #04c2aa9e
+def _barcode_level(tables: Mapping[str, Table]) -> str | None:
     "The level at which the views' barcodes can be joined, or None if they need no cutting."
-    codes = [tidy_barcode(str(name)) or "" for table in tables.values() for name in sample_names(table)]
+    codes = [code for table in tables.values() for code in _barcodes(table)]
     lengths = set(map(len, codes))
     if len(tables) < 2 or 0 in lengths or lengths in ({12}, {15}):
         return None
@@ -115,10 +111,8 @@ def _standing_tissues(codes: list[str]) -> dict[str, str]:
     return {code[:12]: code[13:15] for code in reversed(ranked) if code[13:15]}
 
 
-def _one_tissue_each(
-    tables: dict[str, pd.DataFrame | AnnData], tissues: Mapping[str, str | None], remarks: Remarks
-) -> None:
-    codes = {name: [tidy_barcode(str(s)) or "" for s in sample_names(table)] for name, table in tables.items()}
+def _one_tissue_each(tables: dict[str, Table], tissues: Mapping[str, str | None], remarks: Remarks) -> None:
+    codes = {name: _barcodes(table) for name, table in tables.items()}
     choices = {name: tissues[name] or "all" for name in tables}
     for name, table in tables.items():
         alike = [other for other in tables if choices[other] == choices[name]]
@@ -142,8 +136,8 @@ def _one_tissue_each(
                 "option 'tissue' to primary, metastatic or normal; to keep them without this warning, to tumour."
             )
 
-
-def _cut(table: pd.DataFrame | AnnData, view: str, level: str, remarks: Remarks) -> pd.DataFrame | AnnData:
+# %% ../../../nbs/api/io/studies/tissues.ipynb #564ba754
+def _cut(table: Table, view: str, level: str, remarks: Remarks) -> Table:
     with naming(None, view):
         full, short = short_barcodes(sample_names(table), level)
     order = full.argsort(kind="stable")
@@ -155,8 +149,8 @@ def _cut(table: pd.DataFrame | AnnData, view: str, level: str, remarks: Remarks)
 
 
 def join_barcodes(
-    tables: Mapping[str, pd.DataFrame | AnnData], barcodes: str, tissues: Mapping[str, str | None], remarks: Remarks
-) -> dict[str, pd.DataFrame | AnnData]:
+    tables: Mapping[str, Table], barcodes: str, tissues: Mapping[str, str | None], remarks: Remarks
+) -> dict[str, Table]:
     "The views with their barcodes cut to agree. `tissues` has what the user chose for each."
     joined = {}
     for name, table in tables.items():

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_views']
 
-# %% ../../../nbs/api/io/studies/views.ipynb #abd7e059
+# %% ../../../nbs/api/io/studies/views.ipynb #8c000757
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
@@ -28,10 +28,11 @@ from .folders import Listing, list_inputs
 from .gathering import Files, Gathered, as_inputs, file_stem, gather
 from .stacking import as_frame, sample_names
 from .tissues import join_barcodes, note_barcodes
+from ..tables.finishing import Table
 from ...support.messages import some_names, warn
 
-# %% ../../../nbs/api/io/studies/views.ipynb #d30aa9c6
-def _respell_in_place(tables: dict[str, pd.DataFrame | AnnData], remarks: Remarks) -> None:
+# %% ../../../nbs/api/io/studies/views.ipynb #41e4ae47
+def _respell_in_place(tables: dict[str, Table], remarks: Remarks) -> None:
     renamed, notes = respell({name: sample_names(table) for name, table in tables.items()})
     remarks.notes += notes
     for name, table in tables.items():
@@ -57,9 +58,7 @@ def _text_columns(table: object) -> pd.Index:
     return table.columns[table.dtypes.to_numpy() == np.dtype(object)]  # as the reader makes them, under any pandas
 
 
-def _as_kinds(
-    tables: Mapping[str, pd.DataFrame | AnnData], partitions: list[str], kernels: list[str]
-) -> dict[str, ViewLike]:
+def _as_kinds(tables: Mapping[str, Table], partitions: list[str], kernels: list[str]) -> dict[str, ViewLike]:
     strays = [name for name in partitions + kernels if name not in tables]
     if strays:
         raise ValueError(f"There is no view named {some_names(strays)}. The views are {some_names(tables, 20)}.")
@@ -74,14 +73,14 @@ def _as_kinds(
             views[name] = table
     return views
 
-# %% ../../../nbs/api/io/studies/views.ipynb #7841b1a2
+# %% ../../../nbs/api/io/studies/views.ipynb #65d84b5b
 _LARGE = 10**7  # cells
 
 
 def _stand_in(table: pd.DataFrame) -> pd.DataFrame:
     "One column with each sample's count of missing cells; itself missing if they all are."
-    pieces = np.array_split(table.to_numpy(), min(len(table), 1 + table.size // 10**7))
-    counts = pd.Series(np.concatenate([np.isnan(rows).sum(axis=1) for rows in pieces]), table.index)
+    blocks = np.array_split(table.to_numpy(), min(len(table), 100))  # so that no mask is as large as the table
+    counts = pd.Series(np.concatenate([np.isnan(rows).sum(axis=1) for rows in blocks]), table.index)
     return counts.where(counts < table.shape[1]).to_frame("missing")
 
 
@@ -112,7 +111,7 @@ def _warn_of_split_views(views: Mapping[str, ViewLike], observed: pd.DataFrame, 
             )
             return
 
-
+# %% ../../../nbs/api/io/studies/views.ipynb #84663bcd
 def _account(
     views: Mapping[str, ViewLike], gathered: Mapping[str, Gathered], listing: Listing, fitting: bool
 ) -> ReadingAccount:
@@ -140,7 +139,7 @@ def _account(
     files = {id(file): file for view in gathered.values() for file in view.files}
     return ReadingAccount(list(files.values()), remarks, summary, observed, sources, listing.sample_tables)
 
-
+# %% ../../../nbs/api/io/studies/views.ipynb #5aa452ea
 def _gather_wanted(listing: Listing, options: Mapping[str, Any], features: Collection[str]) -> dict[str, Gathered]:
     "An unwanted view is not even opened, unless only its contents can name it."
     names = [item.view or file_stem(item.path) for item in listing.inputs]
@@ -148,9 +147,8 @@ def _gather_wanted(listing: Listing, options: Mapping[str, Any], features: Colle
     gathered = gather(inputs, options, listing.remarks, features)
     strays = [name for name in listing.unwanted if name not in names and name not in gathered]
     if strays:
-        raise ValueError(
-            f"There is no view {some_names(strays)} to leave out. The views are {some_names(gathered, 20)}."
-        )
+        offer = some_names(gathered, 20)
+        raise ValueError(f"There is no view {some_names(strays)} to leave out. The views are {offer}.")
     wanted = {name: view for name, view in gathered.items() if name not in listing.unwanted}
     if not wanted:
         raise ValueError("No view is left.")
@@ -186,7 +184,7 @@ def read_with_account(
         warn(caution)
     return views, account
 
-# %% ../../../nbs/api/io/studies/views.ipynb #dfa9b03a
+# %% ../../../nbs/api/io/studies/views.ipynb #030a6a86
 def read_views(
     files: Files,  # a folder, an archive, or paths; or a dict from view name to a path, or to a list of paths to stack
     *,
@@ -197,9 +195,8 @@ def read_views(
     **options: Any,  # those of `read_table`, each for all views or as a dict by view
 ) -> dict[str, ViewLike]:  # views for `fit`; a file that holds several gives each
     "Read several files as views of the same samples."
-    views, account = read_with_account(
-        list_inputs(as_inputs(files)), barcodes, partitions, kernels, {"progress": verbose, **options}
-    )
+    listing = list_inputs(as_inputs(files))
+    views, account = read_with_account(listing, barcodes, partitions, kernels, {"progress": verbose, **options})
     if verbose:
         print(account)
     return views

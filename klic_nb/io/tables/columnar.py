@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/columnar.ipynb #3cdc9655
+# %% ../../../nbs/api/io/tables/columnar.ipynb #e65c70b9
 from collections.abc import Iterator, Sequence
 from json import JSONDecodeError
 
@@ -18,19 +18,19 @@ import pyarrow as pa
 from ..bytes.text import StoredFile, check_limits
 from ..options import ReadOptions
 from .grid import Block, Grid, Request
+from .header import Header
 from .splitting import Row
 from .values import StoredNumber, cell_numbers
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/tables/columnar.ipynb #fe8d8de0
+# %% ../../../nbs/api/io/tables/columnar.ipynb #b02689f2
 _COLUMNAR_FORMATS = {b"PAR1\x15": "Parquet", b"ARROW1\0": "Feather", b"FEA1\0": "Feather", b"\xff\xff\xff\xff": "Arrow"}
 
 
 def _read_arrow(file: StoredFile, name: str) -> pa.Table:
     from pyarrow import feather, parquet
 
-    with file.open() as opened:
-        data = pa.BufferReader(opened.read())
+    data = pa.BufferReader(file.whole())
     if name == "Parquet":
         stored = parquet.ParquetFile(data)
         n_cells = stored.metadata.num_rows * stored.metadata.num_columns
@@ -59,11 +59,11 @@ def read_columnar(file: StoredFile) -> pa.Table | None:
     try:
         table = _index_first(_read_arrow(file, name))
         table.validate(full=True)
-    except (pa.ArrowException, OSError, UnicodeError, JSONDecodeError) as error:
+    except (pa.ArrowException, OSError, UnicodeError, JSONDecodeError) as error:  # a wrong length is a memory error
         raise ValueError(f"It is a damaged {name} file ({error}).") from None
     return table
 
-
+# %% ../../../nbs/api/io/tables/columnar.ipynb #81d9b49f
 def _is_numeric(column: pa.ChunkedArray) -> bool:
     return any(test(column.type) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal))
 
@@ -73,12 +73,21 @@ def _as_text(column: pa.ChunkedArray) -> Array:
     return np.array(["" if value is None else kind(str(value).strip()) for value in column.to_pylist()], object)
 
 
+def _rows(table: pa.Table) -> Iterator[Row]:
+    count = max(8, 20_000 // table.num_columns)  # rows to convert at once, since few are ever looked at
+    for start in range(0, table.num_rows, count):
+        columns = [_as_text(column) for column in table.slice(start, count).columns]
+        for line, cells in enumerate(zip(*columns), start + 1):
+            yield Row(line, list(cells))
+
+
 class ColumnarGrid(Grid):
     def __init__(self, table: pa.Table, options: ReadOptions, stored: int):
-        self._table = table
-        if not self._table.num_rows or not self._table.num_columns:
+        if not table.num_rows or not table.num_columns:
             raise ValueError("It is empty.")
-        super().__init__(self._table.column_names, options, stored)
+        super().__init__(lambda: _rows(table), Header(0, table.column_names), ",", options, stored)
+        self.rows = lambda: _rows(table)  # none is a comment, or of another width
+        self._table = table
 
     def expected_rows(self) -> int:
         return self._table.num_rows
@@ -86,13 +95,6 @@ class ColumnarGrid(Grid):
     def decimal(self, columns: Sequence[int]) -> str:
         written = [j for j in columns if not _is_numeric(self._table.column(j))]
         return super().decimal(written) if written else "."
-
-    def rows(self) -> Iterator[Row]:
-        count = max(8, 20_000 // len(self.header))
-        for start in range(0, self._table.num_rows, count):
-            columns = [_as_text(column) for column in self._table.slice(start, count).columns]
-            for line, cells in enumerate(zip(*columns), start + 1):
-                yield Row(line, list(cells))
 
     def blocks(self, request: Request) -> Iterator[Block]:
         shape = (self._table.num_rows, len(self.header) if request.decimal else 0)

@@ -8,21 +8,23 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/finishing.ipynb #f4c061a8
+# %% ../../../nbs/api/io/tables/finishing.ipynb #169acb20
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import NoReturn
+from collections.abc import Sequence
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from ..account import FileAccount
 from .grid import Grid
 from ...support.messages import some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/tables/finishing.ipynb #6a68ef14
+# %% ../../../nbs/api/io/tables/finishing.ipynb #99f4e2e7
+Table: TypeAlias = "pd.DataFrame | AnnData"  # with samples in rows
 _REPEAT_ADVICE = {
     "line": "If the names are in another column, give it with the option 'name_column'. If these are features, set the "
     "option 'samples' to columns. If a line holds one measurement, give the headings of its sample, feature and value "
@@ -31,9 +33,12 @@ _REPEAT_ADVICE = {
 }
 
 
-def check_samples(names: Sequence[str], unit: str, places: Array, allow_repeats: bool = False) -> pd.Index:
-    "The names as an index. `unit` is 'line' or 'column', and `places` has their numbers."
+def check_samples(
+    names: Sequence[str], unit: str, places: Array | None = None, allow_repeats: bool = False
+) -> pd.Index:
+    "The names as an index. `unit` is 'line' or 'column', and `places` has their numbers, unless those run from 1."
     samples = pd.Index(names)
+    places = np.arange(len(names)) + 1 if places is None else places
     if (samples == "").any():
         raise ValueError(f"{unit.capitalize()} {places[samples == ''][0]} has values and no sample name.")
     if not allow_repeats and not samples.is_unique:
@@ -64,25 +69,24 @@ def unique_features(names: list[str], account: FileAccount) -> list[str]:
     account.notes.append(f"features with a blank or repeated name were kept, as {some_names(changed, 3)}")
     return result
 
-# %% ../../../nbs/api/io/tables/finishing.ipynb #a1e3d433
-def pick_columns(header: list[str], patterns: list[str], among: Iterable[int]) -> dict[int, str]:
-    "The columns that match, with the names of their samples."
-    columns = list(among)
+# %% ../../../nbs/api/io/tables/finishing.ipynb #e986e48f
+def pick_columns(header: list[str], patterns: Sequence[str], columns: Sequence[int]) -> dict[int, str]:
+    "The `columns` that match, with the names of their samples."
     picked: dict[int, str] = {}
     for pattern in patterns:
         expression = re.compile(re.escape(pattern).replace(r"\*", ".*").replace(r"\{\}", "(.+)"))
         matches = {j: expression.fullmatch(header[j]) for j in columns}
         found = {j: match[min(expression.groups, 1)] for j, match in matches.items() if match}
         if not found:
-            raise ValueError(
-                f"No column matches {pattern!r} of the option 'sample_columns'. It has {some_names(header, 12)}."
-            )
+            names = some_names(header, 12)
+            raise ValueError(f"No column matches {pattern!r} of the option 'sample_columns'. It has {names}.")
         picked |= found
     return dict(sorted(picked.items()))
 
-# %% ../../../nbs/api/io/tables/finishing.ipynb #a3dc1006
+# %% ../../../nbs/api/io/tables/finishing.ipynb #8b4c42eb
 _RANGES = {"counts": (0, np.inf), "amounts": (0, np.inf), "intensities": (0, np.inf), "composition": (0, 100.001)}
 _RANGES |= {"beta": (0, 1), "copy_number": (-2, 2)}
+_LARGEST_LOG = 40  # no instrument reads above 2 ** 40
 
 
 def _is_plausible(values: Array, kind: str) -> bool:
@@ -96,7 +100,7 @@ def _is_plausible(values: Array, kind: str) -> bool:
     is_whole = (some == some.round()).all()
     if kind == "copy_number":
         return bool(is_whole)
-    return bool(kind in ("beta", "composition") or is_whole or some.max() > 40)
+    return bool(kind in ("beta", "composition") or is_whole or some.max() > _LARGEST_LOG)
 
 
 def with_kind(table: pd.DataFrame, kind: str | None) -> pd.DataFrame:

@@ -8,17 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/general.ipynb #7a82e6db
-from collections.abc import Sequence
+# %% ../../../nbs/api/io/tables/general.ipynb #066627f9
+from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ..account import FileAccount
-from ..options import as_list
 from .finishing import as_slice, check_samples, pick_columns, refuse_text, unique_features, with_kind
-from .grid import Grid
-from .source import column_named
+from .source import Source
 from klic_nb.io.tables.vocabulary import (
     FEATURE_WORDS,
     MORE_FEATURE_WORDS,
@@ -26,40 +24,39 @@ from klic_nb.io.tables.vocabulary import (
     STATISTIC_WORDS,
     SUMMARY_WORDS,
     UNASSIGNED_READS,
+    heads_features,
     heads_samples,
+    matching,
 )
 from ...support.messages import some_names
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/tables/general.ipynb #5fd00156
+# %% ../../../nbs/api/io/tables/general.ipynb #ac89ba6c
 class Sheet:
     "A parsed table whose orientation is still open."
 
-    def __init__(self, grid: Grid, account: FileAccount, name_column: int | None = None):
-        self.grid = grid
-        self.options = grid.options
-        self.account = account
-        account.applied |= {"samples", "id_columns", "name_column", "sample_columns", "text_columns"}
+    def __init__(self, source: Source, name_column: int | None = None):
+        self.grid = grid = source.grid
+        self.options = source.options
+        self.account = source.account
+        self.account.applied |= {"samples", "id_columns", "name_column", "sample_columns", "text_columns"}
         self.kind: str | None = None  # of its values, if that is known
         self.side: str | None = None  # where the samples are
         self.keeps_mixed = self.options.text_columns is True  # features that mix text and numbers
-        if self.options.name_column is not None:
-            name_column = column_named(grid.header, self.options.name_column, "name_column")
+        name_column = name_column if self.options.name_column is None else source.name_column()
         leading = [0] if grid.header[0] else range(min(2, len(grid.header)))
         self.values, self.is_text = grid.numbers(range(1, len(grid.header)), [*leading, name_column or 0])
         self.rows = np.arange(len(self.values))  # those still in use
-        self.columns = self._filled_columns()  # those still in use, with the names first
+        self.columns = [j for j in range(len(grid.header)) if _is_filled(self, j)]  # the same, with the names first
         if len(self.columns) < 2:
             raise ValueError("It has one column, and needs names and values. If it has more, set the option 'sep'.")
         if name_column is not None:
             self.take_names_from(name_column)
         elif self.options.id_columns is None:
-            self._pass_row_numbers()
-            self._find_names()
-        if as_list(self.options.sample_columns):
-            self.settle("columns", "as set")
-        if self.options.samples is not None:
-            self.settle(self.options.samples, "as set")
+            _pass_row_numbers(self)
+            _find_names(self)
+        if side := "columns" if self.options.sample_columns else self.options.samples:
+            self.settle(side, "as set")
 
     @property
     def header(self) -> list[str]:
@@ -69,14 +66,12 @@ class Sheet:
     def ids(self) -> list[str]:
         return [str(name) for name in self.grid.text(self.columns[0])[self.rows]]
 
-    def columns_with_text(self) -> Array:
-        return np.asarray(self.is_text.any(axis=0))
-
-    def settle(self, side: str, reason: str) -> None:
+    def settle(self, side: str, reason: str) -> Sheet:
         "Say where the samples are, unless that is known."
         if self.side is None:
             self.side = side
             self.account.samples = f"{side} ({reason})"
+        return self
 
     def take_names_from(self, column: int) -> None:
         if column != self.columns[0]:
@@ -87,63 +82,69 @@ class Sheet:
                 self.drop_columns(others[:1], "other names")
 
     def drop_rows(self, unwanted: Array, why: str) -> None:
-        self.account.leave_out("row", self.grid.text(self.columns[0])[self.rows[unwanted]], why)
-        self.rows = self.rows[~unwanted]
+        self.rows = self.rows[self.account.keep("row", self.grid.text(self.columns[0])[self.rows], {why: unwanted})]
 
-    def drop_columns(self, unwanted: Sequence[int], why: str) -> None:
-        self.account.leave_out("column", map(self.grid.label, unwanted), why)
+    def drop_columns(self, unwanted: Iterable[int], why: str) -> None:
         gone = set(unwanted)
+        self.account.leave_out("column", (self.grid.label(j) for j in self.columns if j in gone), why)
         self.columns = [j for j in self.columns if j not in gone]
 
-    def _filled_columns(self) -> list[int]:
-        def is_filled(j: int) -> bool:
-            if j == 0:
-                return any(self.grid.text(0))
-            return bool(self.is_text[:, j].any() or not np.isnan(self.values[:, j]).all())
+# %% ../../../nbs/api/io/tables/general.ipynb #4576d41d
+def _is_filled(sheet: Sheet, column: int) -> bool:
+    if sheet.grid.header[column] or column == 0:
+        return bool(sheet.grid.header[column]) or any(sheet.grid.text(0))
+    return bool(sheet.is_text[:, column].any() or not np.isnan(sheet.values[:, column]).all())
 
-        return [j for j, name in enumerate(self.grid.header) if name or is_filled(j)]
 
-    def _pass_row_numbers(self) -> None:
-        if len(self.columns) <= 2 or self.header[0]:
-            return
-        first, second = self.columns[:2]
-        numbers = self.values[:, first]
-        if numbers[0] not in (0, 1) or self.ids != [str(i + int(numbers[0])) for i in self.rows]:
-            return
-        heading = self.grid.header[second]
-        is_distinct = len(set(self.grid.text(second))) == len(self.rows)
-        is_named = heads_samples(heading) or FEATURE_WORDS.fullmatch(heading)
-        if (is_distinct and heads_samples(heading)) or (self.is_text[:, second].all() and (is_distinct or is_named)):
-            self.account.notes.append(f"the row numbers were passed over, and {heading!r} gives the names")
-            self.columns = self.columns[1:]
+def _heads_names(heading: str) -> bool:
+    return heads_samples(heading) or bool(FEATURE_WORDS.fullmatch(heading))
 
-    def _find_names(self) -> None:
-        def heads_names(j: int) -> bool:
-            return heads_samples(self.grid.header[j]) or bool(FEATURE_WORDS.fullmatch(self.grid.header[j]))
 
-        first = self.columns[0]
-        if not self.grid.header[first] or heads_names(first):
-            return
-        is_measured = not self.is_text[:, first].any() and bool((np.nan_to_num(self.values[:, first]) % 1 > 0).any())
-        if not is_measured and len(set(self.ids)) == len(self.rows):
-            last = self.columns[-1]
-            if not self.is_text[:, first].any() and heads_names(last) and self.is_text[:, last].all():
-                self.account.cautions.append(
-                    f"the numbers in its first column, {self.header[0]!r}, were taken for names. If those are in "
-                    f"{self.header[-1]!r}, give that with the option 'name_column'"
-                )
-            return
-        named = [j for j in self.columns if heads_names(j) and self.is_text[:, j].all()]
-        if named:
-            self.take_names_from(named[0])
-        elif is_measured:
-            raise ValueError(
-                f"Its first column, {self.grid.header[first]!r}, holds measurements, not names. Give the column "
-                "of names with the option 'name_column'; or set the option 'id_columns' to 0 to number the rows, "
-                "or to 1 if these are the names."
+def _is_distinct(sheet: Sheet, column: int) -> bool:
+    return len(set(sheet.grid.text(column))) == len(sheet.rows)
+
+
+def _pass_row_numbers(sheet: Sheet) -> None:
+    if len(sheet.columns) <= 2 or sheet.header[0]:
+        return
+    first, second = sheet.columns[:2]
+    start = sheet.values[0, first]
+    if start not in (0, 1) or sheet.ids != [str(i + int(start)) for i in sheet.rows]:
+        return
+    heading = sheet.header[1]
+    is_distinct = _is_distinct(sheet, second)
+    is_words = sheet.is_text[:, second].all()
+    if (is_distinct and heads_samples(heading)) or (is_words and (is_distinct or _heads_names(heading))):
+        sheet.account.notes.append(f"the row numbers were passed over, and {heading!r} gives the names")
+        sheet.columns = sheet.columns[1:]
+
+
+def _find_names(sheet: Sheet) -> None:
+    first, *_, last = sheet.columns
+    heading = sheet.header[0]
+    if not heading or _heads_names(heading):
+        return
+    is_numeric = not sheet.is_text[:, first].any()
+    is_measured = is_numeric and (np.nan_to_num(sheet.values[:, first]) % 1 > 0).any()
+    if not is_measured and _is_distinct(sheet, first):
+        if (
+            is_numeric
+            and sheet.is_text[:, last].all()
+            and (_heads_names(sheet.header[-1]) or _is_distinct(sheet, last))
+        ):
+            sheet.account.cautions.append(
+                f"the numbers in its first column, {heading!r}, were taken for names. If those are in "
+                f"{sheet.grid.label(last)!r}, give that with the option 'name_column'"
             )
+    elif named := [j for j in sheet.columns if _heads_names(sheet.grid.header[j]) and sheet.is_text[:, j].all()]:
+        sheet.take_names_from(named[0])
+    elif is_measured:
+        raise ValueError(
+            f"Its first column, {heading!r}, holds measurements, not names. Give the column of names with the option "
+            "'name_column'; or set the option 'id_columns' to 0 to number the rows, or to 1 if these are the names."
+        )
 
-# %% ../../../nbs/api/io/tables/general.ipynb #0108f09c
+# %% ../../../nbs/api/io/tables/general.ipynb #466bde94
 def _is_words(sheet: Sheet, column: int, numeric_rows: Array) -> bool:
     "Whether a column is text where others have numbers. A sample with a word or two for missing is not."
     rows = sheet.rows[numeric_rows]
@@ -158,7 +159,7 @@ def _annotation_columns(sheet: Sheet) -> list[int]:
     patterns = FEATURE_WORDS, MORE_FEATURE_WORDS, PLACE_WORDS, STATISTIC_WORDS
     headed = {j for j in sheet.columns[1:] if any(words.fullmatch(sheet.grid.header[j]) for words in patterns)}
     others = [j for j in sheet.columns[1:] if j not in headed]
-    has_text = sheet.columns_with_text()
+    has_text = np.asarray(sheet.is_text.any(axis=0))
     suspects = [j for j in others if has_text[j]]
     if suspects:
         numeric_rows = ~np.isnan(np.fmax.reduce(sheet.values[:, as_slice(others)], axis=1))[sheet.rows]
@@ -190,7 +191,7 @@ def _drop_annotations(sheet: Sheet) -> None:
         if len(sheet.columns) > 1:
             _ask_of_identifier(sheet, before.index(sheet.columns[1]) - 1)
 
-# %% ../../../nbs/api/io/tables/general.ipynb #fd21f69f
+# %% ../../../nbs/api/io/tables/general.ipynb #3a10c16a
 def _summarises(line: Array, others: Array) -> bool:
     "Whether `line` is the sum or the mean of the rows of `others`."
     known = ~np.isnan(line)
@@ -203,44 +204,42 @@ def _summarises(line: Array, others: Array) -> bool:
 
 def _summaries(names: list[str], sheet: Sheet, along: str) -> Array:
     "Which of the rows or columns are summaries."
-    found = np.array([bool(SUMMARY_WORDS.fullmatch(name)) for name in names], bool)
+    found = matching(SUMMARY_WORDS, names)
     if not found.any():
         return found
     if along == sheet.side:
-        return found | np.isin([name.lower() for name in names], ["sd", "se", "sem", "cv", "min", "max"])
+        return found | matching("(?i)sd|sem?|cv|min|max", names)
     values = sheet.values[np.ix_(sheet.rows, np.array(sheet.columns[1:], int))]
-    if along == "columns":
-        values = values.T
-    others = values[~found]
-    return np.array([is_named and _summarises(line, others) for is_named, line in zip(found, values)])
+    lines = values.T if along == "columns" else values
+    others = lines[~found]
+    return np.array([is_named and _summarises(line, others) for is_named, line in zip(found, lines)])
 
 
 def _drop_summaries(sheet: Sheet) -> None:
-    sheet.drop_rows(_summaries(sheet.ids, sheet, "rows"), "summaries of the others")
-    columns = np.array(sheet.columns[1:], int)
-    sheet.drop_columns(columns[_summaries(sheet.header[1:], sheet, "columns")].tolist(), "summaries of the others")
+    why = "summaries of the others"
+    sheet.drop_rows(_summaries(sheet.ids, sheet, "rows"), why)
+    sheet.drop_columns(compress(sheet.columns[1:], _summaries(sheet.header[1:], sheet, "columns")), why)
     features = sheet.ids if sheet.side == "columns" else sheet.header[1:]
-    unassigned = np.array([bool(UNASSIGNED_READS.fullmatch(name)) for name in features], bool)
-    if unassigned.sum() < 2 and not any("_" in features[i] for i in np.flatnonzero(unassigned)):
+    unassigned = matching(UNASSIGNED_READS, features)
+    if unassigned.sum() < 2 and not any("_" in name for name in compress(features, unassigned)):
         return
     sheet.kind = sheet.kind or "counts"
     if sheet.side == "columns":
         sheet.drop_rows(unassigned, "totals of unassigned reads")
     else:
-        sheet.drop_columns(np.array(sheet.columns[1:])[unassigned].tolist(), "totals of unassigned reads")
+        sheet.drop_columns(compress(sheet.columns[1:], unassigned), "totals of unassigned reads")
 
 
 def _drop_second_header(sheet: Sheet) -> None:
     name = sheet.grid.text(sheet.columns[0])[0]
-    is_heading = not name or FEATURE_WORDS.fullmatch(name) or MORE_FEATURE_WORDS.fullmatch(name)
-    if is_heading and np.isnan(sheet.values[0, sheet.columns[1:]]).all():
+    if (not name or heads_features(name)) and np.isnan(sheet.values[0, sheet.columns[1:]]).all():
         sheet.drop_rows(sheet.rows == 0, "a second line of headings")
 
-# %% ../../../nbs/api/io/tables/general.ipynb #0c653c15
+# %% ../../../nbs/api/io/tables/general.ipynb #ce5e436e
 def _text_features(sheet: Sheet, features: list[str], values: Array, is_text: Array) -> Array:
     "Which features are text. The arrays are samples x features."
     given = sheet.options.text_columns
-    wanted = pd.Index(features).isin([] if isinstance(given, bool) else as_list(given))
+    wanted = pd.Index(features).isin([] if isinstance(given, bool) else given)
     suspects = np.flatnonzero(is_text.any(axis=0) & ~wanted)
     n_numbers = (~np.isnan(values[:, suspects])).sum(axis=0)
     damaged = suspects[is_text[:, suspects].sum(axis=0) <= n_numbers]
@@ -265,15 +264,14 @@ def _with_text(table: pd.DataFrame, sheet: Sheet, features: Array) -> pd.DataFra
     words = pd.DataFrame(plain(cells), table.index, table.columns[features], dtype=object)
     return pd.concat([table.drop(columns=words.columns), words], axis=1)[table.columns]
 
-
+# %% ../../../nbs/api/io/tables/general.ipynb #bd02f020
 def _set_aside(sheet: Sheet) -> list[str]:
     "Leave only the data in use, and give the names of its columns."
-    patterns = as_list(sheet.options.sample_columns)
-    picked = pick_columns(sheet.grid.header, patterns, sheet.columns[1:]) if patterns else {}
+    picked = pick_columns(sheet.grid.header, sheet.options.sample_columns, sheet.columns[1:])
     if sheet.side == "columns":
         _drop_second_header(sheet)
     if picked:
-        sheet.drop_columns([j for j in sheet.columns[1:] if j not in picked], "not among the sample columns")
+        sheet.drop_columns(set(sheet.columns[1:]) - picked.keys(), "not among the sample columns")
     else:
         _drop_annotations(sheet)
     _drop_summaries(sheet)

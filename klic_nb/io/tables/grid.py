@@ -8,10 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/grid.ipynb #effad819
+# %% ../../../nbs/api/io/tables/grid.ipynb #c0826003
 import itertools
 import math
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,13 +19,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bytes.text import check_limits
-from ..options import ReadOptions, as_list
+from ..options import ReadOptions
 from .header import Header, first_rows
 from .splitting import Row, Rows
 from .values import MISSING_MARKS, cell_number, cell_numbers, decimal_mark, restore_name
 from ...support.types import Array
 
-# %% ../../../nbs/api/io/tables/grid.ipynb #a6d543cf
+# %% ../../../nbs/api/io/tables/grid.ipynb #04832d48
+_BLOCK_CELLS = 200_000  # as Python strings, about 12 MB
+
+
 class Request(NamedTuple):
     "What one pass over the file is to give."
 
@@ -44,11 +46,6 @@ class Block(NamedTuple):
     texts: list[Array]  # the columns that were asked for
 
 
-class Numbers(NamedTuple):
-    values: Array
-    is_text: Array
-
-
 def as_block(rows: Sequence[Row], width: int, request: Request) -> Block:
     shape = (len(rows), width if request.decimal else 0)
     values = np.empty(shape)
@@ -60,26 +57,73 @@ def as_block(rows: Sequence[Row], width: int, request: Request) -> Block:
     texts = [np.array([restore_name(row.cells[j]) for row in rows], object) for j in request.text_columns]
     return Block(np.array([row.line for row in rows], int), values, is_text, texts)
 
-# %% ../../../nbs/api/io/tables/grid.ipynb #236b3918
-class Grid(ABC):
-    separator = ","
+# %% ../../../nbs/api/io/tables/grid.ipynb #4ffc3999
+def _without_marks(values: Array, decimal: str, missing: frozenset[str]) -> Array:
+    "A mark for missing that is itself a number, such as `-999`, also stands for `-999.0`."
+    for mark in missing - MISSING_MARKS:
+        if (number := cell_number(mark, decimal)) is not None:
+            values[values == number] = math.nan
+    return values
 
-    def __init__(self, header: list[str], options: ReadOptions, stored: int):
-        self.header = header
+
+def _joined(blocks: Iterator[Block], room: int, n_columns: int, request: Request, stored: int) -> Block:
+    "`room` is the number of rows that are expected."
+    width = n_columns if request.decimal else 0
+    check_limits(stored, more_cells=room * width)
+    values = np.empty((room, width))
+    is_text = np.empty((room, width), bool)
+    lines = []
+    texts = []
+    start = 0
+
+    def store(block: Block, rows: slice) -> None:
+        values[rows] = _without_marks(block.values, request.decimal or ".", request.missing)
+        is_text[rows] = block.is_text
+
+    with ThreadPoolExecutor(1) as copier:
+        copying: deque[Future[None]] = deque()
+        for block in blocks:
+            end = start + len(block.lines)
+            check_limits(stored, n_cells=end * n_columns)
+            while len(copying) > (0 if end > room else 2):
+                copying.popleft().result()
+            if end > room:
+                room = end + end // 8
+                check_limits(stored, more_cells=(room - start) * width)
+                values.resize((room, width), refcheck=False)
+                is_text.resize((room, width), refcheck=False)
+            copying.append(copier.submit(store, block, slice(start, end)))
+            lines.append(block.lines)
+            texts.append(block.texts)
+            start = end
+        for task in copying:
+            task.result()
+    if not start:
+        raise ValueError("It has a header and no data.")
+    values.resize((start, width), refcheck=False)
+    is_text.resize((start, width), refcheck=False)
+    return Block(np.concatenate(lines), values, is_text, [np.concatenate(column) for column in zip(*texts)])
+
+# %% ../../../nbs/api/io/tables/grid.ipynb #7b6ae25f
+class Grid:
+    "Of a small text file or a workbook, parsed a row at a time."
+
+    def __init__(self, rows: Rows, header: Header, separator: str, options: ReadOptions, stored: int):
+        self.header = header.names
+        self.layout = header
+        self.separator = separator
         self.options = options
         self.stored = stored  # the file's size
-        self.missing = MISSING_MARKS | set(as_list(options.missing))
+        self.missing = MISSING_MARKS | set(options.missing)
         self.lines: Array = np.empty(0, int)  # each row's line, once anything has been read
+        self.rows: Rows = lambda: header.data_rows(rows())
         self._texts: dict[int, Array] = {}
-        self._numbers: Numbers | None = None
+        self._numbers: Block | None = None
 
-    @abstractmethod
-    def rows(self) -> Iterator[Row]:
-        "The data rows, as text."
-
-    @abstractmethod
     def blocks(self, request: Request) -> Iterator[Block]:
-        "The same, in bulk."
+        rows = self.rows()
+        for batch in iter(lambda: list(itertools.islice(rows, 1 + _BLOCK_CELLS // len(self.header))), []):
+            yield as_block(batch, len(self.header), request)
 
     def expected_rows(self) -> int:
         "A guess, to make room by."
@@ -90,8 +134,7 @@ class Grid(ABC):
 
     def texts(self, columns: Sequence[int]) -> list[Array]:
         "Some columns as they were written."
-        lacking = sorted(set(columns) - self._texts.keys())
-        if lacking:
+        if lacking := sorted(set(columns) - self._texts.keys()):
             self._read(Request(lacking))
         return [self._texts[j] for j in columns]
 
@@ -104,80 +147,19 @@ class Grid(ABC):
         evidence = (Row(line, [cells[j] for j in columns]) for line, cells in rows)
         return self.options.decimal or decimal_mark(evidence, self.separator)
 
-    def numbers(self, value_columns: Sequence[int], text_columns: Iterable[int] = ()) -> Numbers:
-        "Every cell as a number, under the decimal mark of `value_columns`. The same pass keeps `text_columns`."
+    def numbers(self, value_columns: Sequence[int], text_columns: Iterable[int] = ()) -> tuple[Array, Array]:
+        "Every cell as a number, under the decimal mark of `value_columns`, and which are text instead."
         if self._numbers is None:
             self._numbers = self._read(Request(sorted(set(text_columns)), self.decimal(value_columns), self.missing))
-        return self._numbers
+        return self._numbers.values, self._numbers.is_text
 
-    def column_numbers(self, column: int) -> Numbers:
+    def column_numbers(self, column: int) -> tuple[Array, Array]:
         decimal = self.decimal([column])
         values, is_text = cell_numbers(list(self.text(column)), decimal, self.missing)
-        self._blank_marks(values, decimal)
-        return Numbers(values, is_text)
+        return _without_marks(values, decimal, self.missing), is_text
 
-    def _blank_marks(self, values: Array, decimal: str) -> None:
-        for mark in self.missing - MISSING_MARKS:
-            number = cell_number(mark, decimal)
-            if number is not None:
-                values[values == number] = math.nan
-
-    def _read(self, request: Request) -> Numbers:
-        width = len(self.header) if request.decimal else 0
-        room = self.expected_rows()
-        check_limits(self.stored, more_cells=room * width)
-        values = np.empty((room, width))
-        is_text = np.empty((room, width), bool)
-        lines = []
-        texts = []
-        start = 0
-
-        def store(block: Block, rows: slice) -> None:
-            if request.decimal:
-                self._blank_marks(block.values, request.decimal)
-            values[rows] = block.values
-            is_text[rows] = block.is_text
-
-        with ThreadPoolExecutor(1) as copier:
-            copying: deque[Future[None]] = deque()
-            for block in self.blocks(request):
-                end = start + len(block.lines)
-                check_limits(self.stored, n_cells=end * len(self.header))
-                while len(copying) > (0 if end > room else 2):
-                    copying.popleft().result()
-                if end > room:
-                    room = end + end // 8
-                    check_limits(self.stored, more_cells=(room - start) * width)
-                    values.resize((room, width), refcheck=False)
-                    is_text.resize((room, width), refcheck=False)
-                copying.append(copier.submit(store, block, slice(start, end)))
-                lines.append(block.lines)
-                texts.append(block.texts)
-                start = end
-            for task in copying:
-                task.result()
-        if not start:
-            raise ValueError("It has a header and no data.")
-        values.resize((start, width), refcheck=False)
-        is_text.resize((start, width), refcheck=False)
-        self.lines = np.concatenate(lines)
-        for column, pieces in zip(request.text_columns, zip(*texts)):
-            self._texts[column] = np.concatenate(pieces)
-        return Numbers(values, is_text)
-
-# %% ../../../nbs/api/io/tables/grid.ipynb #3926c130
-class RowGrid(Grid):
-    def __init__(self, rows: Rows, header: Header, separator: str, options: ReadOptions, stored: int):
-        super().__init__(header.names, options, stored)
-        self.separator = separator
-        self.layout = header
-        self._rows = rows
-
-    def rows(self) -> Iterator[Row]:
-        return self.layout.data_rows(self._rows())
-
-    def blocks(self, request: Request) -> Iterator[Block]:
-        rows = self.rows()
-        count = 1 + 200_000 // len(self.header)
-        for batch in iter(lambda: list(itertools.islice(rows, count)), []):
-            yield as_block(batch, len(self.header), request)
+    def _read(self, request: Request) -> Block:
+        whole = _joined(self.blocks(request), self.expected_rows(), len(self.header), request, self.stored)
+        self.lines = whole.lines
+        self._texts |= dict(zip(request.text_columns, whole.texts))
+        return whole

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/header.ipynb #6adaa76b
+# %% ../../../nbs/api/io/tables/header.ipynb #74d748a5
 import itertools
 import re
 from collections import Counter
@@ -20,7 +20,7 @@ from ...data.names import tidy_barcode
 from .splitting import COMMENT_MARKS, Row
 from .values import MISSING_MARKS, is_value, restore_name
 
-# %% ../../../nbs/api/io/tables/header.ipynb #9790843d
+# %% ../../../nbs/api/io/tables/header.ipynb #c8d2db48
 def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(COMMENT_MARKS)
 
@@ -59,7 +59,7 @@ def _is_title(cells: list[str], following: list[str], width: int, n_filled: int)
         return not (width == 2 and len(cells) == 1 and (is_named_value or tidy_barcode(following[0])))
     return len(cells) < min(width, n_filled) - 1 or count < (n_filled - 1) / 2
 
-
+# %% ../../../nbs/api/io/tables/header.ipynb #95a6e30c
 def _could_head(comment: list[str], cells: list[str]) -> bool:
     return len(comment) == len(cells) and comment[0].startswith("#") and all(comment[1:])
 
@@ -93,7 +93,7 @@ def find_header(head: list[Row]) -> int:
         )
     raise ValueError("It has no header followed by data. It needs a column of names and at least one of values.")
 
-# %% ../../../nbs/api/io/tables/header.ipynb #3a26c9b6
+# %% ../../../nbs/api/io/tables/header.ipynb #2f93f7ef
 @dataclass(frozen=True)
 class Header:
     line: int  # the data come after it
@@ -118,9 +118,9 @@ class Header:
 
 
 def _rows_under(rows: Iterable[Row], line: int, width: int) -> Iterator[Row]:
-    "A line that starts like a comment is data if it is as wide as the header, but for Perseus's `#!{Type}` lines."
+    "A line that starts like a comment is data if it is as wide as the header, but for Perseus's and GEO's own marks."
     for row in rows:
-        is_remark = is_comment(row.cells) and (len(row.cells) < width or row.cells[0].startswith("#!{"))
+        is_remark = is_comment(row.cells) and (len(row.cells) < width or row.cells[0].startswith(("#!{", "!series_")))
         if row.line > line and not is_remark:
             yield row
 

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/orientation.ipynb #0f77138b
+# %% ../../../nbs/api/io/tables/orientation.ipynb #2a63bdc7
+import itertools
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -22,18 +23,18 @@ from klic_nb.io.tables.vocabulary import (
     FEATURE_IDS,
     FEATURE_LIKE,
     FEATURE_WORDS,
-    MORE_FEATURE_WORDS,
     SAMPLE_IDS,
     SAMPLE_LIKE,
     SAMPLE_WORDS,
     UNASSIGNED_READS,
     has_gene_symbols,
     heading_pattern,
+    heads_features,
     mostly,
 )
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/tables/orientation.ipynb #df5e673f
+# %% ../../../nbs/api/io/tables/orientation.ipynb #897a2f1d
 def _settle_by_identifiers(sheet: Sheet) -> None:
     corner, *headings = sheet.header
     ids = sheet.ids
@@ -49,13 +50,19 @@ def _settle_by_identifiers(sheet: Sheet) -> None:
         (has_totals, "columns", "its totals of unassigned reads"),
         (mostly(SAMPLE_IDS, ids), "rows", "the samples' identifiers"),
         (mostly(SAMPLE_IDS, headings), "columns", "the samples' identifiers"),
-        (MORE_FEATURE_WORDS.fullmatch(corner), "columns", f"the heading {corner!r}"),
+        (heads_features(corner), "columns", f"the heading {corner!r}"),
     ]
     for found, side, reason in evidence:
         if found:
             sheet.settle(side, f"from {reason}")
 
 
+def _settle_by_features(sheet: Sheet, features: Collection[str]) -> None:
+    in_rows = any(name in features for name in sheet.ids)
+    if in_rows != any(name in features for name in sheet.header[1:]):
+        sheet.settle("columns" if in_rows else "rows", "from the model's features")
+
+# %% ../../../nbs/api/io/tables/orientation.ipynb #e8e0a5ec
 def _warn_of_guess(sheet: Sheet, why: str) -> None:
     names = sheet.ids if sheet.side == "rows" else sheet.header[1:]
     other = "columns" if sheet.side == "rows" else "rows"
@@ -85,7 +92,7 @@ def _settle_by_looks(sheet: Sheet) -> None:
 
 def _could_be_turned(sheet: Sheet) -> bool:
     "Not if it has just a column or two, or several of text, as a table of labels or of clinical data does."
-    has_text = sheet.columns_with_text()[sheet.columns[1:]]
+    has_text = np.asarray(sheet.is_text.any(axis=0))[sheet.columns[1:]]
     return bool((~has_text).sum() > max(2, 2 * has_text.sum()))
 
 
@@ -98,7 +105,7 @@ def _assume_rows(sheet: Sheet) -> None:
     if _could_be_turned(sheet):
         _warn_of_guess(sheet, "though nothing in the file says so")
 
-# %% ../../../nbs/api/io/tables/orientation.ipynb #c52e55f2
+# %% ../../../nbs/api/io/tables/orientation.ipynb #85a67bd1
 class _Open(NamedTuple):
     "A sheet, its view, and the keys of the names along its edges."
 
@@ -158,21 +165,12 @@ def _settle_by_others(item: _Open, everything: list[_Open]) -> None:
             "the other views, so either could be the samples. Set the option 'samples' to rows or columns."
         )
 
-
+# %% ../../../nbs/api/io/tables/orientation.ipynb #f11dff48
 def _follow_settled(everything: list[_Open], certain: set[str]) -> None:
     "Turn sheets towards the samples of the other views that are settled."
     for item in everything:
-        settled = [
-            other.edges[other.sheet.side] for other in everything if other.sheet.side and other.view != item.view
-        ]
-        _settle_by_known(item, certain.union(*settled))
-
-
-def _settle_by_features(sheet: Sheet, features: Collection[str]) -> None:
-    in_rows = sum(name in features for name in sheet.ids)
-    in_header = sum(name in features for name in sheet.header[1:])
-    if (in_rows == 0) != (in_header == 0):
-        sheet.settle("columns" if in_rows else "rows", "from the model's features")
+        others = (other for other in everything if other.view != item.view)
+        _settle_by_known(item, certain.union(*(other.edges[other.sheet.side] for other in others if other.sheet.side)))
 
 
 def settle_sides(
@@ -195,10 +193,9 @@ def settle_sides(
         lambda item: _assume_rows(item.sheet),
     ]
     _follow_settled(everything, known)
-    for step in steps:
-        for item in everything:
-            if item.sheet.side is None:
-                with about_file(item.sheet.account.path):
-                    step(item)
-                if item.sheet.side is not None:
-                    _follow_settled([other for other in everything if other is item or not other.sheet.side], known)
+    for step, item in itertools.product(steps, everything):
+        if item.sheet.side is None:
+            with about_file(item.sheet.account.path):
+                step(item)
+            if item.sheet.side is not None:
+                _follow_settled([other for other in everything if other is item or not other.sheet.side], known)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/scanner.ipynb #8d3e635f
+# %% ../../../nbs/api/io/tables/scanner.ipynb #ca3c4532
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from tqdm import tqdm
 
 from ..bytes.text import Text, check_limits
 from ..options import ReadOptions
-from .grid import Block, Request, RowGrid, as_block
+from .grid import Block, Grid, Request, as_block
 from .header import Header
 from .splitting import Rows, split_lines
 from .values import cell_numbers, restore_name
@@ -71,7 +71,7 @@ def _number(data: Array, start: int, decimal: int) -> tuple[int, float, int]:
     value = whole / _POWERS[-exponent] if exponent < 0 else whole * _POWERS[exponent]
     return _EXACT, -value if negative else value, end
 
-# %% ../../../nbs/api/io/tables/scanner.ipynb #692ef196
+# %% ../../../nbs/api/io/tables/scanner.ipynb #ecc0e2e7
 class _Dialect(NamedTuple):
     separator: int
     decimal: int
@@ -101,7 +101,7 @@ def _cell_end(data: Array, start: int, stop: int) -> int:
         start += 1
     return start
 
-
+# %% ../../../nbs/api/io/tables/scanner.ipynb #22593e91
 @jit
 def _plain_run(data: Array, dialect: _Dialect, as_text: Array, values: Array, rest: _Unsettled, at: _Cursor) -> _Cursor:
     "Move on while the cells are plain decimals that end in a separator."
@@ -141,7 +141,7 @@ def _plain_run(data: Array, dialect: _Dialect, as_text: Array, values: Array, re
         column += 1
     return _Cursor(place, row, column, count)
 
-
+# %% ../../../nbs/api/io/tables/scanner.ipynb #16820a9f
 @jit
 def _scan(
     data: Array, dialect: _Dialect, as_text: Array, values: Array, lines: Array, rest: _Unsettled
@@ -255,8 +255,8 @@ def _scan_block(raw: bytes, lines: Array, header: Header, separator: str, reques
     _settle(block, cells, places, width, request)
     return block
 
-# %% ../../../nbs/api/io/tables/scanner.ipynb #19f5d33f
-class ScannedGrid(RowGrid):
+# %% ../../../nbs/api/io/tables/scanner.ipynb #aa7c5776
+class ScannedGrid(Grid):
     def __init__(self, text: Text, rows: Rows, header: Header, separator: str, options: ReadOptions):
         super().__init__(rows, header, separator, options, text.file.size)
         self._text = text
@@ -274,9 +274,9 @@ class ScannedGrid(RowGrid):
             return
         n_threads = min(joblib.cpu_count(), 8)
         waiting: deque[Future[Block]] = deque()
-        with ThreadPoolExecutor(n_threads) as pool:
+        with ThreadPoolExecutor(n_threads) as threads:
             for raw, lines in self._numbered_blocks():
-                waiting.append(pool.submit(self._block, raw, lines, request))
+                waiting.append(threads.submit(self._block, raw, lines, request))
                 if len(waiting) > 2 * n_threads:
                     yield waiting.popleft().result()
             for task in waiting:
@@ -284,13 +284,11 @@ class ScannedGrid(RowGrid):
 
     def _numbered_blocks(self) -> Iterator[tuple[bytes, Array]]:
         "The text under the header, with the numbers of its lines."
-        file = self._text.file
-        total = None if file.is_compressed else file.size
+        name = self._text.file.path.name
+        total = None if self._text.file.is_compressed else self.stored
         quiet = not self.options.progress
         n_read = 0
-        with tqdm(
-            desc=file.path.name, total=total, unit="B", unit_scale=True, leave=False, delay=3, disable=quiet
-        ) as bar:
+        with tqdm(desc=name, total=total, unit="B", unit_scale=True, leave=False, delay=3, disable=quiet) as bar:
             for raw in self._text.blocks():
                 bar.update(len(raw))
                 n_lines = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == _NEWLINE))

@@ -8,9 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/source.ipynb #dd8dd8cc
+# %% ../../../nbs/api/io/tables/source.ipynb #458d28f2
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import cached_property
 
 import pyarrow as pa
@@ -19,47 +19,37 @@ from ..account import FileAccount
 from ..bytes.text import StoredFile, Text
 from ..options import ReadOptions
 from .columnar import ColumnarGrid, read_columnar
-from .grid import Grid, RowGrid
+from .grid import Grid
 from .header import Header, find_header, first_rows, header_at
-from .splitting import SEPARATOR_LINE, Row, Rows, find_separator, split_blocks
+from .splitting import Row, Rows, find_separator, split_blocks
+from .values import MISSING_MARKS
 from .vocabulary import heading_pattern
 from .workbook import sheet_rows
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/tables/source.ipynb #84373631
-class Source:
+# %% ../../../nbs/api/io/tables/source.ipynb #b622d4d5
+class _OpenFile:
     def __init__(self, file: StoredFile, options: ReadOptions, account: FileAccount, table: pa.Table | None = None):
         "`table` is one that was taken out of `file`, if that holds several."
         self.file = file
         self.options = options
         self.account = account
         self.text: Text | None = None
-        self._columnar: Grid | None = None
-        self._sheet: Rows | None = None
+        self.rows: Rows  # every row that is not empty, with the titles, comments and header
+        self._separator = ","
         account.applied |= {"decimal", "missing", "format"}
         if (table := read_columnar(file) if table is None else table) is not None:
-            self._columnar = ColumnarGrid(table, options, file.size)
+            self.grid = grid = ColumnarGrid(table, options, file.size)
+            self.header = grid.layout
+            self.rows = lambda: itertools.chain([Row(0, grid.header)], grid.rows())
         elif file.signature.startswith(b"PK\x03\x04"):
             account.applied |= {"sheet", "header"}
-            self._sheet = sheet_rows(file, options.sheet, account)
+            self.rows = sheet_rows(file, options.sheet, account)
         else:
             account.applied |= {"sep", "encoding", "header"}
-            self.text = Text(file, options.encoding, account)
-
-    @cached_property
-    def _separator(self) -> str:
-        return find_separator(self.text.blocks(), self.options.sep) if self.text else ","
-
-    def rows(self) -> Iterator[Row]:
-        "Every row that is not empty, with the titles, comments and header."
-        if self._columnar:
-            return itertools.chain([Row(0, self._columnar.header)], self._columnar.rows())
-        if self._sheet:
-            return self._sheet()
-        assert self.text
-        rows = split_blocks(self.text.blocks(), self._separator)
-        declared = SEPARATOR_LINE.fullmatch(self.text.start[:4000].partition(b"\n")[0].decode(errors="replace"))
-        return (row for row in rows if row.line > 1) if declared else rows
+            self.text = text = Text(file, options.encoding, account)
+            self._separator = separator = find_separator(text.blocks(), options.sep)
+            self.rows = lambda: split_blocks(text.blocks(), separator)
 
     @cached_property
     def head(self) -> list[Row]:
@@ -68,12 +58,39 @@ class Source:
     @cached_property
     def header(self) -> Header:
         "The header as it was set, or as the general rules find it."
-        if self._columnar:
-            return Header(0, self._columnar.header)
         if self.options.header is None or not self.head:
             return header_at(self.head, find_header(self.head))
         return header_at(self.head, self.options.header)
 
+    @cached_property
+    def grid(self) -> Grid:
+        "The rows under the header."
+        n_above = sum(row.line < self.header.line for row in self.head)
+        if n_above and self.account.format == "table":
+            self.account.notes.append(f"{n_above} title or comment line(s) above the header were skipped")
+        if self.text and self.text.is_large:
+            from klic_nb.io.tables.scanner import ScannedGrid  # numba takes a while to load
+
+            return ScannedGrid(self.text, self.rows, self.header, self._separator, self.options)
+        return Grid(self.rows, self.header, self._separator, self.options, self.file.size)
+
+    def use_header(self, header: Header) -> None:
+        "For a format that knows better than the general rules."
+        if self.options.header not in (None, header.line):
+            self.account.applied.discard("header")
+        self.header = header
+        stale = (
+            ["headings", "body"] if isinstance(vars(self).get("grid"), ColumnarGrid) else ["headings", "body", "grid"]
+        )
+        for name in stale:
+            vars(self).pop(name, None)
+
+# %% ../../../nbs/api/io/tables/source.ipynb #ba549b81
+class Unmet(ValueError):
+    "A file has a format's marks, but not all that the format requires. The general rules then take it, and say so."
+
+
+class Source(_OpenFile):
     @cached_property
     def headings(self) -> list[str]:
         "The header's names; none if the general rules find no header."
@@ -88,56 +105,37 @@ class Source:
         rows = [row.cells for row in self.head if self.headings and row.line > self.header.line]
         return [cells for cells in rows if len(cells) >= len(self.headings)]
 
-    def use_header(self, header: Header) -> None:
-        "For a format that knows better than the general rules."
-        if self.options.header not in (None, header.line):
-            self.account.applied.discard("header")
-        self.header = header
-        self.headings = header.names
-        vars(self).pop("body", None)
+    def filled_cells(self, column: int) -> list[str]:
+        return [cells[column] for cells in self.body if cells[column] not in MISSING_MARKS]
 
-    def find(self, *patterns: str) -> int | None:
+    def find(self, *patterns: str, among: Iterable[int] | None = None) -> int | None:
         "The column of the first pattern that matches a heading. The middle of a very wide table is not searched."
         count = len(self.headings)
-        columns = range(count) if count < 400 else [*range(300), *range(count - 100, count)]
-        for pattern in map(heading_pattern, patterns):
-            for j in columns:
-                if pattern.fullmatch(self.headings[j]):
-                    return j
-        return None
+        ends = range(count) if count < 400 else [*range(300), *range(count - 100, count)]
+        pairs = itertools.product(map(heading_pattern, patterns), ends if among is None else among)
+        return next((j for pattern, j in pairs if pattern.fullmatch(self.headings[j])), None)
 
-    def name_column(self, *patterns: str) -> int | None:
-        "The column of the features' names: the user's, or else that of the first pattern that matches."
-        self.account.applied.add("name_column")
-        if self.options.name_column is None:
-            return self.find(*patterns)
-        return column_named(self.header.names, self.options.name_column, "name_column")
+    def require(self, *patterns: str) -> int:
+        if (column := self.find(*patterns)) is None:
+            raise Unmet(f"it has no column {patterns[0]!r}")
+        return column
 
     def has(self, *patterns: str) -> bool:
         "Whether each pattern matches a heading."
         return all(self.find(pattern) is not None for pattern in patterns)
 
+    def column_named(self, name: str, option: str) -> int:
+        names = self.header.names
+        if name not in names:
+            raise ValueError(f"It has no column {name!r} for the option {option!r}. It has {some_names(names, 12)}.")
+        return names.index(name)
+
+    def name_column(self, *patterns: str) -> int | None:
+        "The column of the features' names: the user's, or else that of the first pattern that matches."
+        self.account.applied.add("name_column")
+        given = self.options.name_column
+        return self.find(*patterns) if given is None else self.column_named(given, "name_column")
+
     def row_starting(self, pattern: str) -> Row | None:
         "The first row of the head whose first cell matches."
         return next((row for row in self.head if heading_pattern(pattern).fullmatch(row.cells[0])), None)
-
-    def grid(self) -> Grid:
-        "The rows under the header."
-        if self._columnar:
-            return self._columnar
-        header = self.header
-        n_above = sum(row.line < header.line for row in self.head)
-        if n_above and self.account.format == "table":
-            self.account.notes.append(f"{n_above} title or comment line(s) above the header were skipped")
-        if self.text and self.text.is_large:
-            from klic_nb.io.tables.scanner import ScannedGrid  # numba takes a while to load
-
-            return ScannedGrid(self.text, self.rows, header, self._separator, self.options)
-        return RowGrid(self.rows, header, self._separator, self.options, self.file.size)
-
-
-def column_named(headings: list[str], name: str, option: str) -> int:
-    "The column that an option names."
-    if name not in headings:
-        raise ValueError(f"It has no column {name!r} for the option {option!r}. It has {some_names(headings, 12)}.")
-    return headings.index(name)

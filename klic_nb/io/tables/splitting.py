@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/splitting.ipynb #a66f5ed5
+# %% ../../../nbs/api/io/tables/splitting.ipynb #fc3ff86e
 import csv
 import itertools
 import re
@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
-# %% ../../../nbs/api/io/tables/splitting.ipynb #7b02d346
+# %% ../../../nbs/api/io/tables/splitting.ipynb #e9a98368
 class Row(NamedTuple):
     line: int  # from 1
     cells: list[str]  # trimmed
@@ -25,6 +25,7 @@ class Row(NamedTuple):
 
 Rows: TypeAlias = Callable[[], Iterator[Row]]  # each call starts afresh
 COMMENT_MARKS = ("#", "!")
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*')  # Excel's own first line
 
 
 def _quoted_cells(text: str, separator: str) -> list[str] | None:
@@ -53,7 +54,7 @@ def _long_record(lines: list[str], start: int, separator: str, width: int) -> tu
         raise csv.Error("a quote is not closed")
     return [re.sub(r'^"([^"]*)"$', r"\1", cell) for cell in line.split(separator)], 1
 
-
+# %% ../../../nbs/api/io/tables/splitting.ipynb #68d91892
 def split_lines(lines: list[str], separator: str, first_line: int = 1) -> Iterator[Row]:
     "The rows that are not empty."
     if separator == " ":
@@ -62,6 +63,7 @@ def split_lines(lines: list[str], separator: str, first_line: int = 1) -> Iterat
     width = 0
     while place < len(lines):
         line = lines[place]
+        number = first_line + place
         n_lines = 1
         try:
             cells = _quoted_cells(line, separator) if '"' in line else _plain_cells(line, separator)
@@ -69,12 +71,12 @@ def split_lines(lines: list[str], separator: str, first_line: int = 1) -> Iterat
                 cells, n_lines = _long_record(lines, place, separator, width)
         except csv.Error as error:
             raise ValueError(
-                f"Line {first_line + place} cannot be split into cells ({error}). Close or remove its quote."
+                f"Line {number} cannot be split into cells ({error}). Close or remove its quote."
             ) from None
         cells = [cell.strip() for cell in cells]
         if any(cells):
             width = len(cells)
-            yield Row(first_line + place, cells)
+            yield Row(number, cells)
         place += n_lines
 
 
@@ -82,13 +84,12 @@ def split_blocks(blocks: Iterable[bytes], separator: str) -> Iterator[Row]:
     first_line = 1
     for block in blocks:
         lines = block.decode().split("\n")[:-1]
+        if first_line == 1 and _SEPARATOR_LINE.fullmatch(lines[0]):
+            lines[0] = ""
         yield from split_lines(lines, separator, first_line)
         first_line += len(lines)
 
-# %% ../../../nbs/api/io/tables/splitting.ipynb #e79da43c
-SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*')  # Excel's own first line
-
-
+# %% ../../../nbs/api/io/tables/splitting.ipynb #fc23ff0f
 def _evenness(lines: list[str], separator: str) -> tuple[float, int]:
     "The share of later lines with one width, and, to settle ties, how many of all the lines have it."
     widths = []
@@ -103,7 +104,7 @@ def _evenness(lines: list[str], separator: str) -> tuple[float, int]:
 def _first_lines(blocks: Iterable[bytes]) -> Iterator[str]:
     "Enough lines to judge by, without the comments; but BIOM's header is written as one."
     lines = (line for block in blocks for line in block.decode().split("\n"))
-    filled = (line for line in lines if line.strip() and (line.startswith("#OTU") or line[0] not in COMMENT_MARKS))
+    filled = (line for line in lines if line.strip() and (line[:4].upper() == "#OTU" or line[0] not in COMMENT_MARKS))
     length = 0
     for count, line in enumerate(itertools.islice(filled, 60)):
         if count >= 4 and length > 500_000:
@@ -119,7 +120,7 @@ def find_separator(blocks: Iterable[bytes], given: str | None) -> str:
             raise ValueError(f"The separator must be one character, 'tab' or 'space', not {chosen!r}.")
         return chosen
     lines = list(_first_lines(blocks))
-    declared = SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
+    declared = _SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
     if declared and declared[1] != '"':
         return declared[1]
     scores = {separator: _evenness(lines, separator) for separator in "\t;,|"}

@@ -8,15 +8,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/vocabulary.ipynb #e602b6a7
+# %% ../../../nbs/api/io/tables/vocabulary.ipynb #0c6aa3dd
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
-# %% ../../../nbs/api/io/tables/vocabulary.ipynb #dd5b648a
+import numpy as np
+
+from ...support.types import Array
+
+# %% ../../../nbs/api/io/tables/vocabulary.ipynb #98232e3a
 @cache
 def heading_pattern(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern.replace(" ", r"[\x20._]"), re.IGNORECASE)
+    return re.compile(pattern.replace(" ", r"[\x20\xa0._]"), re.IGNORECASE)
 
 
 FEATURE_WORDS = heading_pattern(
@@ -47,10 +51,14 @@ UNASSIGNED_READS = re.compile(  # the totals of HTSeq, STAR and featureCounts
 )
 
 
+def heads_features(heading: str) -> bool:
+    return bool(FEATURE_WORDS.fullmatch(heading) or MORE_FEATURE_WORDS.fullmatch(heading))
+
+
 def heads_samples(heading: str) -> bool:
     return bool(SAMPLE_WORDS.fullmatch(heading)) or heading.lower() in ("id", "sample")
 
-# %% ../../../nbs/api/io/tables/vocabulary.ipynb #f120c492
+# %% ../../../nbs/api/io/tables/vocabulary.ipynb #dbfb7097
 FEATURE_IDS = heading_pattern(
     r"ENS[A-Z]*[GTP]\d{6,}.*|cg\d{8}|(hsa|mmu)[-.](mir|let).*|ILMN_\d+|\d+(_\w)?_at|\S+\|\d+"
     r"|[NX][MRP]_\d{6,}.*|HMDB\d+|MIMAT\d+|A_\d\d_P\d+|rs\d{4,}|chr\w+[:_-]\d+[-_]\d+|[kdgs]__[A-Z].*"
@@ -73,19 +81,24 @@ _GENE_SYMBOLS = heading_pattern(
 )
 
 
-def spread(names: Sequence[str], most: int = 400) -> Sequence[str]:
+def _spread(names: Sequence[str], most: int) -> Sequence[str]:
     "Some of the names, from all along them."
     return names[:: 1 + len(names) // most]
 
 
 def mostly(pattern: re.Pattern[str], names: Sequence[str]) -> bool:
-    some = spread(names)
+    some = _spread(names, 400)
     return 2 * sum(bool(pattern.fullmatch(name)) for name in some) > len(some)
 
 
 def has_gene_symbols(names: Sequence[str]) -> bool:
     "Whether symbols of several well-known genes or families are among the names."
-    some = spread(names, 2000)
+    some = _spread(names, 2000)
     known = [name for name in some if _GENE_SYMBOLS.fullmatch(name)]
     families = {name[:2].upper() for name in known}
     return len(families) >= 3 and len(known) >= 0.02 * len(some)
+
+
+def matching(pattern: str | re.Pattern[str], cells: Iterable[str]) -> Array:
+    expression = re.compile(pattern)
+    return np.array([bool(expression.fullmatch(cell)) for cell in cells], bool)

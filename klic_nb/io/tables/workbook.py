@@ -8,15 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/workbook.ipynb #fbec74b4
+# %% ../../../nbs/api/io/tables/workbook.ipynb #2cc1635f
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING
 
-from ..account import FileAccount
-from ..bytes.signatures import is_workbook, refuse_archive
+from ..account import FileAccount, reading_with_library
+from ..bytes.archives import is_workbook
 from ..bytes.text import StoredFile, check_limits
 from .splitting import Row, Rows
 from .values import StoredNumber
@@ -25,7 +24,7 @@ from ...support.messages import some_names
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
 
-# %% ../../../nbs/api/io/tables/workbook.ipynb #46048988
+# %% ../../../nbs/api/io/tables/workbook.ipynb #23474c6f
 def _cell_text(value: object) -> str:
     if type(value) in (int, float):
         return StoredNumber(value)
@@ -49,12 +48,11 @@ def _chosen_page(file: IO[bytes], sheet: str | None, stored: int) -> Worksheet:
     book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     filled = [page.title for page in book.worksheets if next(_filled_rows(page, stored), None)]
     if sheet not in filled and (sheet is not None or len(filled) != 1):
-        raise ValueError(
-            f"Its sheets with data are {some_names(filled, 10) or 'none'}. Choose one with the option 'sheet'."
-        )
+        names = some_names(filled, 10) or "none"
+        raise ValueError(f"Its sheets with data are {names}. Choose one with the option 'sheet'.")
     return book[sheet or filled[0]]
 
-# %% ../../../nbs/api/io/tables/workbook.ipynb #d241d3dd
+# %% ../../../nbs/api/io/tables/workbook.ipynb #98330d01
 def _has_formulas(archive: zipfile.ZipFile) -> bool:
     pages = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
     return any(re.search(rb"<(\w+:)?f[ >]", archive.read(name)) for name in pages)
@@ -77,8 +75,7 @@ def _uncalculated(file: IO[bytes], page: Worksheet, archive: zipfile.ZipFile) ->
 def _read_sheet(file: IO[bytes], sheet: str | None, stored: int, account: FileAccount) -> list[Row]:
     archive = zipfile.ZipFile(file)
     check_limits(stored, n_bytes=sum(member.file_size for member in archive.infolist()))
-    if not is_workbook(archive.namelist()):
-        refuse_archive(archive.namelist())
+    is_workbook(archive.namelist())  # which names any other program's format
     page = _chosen_page(file, sheet, stored)
     filled = list(_filled_rows(page, stored))  # within the limits, before any work on its cells
     rows = {line: [_cell_text(value) for value in values] for line, values in filled}
@@ -96,13 +93,8 @@ def _read_sheet(file: IO[bytes], sheet: str | None, stored: int, account: FileAc
 
 def sheet_rows(file: StoredFile, sheet: str | None, account: FileAccount) -> Rows:
     "The rows of a sheet, all of one width."
-    with file.open() as opened, warnings.catch_warnings(action="ignore"):  # of styles and extensions that hold no data
-        try:
-            rows = _read_sheet(opened, sheet, file.size, account)
-        except Exception as error:  # openpyxl lets through whatever its parsers raise
-            if isinstance(error, MemoryError) or re.match(r"Its? ", str(error)):
-                raise
-            raise ValueError(f"It is a zip archive, but not a readable .xlsx workbook ({error}).") from None
+    with file.open() as opened, reading_with_library("a zip archive, but not a readable .xlsx workbook"):
+        rows = _read_sheet(opened, sheet, file.size, account)
     width = max((len(row.cells) for row in rows), default=0)
     check_limits(file.size, n_cells=width * len(rows))
     return lambda: (Row(line, cells + [""] * (width - len(cells))) for line, cells in rows)

@@ -24,3 +24,18 @@ numbered <- data.frame(sample = c("bo", "cy", "ann"), p53 = c(1.5, 2.5, 0.5), my
 saveRDS(numbered[order(numbered$sample), ], "sorted.rds")
 saveRDS(unname(whole), "nameless.rds")
 saveRDS(list(abundance = whole / 3, counts = whole, length = whole * 90, countsFromAbundance = "no"), "tximport.rds")
+
+# These need only Matrix. The two list classes are declared as edgeR and limma declare them.
+saveRDS(as(Matrix(whole, sparse = TRUE), "TsparseMatrix"), "triplet.rds")
+saveRDS(as(Matrix(whole, sparse = TRUE), "RsparseMatrix"), "by_row.rds")
+saveRDS(Matrix(whole), "dense.rds")
+saveRDS(t(Matrix(whole, sparse = TRUE)), "sparse_turned.rds")
+saveRDS(Matrix(crossprod(whole), sparse = TRUE), "symmetric.rds")
+saveRDS(list(a = whole, a = 2 * whole, 3 * whole), "same_names.rds")
+saveRDS(list(mrna = whole, pheno = data.frame(age = c(61, 50, 70), row.names = colnames(whole))), "pheno.rds")
+libraries <- data.frame(lib.size = colSums(whole), norm.factors = 1)
+lengths <- data.frame(Length = 1:4, row.names = rownames(whole))
+setClass("DGEList", representation("list"))
+saveRDS(new("DGEList", list(counts = whole, samples = libraries, genes = lengths)), "dgelist.rds")
+setClass("EList", representation("list"))
+saveRDS(new("EList", list(E = whole, weights = unname(whole / 10), targets = libraries)), "elist.rds")
