@@ -288,6 +288,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'klic_nb.cli.matching._family': ('api/cli/matching.html#_family', 'klic_nb/cli/matching.py'),
                                       'klic_nb.cli.matching._match_views': ( 'api/cli/matching.html#_match_views',
                                                                              'klic_nb/cli/matching.py'),
+                                      'klic_nb.cli.matching._with_repeats': ( 'api/cli/matching.html#_with_repeats',
+                                                                              'klic_nb/cli/matching.py'),
                                       'klic_nb.cli.matching.expected_views': ( 'api/cli/matching.html#expected_views',
                                                                                'klic_nb/cli/matching.py'),
                                       'klic_nb.cli.matching.holds_name': ('api/cli/matching.html#holds_name', 'klic_nb/cli/matching.py'),

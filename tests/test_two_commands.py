@@ -213,6 +213,24 @@ def test_respelled_genes_give_the_same_labels(fitted, capsys, spell):
     assert re.search(r"'mrna': 200 of the model's 200 features were found: 200 (but|by)", capsys.readouterr().err)
 
 
+def test_a_repeated_symbol_is_reported_and_not_guessed(fitted, capsys):
+    table = TABLES["mrna"].loc[NEW]
+    write_matrix(pd.concat([table[["GENE3"]] * 50, table], axis=1), "twice.tsv")
+    write_matrix(table.drop(columns="GENE3"), "without.tsv")
+    twice = klic(f"predict {fitted} mrna=twice.tsv --out a")
+    assert "'GENE3' could be several features" in capsys.readouterr().err
+    pd.testing.assert_frame_equal(twice, klic(f"predict {fitted} mrna=without.tsv --out b"))
+
+
+def test_parts_are_stacked_as_in_the_fit_if_they_can_be(no_report):
+    for name, samples in {"old1": OLD[:60], "old2": OLD[60:], "new1": NEW[:30], "new2": NEW[30:]}.items():
+        TABLES["mrna"].loc[samples].to_csv(f"{name}.csv")
+    klic("subtypes old1.csv old2.csv --stack --out fit")
+    assert list(klic("predict fit new1.csv new2.csv --out a").dropna(subset="nearest_cluster").index) == NEW
+    TABLES["mrna"].loc[NEW[:30]].add_prefix("other ").to_csv("other.csv")
+    assert list(klic("predict fit new1.csv other.csv --out b").index) == NEW[:30]
+
+
 @pytest.mark.parametrize("form", ["zip", "gztar"])
 def test_an_archive_is_read_as_its_folder(fitted, form):
     write_study(Path("new"), NEW)

@@ -27,7 +27,7 @@ from ..pp.kinds import UNLOGGED
 from ..support.messages import some_names, warn
 from ..support.types import Array
 
-# %% ../../nbs/api/cli/matching.ipynb #aaf4bed6
+# %% ../../nbs/api/cli/matching.ipynb #e926e111
 class Expected(NamedTuple):
     "One of a model's views."
 
@@ -35,6 +35,7 @@ class Expected(NamedTuple):
     features: pd.Index  # empty if they had no names
     is_used: Array  # marks those that its labels depend on
     kind: str | None = None  # of its values, if the model knows
+    skips_ambiguous: bool = False  # a model of an older format takes the first of a repeated name, as it always did
 
 
 def expected_views(model: BaseEstimator) -> dict[str, Expected]:
@@ -48,7 +49,8 @@ def expected_views(model: BaseEstimator) -> dict[str, Expected]:
     for name, own in (model._predictor.models if is_subtypes else model._predictor.voters).items():
         names = pd.Index([] if own.columns.names is None else own.columns.names).astype(str)
         if is_subtypes:
-            expected[name] = Expected(own.form, names, np.isin(np.arange(len(names)), own.preparation.kept), own.kind)
+            is_used = np.isin(np.arange(len(names)), own.preparation.kept)
+            expected[name] = Expected(own.form, names, is_used, own.kind, skips_ambiguous=own.variances is not None)
         else:
             expected[name] = Expected(own.kind, names, np.ones(len(names), bool))
     return expected
@@ -127,11 +129,23 @@ def _match_views(tables: Mapping[str, _Table], expected: Mapping[str, Expected])
         )
     return {key: matched[key] for key in expected if key in matched}
 
-# %% ../../nbs/api/cli/matching.ipynb #2783336f
+# %% ../../nbs/api/cli/matching.ipynb #50f410ab
+def _with_repeats(view: ViewLike, models: Collection[Expected]) -> ViewLike:
+    "The reader numbers a repeated name, as `TP53 (2)`. Unless the fit had it so too, that is undone."
+    if not isinstance(view, pd.DataFrame) or not all(own.skips_ambiguous for own in models):
+        return view
+    names = view.columns.astype(str)
+    plain = names.str.replace(r" \(\d+\)$", "", regex=True)
+    is_fitted = np.any([names.isin(own.features) for own in models], axis=0)
+    is_repeat = plain.isin(names) & (plain != names) & ~is_fitted
+    return view.set_axis(names.where(~is_repeat, plain), axis=1) if is_repeat.any() else view
+
+
 def views_for_model(
     views: Mapping[str, ViewLike], lists: Collection[str], expected: Mapping[str, Expected]
 ) -> tuple[dict[str, ViewLike], pd.DataFrame]:
     "The views under the model's names, and a row for each. `lists` are those that name only what a sample has."
+    views = {name: view if name in lists else _with_repeats(view, expected.values()) for name, view in views.items()}
     tables = {name: _Table(view, name in lists, expected) for name, view in views.items()}
     matched = _match_views(tables, expected)
     renamed = {}

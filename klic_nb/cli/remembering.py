@@ -38,7 +38,7 @@ def reading_arguments(options: argparse.Namespace) -> list[str]:
     flags = [f"--{name.replace('_', '-')}={value}" for name, own in values.items() for value in own]
     return [*flags, "--stack"] if options.stack else flags
 
-# %% ../../nbs/api/cli/remembering.ipynb #b975e05f
+# %% ../../nbs/api/cli/remembering.ipynb #846c38d0
 def _stored(model: BaseEstimator, expected: Mapping[str, Expected]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(exit_on_error=False, add_help=False)
     add_reading_arguments(parser)
@@ -55,7 +55,7 @@ def _defaults(
     stored: argparse.Namespace, options: argparse.Namespace, files_of: Callable[[str], list[str]]
 ) -> dict[str, Any]:
     "The stored options for the new files. `files_of` gives the names that stand for one of the fit's."
-    defaults: dict[str, Any] = {"text_columns": stored.text_columns, "missing": []}
+    defaults: dict[str, Any] = {"text_columns": stored.text_columns, "stack": stored.stack, "missing": []}
     for option in (option for option in BY_VIEW if None not in dict(getattr(options, option))):
         defaults[option] = []
         for view, value in getattr(stored, option):
@@ -108,14 +108,17 @@ def _read_with_most(
             return read, [warning.message for warning in caught]
     raise failures[-1]
 
-# %% ../../nbs/api/cli/remembering.ipynb #7bcb8336
+# %% ../../nbs/api/cli/remembering.ipynb #80154fe1
 def read_for_model(
     model: BaseEstimator, expected: Mapping[str, Expected], options: argparse.Namespace, console: Console
 ) -> tuple[dict[str, ViewLike], ReadingAccount]:
     "The views under the model's names, and their account, which is printed with what each was matched to."
     stored = _stored(model, expected)
-    options.stack |= stored.stack and len(expected) == 1
-    names = sorted(view_names(listing_of(options).inputs))
+    stored.stack &= len(expected) == 1
+    listings = (
+        listing_of(argparse.Namespace(**vars(options) | {"stack": own})) for own in {options.stack, stored.stack}
+    )
+    names = sorted({name for listing in listings for name in view_names(listing.inputs)})
     given_as: dict[str, str] = {}
 
     def files_of(view: str) -> list[str]:

@@ -21,7 +21,7 @@ import pandas as pd
 from .names import loose_name
 from ..support.types import Array
 
-# %% ../../nbs/api/data/feature_names.ipynb #047d8739
+# %% ../../nbs/api/data/feature_names.ipynb #684a81cb
 _ENSEMBL = r"ENS[A-Z]*\d+"
 
 
@@ -35,6 +35,7 @@ def _unversioned(name: str) -> list[str]:
 
 def _parts(name: str) -> list[str]:
     "Of `SYMBOL|ENTREZ`, `SYMBOL (ENTREZ)` or `ENSEMBL_SYMBOL`. A gene without a symbol has `?` or `NA`."
+    name = re.sub(r" \(\d\d?\)$", "", name)  # the reader's number for a repeated name identifies nothing
     name = re.sub(rf"^({_ENSEMBL}(?:\.\d+)?)_(?!PAR_Y)(?=[A-Za-z])|_(?={_ENSEMBL})", r"\1|", name)
     parts = [part for part in re.split(r"\|| \(|\)$", name) if part.strip("? ") not in ("", "NA", "sp", "tr")]
     return [key for part in parts for key in _unversioned(part)]
