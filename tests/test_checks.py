@@ -232,6 +232,14 @@ def test_a_stand_in_is_read_as_it_was_meant(typed, meant):
     assert_array_equal(model.predict(table), model.labels_)
 
 
+def test_a_stand_in_among_classes_is_no_class():
+    grades = pd.DataFrame({"grade": np.r_[np.arange(N - 3) % 3 + 1, 99, 99, 99]}, SAMPLES)
+    table = logs(0) + shifted_by(np.arange(N) % 3)
+    model = fit(table, covariates=grades)
+    assert model.checks_["samples"].tolist() == [["P057", "P058", "P059"]]
+    assert_array_equal(model.predict(table), model.labels_)
+
+
 @pytest.mark.parametrize("days", [BATCH, 3 * np.arange(N)])
 def test_dates_survive_saving(days, tmp_path):
     dates = pd.DataFrame({"scanned": pd.Timestamp("2024-03-01") + pd.to_timedelta(days, "D")}, SAMPLES)

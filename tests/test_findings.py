@@ -13,6 +13,7 @@ from scipy import stats
 import klic_nb as kl
 from klic_nb import evaluate
 from klic_nb.cli import main
+from klic_nb.evaluate.events import other_doubts
 
 NAMES = pd.Index([f"S{i:02}" for i in range(90)])
 GROUP = pd.Series(np.arange(90) // 30, NAMES)
@@ -46,8 +47,65 @@ def test_a_patient_counts_once(outcome):
         assert test(*columns, patients=patients)["p_value"] == test(GROUP, *outcome)["p_value"]
     ratios = evaluate.hazard_ratios(*columns, patients=patients)
     pd.testing.assert_frame_equal(ratios, evaluate.hazard_ratios(GROUP, *outcome))
+    with pytest.warns(UserWarning, match="270 samples are from 90 patients"):
+        assert evaluate.numbers_at_risk(*columns, [0])[0].tolist() == [30, 30, 30]
     with pytest.warns(UserWarning, match="same patients"):
-        evaluate.numbers_at_risk(*columns, [0])
+        evaluate.numbers_at_risk(*(column.to_numpy() for column in columns), [0])
+
+
+def test_technical_replicates_that_a_fit_found_count_once(outcome, rng):
+    rows = np.r_[np.arange(90), np.arange(0, 90, 15)]
+    names = [f"run{number}" for number in rng.permutation(96)]
+    values = rng.normal(size=(3, 100))[GROUP] + rng.normal(size=(90, 100))
+    with pytest.warns(UserWarning, match="Technical replicates"):
+        model = kl.Subtypes(random_state=0).fit(pd.DataFrame(values[rows] + rng.normal(0, 0.1, (96, 100)), names))
+    with pytest.warns(UserWarning, match="96 samples are from 90 patients"):
+        test = evaluate.logrank(model, *(column.iloc[rows].set_axis(names) for column in outcome))
+    assert_allclose(test, evaluate.logrank(GROUP, *outcome))
+
+
+def test_mice_that_outlive_a_study_are_not_one_mouse(outcome):
+    names = [f"arm{number // 10}_{number}" for number in range(90)]
+    time, event = outcome[0].mask(NAMES < "S20", 5000), outcome[1].mask(NAMES < "S20", 0)
+    assert evaluate.logrank(*(column.set_axis(names) for column in (GROUP, time, event)))["n_samples"] == 90
+
+
+def test_a_patient_with_two_outcomes_or_repeated_traits_is_named(outcome):
+    patients = pd.Series(np.arange(90) % 45, NAMES, name="patient")
+    with pytest.warns(UserWarning, match="differ in their time or outcome"):
+        evaluate.numbers_at_risk(GROUP, *outcome, [0], patients=patients)
+    with pytest.warns(UserWarning, match="90 samples are from 45 patients"):
+        evaluate.association_by_cluster(GROUP, patients.to_frame())
+
+
+@pytest.mark.parametrize("name", ["censored", "isAlive", "OS.censor", "relapse_free", "status (0=dead, 1=alive)"])
+def test_a_name_that_says_no_event_is_questioned(outcome, name):
+    with pytest.warns(UserWarning, match="By its name"):
+        evaluate.logrank(GROUP, outcome[0], outcome[1].rename(name))
+
+
+@pytest.mark.filterwarnings("ignore:The events")
+@pytest.mark.parametrize(
+    "words", [("1:Alive", "2:Dead"), ("1:LIVING", "0:DECEASED"), ("2=alive", "1=dead"), (1.0, 2.0)]
+)
+def test_numbered_words_are_read_as_they_say(outcome, words):
+    time, event = outcome
+    assert_allclose(evaluate.logrank(GROUP, time, event.map(dict(enumerate(words)))), evaluate.logrank(GROUP, *outcome))
+
+
+@pytest.mark.parametrize(
+    ("event", "other", "values"),
+    [
+        ("status", "DateOfDeath", ["2020-01-01", None]),
+        ("OS", "age_at_death", [70, None]),
+        ("OS", "vital.status", [1, 1]),
+    ],
+)
+def test_another_column_can_contradict_a_status(event, other, values):
+    table = pd.DataFrame({event: [0, 1], other: values}, ["ann", "bo"])
+    (doubt,) = other_doubts(table, event)
+    assert "'ann'" in doubt and other in doubt
+    assert not list(other_doubts(table.rename(columns={event: "PFS_STATUS"}), "PFS_STATUS"))
 
 
 def test_the_command_counts_patients_and_questions_a_stale_status(tmp_path, capsys, rng):
@@ -71,8 +129,10 @@ def test_how_events_and_times_are_read(outcome):
     expected = evaluate.logrank(GROUP, time, event)["p_value"]
     with pytest.warns(UserWarning, match="2"):
         assert evaluate.logrank(GROUP, time, event + 1)["p_value"] == expected
-    with pytest.warns(UserWarning, match="By its name, 'censored'"):
-        evaluate.logrank(GROUP, time, event.rename("censored"))
+    with pytest.warns(UserWarning, match="wrong way round"):
+        evaluate.logrank(GROUP, time, time > 700)
+    with pytest.warns(UserWarning, match="'S00' is 9999"):
+        evaluate.logrank(GROUP, (time / 30).mask(NAMES == "S00", 9999), event)
     with pytest.warns(UserWarning, match="last day of follow-up"):
         evaluate.logrank(GROUP, time.clip(upper=700), time > 700)
     tied = (time / 300).round() + 1
@@ -94,6 +154,23 @@ def test_a_protein_that_only_one_cluster_has_is_its_marker(rng):
     assert_allclose(best["p_value"], 2 * stats.fisher_exact([[30, 0], [0, 60]], alternative="greater").pvalue)
 
 
+def test_zeros_that_a_fit_took_as_missing_mark_a_cluster_despite_stray_values(rng):
+    logs = (
+        rng.normal(24, 1.5, 60) + rng.normal(0, 0.4, (90, 60)) + 2 * (np.arange(60) // 20 == GROUP.to_numpy()[:, None])
+    )
+    table = pd.DataFrame(2**logs, NAMES).round().add_prefix("p")
+    table.loc[(GROUP != 0) & (np.arange(90) % 12 != 0), "p59"] = 0
+    found = evaluate.markers(GROUP, table, prepare="auto", n_top=None).set_index(["cluster", "feature"])
+    exact = stats.fisher_exact(pd.crosstab(GROUP == 0, table["p59"] > 0), alternative="greater")
+    assert_allclose(found.loc[(0, "p59"), "p_value"], 2 * exact.pvalue)
+
+
+def test_samples_that_were_not_measured_make_no_markers(rng):
+    table = pd.DataFrame(rng.normal(size=(90, 30)), NAMES).where(GROUP != 1, axis=0)
+    found, expected = (evaluate.markers(GROUP, own, n_top=None) for own in (table, table.dropna()))
+    pd.testing.assert_frame_equal(found, expected)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_markers_use_the_fit_s_preparation_and_covariates_by_any_route(rng):
     batch = (rng.random(90) < np.where(GROUP == 0, 0.8, 0.3)).astype(int)
@@ -105,7 +182,14 @@ def test_markers_use_the_fit_s_preparation_and_covariates_by_any_route(rng):
     kl.tl.subtypes(data, covariates="batch", random_state=0)
     found = evaluate.markers(data.obs["subtypes"], data, n_top=None)
     model = kl.Subtypes(covariates="batch", random_state=0).fit(data)
-    assert_allclose(found["p_value"], evaluate.markers(model, data, n_top=None)["p_value"])
+    labels = data.obs["subtypes"]
+    for route in (model, data), (model, data.to_df()), (labels.to_numpy(), data), (labels, {"rna": data}):
+        assert_allclose(found["p_value"], evaluate.markers(*route, n_top=None)["p_value"])
+    position = rng.random(90) - GROUP
+    pd.testing.assert_frame_equal(evaluate.trends(position, data), evaluate.trends(position, data, prepare="counts"))
+    for describe, by in (evaluate.markers, labels), (evaluate.trends, position):
+        with pytest.warns(UserWarning, match="depth differs"):
+            describe(by, data.to_df())
     raised = found.query(f"cluster == {data.obs['subtypes'].iloc[:1].tolist()} and auc > 0.75")
     assert set(raised["feature"]) == {f"g{j}" for j in range(20)}
 
@@ -117,15 +201,27 @@ def test_a_protein_group_is_in_the_sets_of_its_members(rng):
         GROUP, table, {"hit": [f"b{j}" for j in range(10)], "miss": [f"A{j}" for j in range(30, 50)]}
     )
     assert found.iloc[0][["gene_set", "n_overlap", "n_set"]].tolist() == ["hit", 10, 10]
-    assert list(found.attrs["matched"].values()) == [0.5]
+    assert list(found.attrs["matched"].values()) == found["matched"].unique().tolist() == [0.5]
+    with pytest.warns(UserWarning, match="Only 17% of the features"):
+        evaluate.enrichment(GROUP, table, {"hit": [f"A{j}" for j in range(10)], "other": list(map(str, range(90)))})
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_traits_are_typed_as_covariates_are(rng):
     clean = pd.DataFrame({"age": rng.normal(60, 8, 90).round(), "stage": rng.choice(["I", "II"], 90)}, NAMES)
+    clean = clean.assign(grade=rng.integers(1, 4, 90) * 1.0, ER=rng.choice(["+", "-"], 90))
     clean.iloc[:3] = np.nan
-    written = clean.fillna({"age": 999, "stage": "Not Reported"})
-    pd.testing.assert_frame_equal(evaluate.trait_table(GROUP, written), evaluate.trait_table(GROUP, clean))
+    written = clean.fillna({"age": 999, "stage": "Not Reported", "grade": 99, "ER": "[Not Applicable]"})
+    table = evaluate.trait_table(GROUP, written)
+    pd.testing.assert_frame_equal(table, evaluate.trait_table(GROUP, clean))
+    assert table.query("trait == 'ER'")["level"].tolist() == ["+", "-", "unknown"]
+    as_stored = written.astype(str).astype("category")  # as AnnData keeps text
+    assert_allclose(evaluate.association(GROUP, as_stored)["effect"], evaluate.association(GROUP, clean)["effect"])
+    time = rng.exponential(size=90)
+    ratios = [evaluate.hazard_ratios(GROUP, time, time > 0, covariates=own) for own in (written, clean)]
+    pd.testing.assert_frame_equal(*ratios)
+    morphology = pd.DataFrame({"histology_code": 8140 + 10 * (np.arange(90) % 12)}, NAMES)
+    assert evaluate.association(GROUP, morphology)["test"].item().startswith("chi-squared")
 
 
 def legend_of(ax):

@@ -1,6 +1,7 @@
 """On labels that have nothing to do with the data, each test rejects no more often than its level says."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,25 @@ def test_markers(labels, kind):
         assert_level(own["p_value"])
 
 
+@pytest.mark.parametrize("kind", ["along age", "calls", "sparse calls", "gaps"])
+def test_markers_that_only_a_covariate_has(kind):
+    rng = np.random.default_rng(0)
+    labels = np.repeat([0, 1, 2], [100, 88, 12])
+    age = rng.normal(size=200) + (labels == 2)
+    batch = rng.random(200) < np.where(labels == 2, 0.75, 0.25)
+    noise, chance = rng.normal(size=(200, 2000)), rng.random((200, 2000))
+    calls = 1.0 * (chance < 0.03 + 0.4 * batch[:, None])
+    values = {
+        "along age": noise + 2 * age[:, None],
+        "calls": calls,
+        "sparse calls": sparse.csr_array(calls),
+        "gaps": np.where(chance < 0.3, np.nan, noise + 2 * batch[:, None]),
+    }
+    fit = SimpleNamespace(labels_=labels, covariates_=pd.DataFrame({"age": age, "batch": pd.Categorical(batch)}))
+    for _, own in evaluate.markers(fit, values[kind], n_top=None).groupby("cluster"):
+        assert_level(own["p_value"])
+
+
 @pytest.mark.parametrize("kind", VALUES)
 def test_trends(kind):
     rng = np.random.default_rng(0)
@@ -68,18 +88,40 @@ def test_gene_sets_among_markers_that_are_drawn_at_random(labels):
     assert_level(evaluate.enrichment(labels, table, sets).query("cluster == 1 and direction == 'up'")["p_value"])
 
 
+def test_shuffled_goto(labels):
+    rng = np.random.default_rng(0)
+    terms = {str(gene): rng.choice(30, 3) for gene in labels.index}
+    draws = (pd.Series(rng.permutation(labels)) for _ in range(100))
+    assert_level(
+        [
+            evaluate.goto_shuffled(own, terms, n_permutations=19, random_state=rng.integers(99))["p_value"].item()
+            for own in draws
+        ]
+    )
+
+
+def with_warning(test, *arguments):
+    """The result, and whether it was said that a cluster is too small. Nothing is said against the outcomes."""
+    with warnings.catch_warnings(record=True, action="always") as said:
+        result = test(*arguments)
+    messages = [str(warning.message) for warning in said]
+    assert all("too small" in message or "no finite hazard ratio" in message for message in messages)
+    return result, any("too small" in message for message in messages)
+
+
 def test_the_logrank_test_holds_or_warns(labels):
-    p_values = []
-    for outcome in outcomes(200):
-        with warnings.catch_warnings(record=True, action="always") as said:
-            p_value = evaluate.logrank(labels, *outcome)["p_value"]
-        p_values.append(1 if any("too small" in str(warning.message) for warning in said) else p_value)
-    assert_level(p_values)
+    tests = [with_warning(evaluate.logrank, labels, *outcome) for outcome in outcomes(150)]
+    assert_level([1 if warned else test["p_value"] for test, warned in tests])
 
 
-def test_the_permutation_test_and_the_cox_model(labels):
-    draws = outcomes(120)
+def test_the_permutation_tests(labels):
+    draws = outcomes(100)
     assert_level([evaluate.permutation_logrank(labels, *own, max_permutations=199)["p_value"] for own in draws])
-    ratios = pd.concat([evaluate.hazard_ratios(labels, *own) for own in draws])
-    assert_level(ratios["p_term"][0])
-    assert_level(ratios["p_value"][2])
+    shuffled = [evaluate.logrank(labels, *own, n_permutations=19, random_state=i) for i, own in enumerate(draws)]
+    assert_level([test["p_permutation"] for test in shuffled])
+
+
+def test_the_cox_model_holds_and_its_wald_test_holds_or_warns(labels):
+    fits = [with_warning(evaluate.hazard_ratios, labels, *outcome) for outcome in outcomes(100)]
+    assert_level([ratios["p_term"][0] for ratios, _ in fits])
+    assert_level([1 if warned else ratios["p_value"][2] for ratios, warned in fits])

@@ -66,6 +66,12 @@ def test_a_cluster_that_dies_first_has_an_infinite_ratio():
     assert_allclose(2 * fall, 3.841459, rtol=1e-5)
 
 
+def test_a_significant_wald_test_of_three_patients_is_questioned():
+    time = np.arange(1, 41)
+    with pytest.warns(UserWarning, match="too small for Wald"):
+        hazard_ratios(np.isin(time, [2, 5, 9]), time, time <= 30)
+
+
 def test_units_references_and_plain_arrays_change_nothing_else(patients):
     usual = hazard_ratios(*outcome(patients), covariates=patients["age"])
     arrays = [column.to_numpy() for column in outcome(patients)]

@@ -82,8 +82,10 @@ class Checked:
             known["inferred subject"] = self.subjects.astype(str)
         return list(find_followed(labels, known, list(self.covariates)))
 
-# %% ../../nbs/api/checks/index.ipynb #45ee8c87
+# %% ../../nbs/api/checks/index.ipynb #16542ac3
 _MOST_LEFT_OUT = {"empty": 1, "controls": 1 / 2, "failed": 1 / 4}  # of a view's samples, by one finding
+_SCREENS = [("controls", find_blanks), ("empty", find_empty), ("failed", find_failed), ("controls", find_pools)]
+_TOO_MANY = "They were kept, as they are too many to leave out. Look at them."
 
 
 def _judged(views: Views, diagnoses: Mapping[str, Diagnosis]) -> dict[str, Diagnosis]:
@@ -107,14 +109,26 @@ def _leave_out(views: Views, findings: Iterable[CheckFinding]) -> tuple[Views, l
             parts |= {view.name: view.take(np.flatnonzero(~view.samples.isin(found.samples))) for view in affected}
             done.append(found)
         else:
-            done.append(
-                replace(
-                    found, action="named", remedy="They were kept, as they are too many to leave out. Look at them."
-                )
-            )
+            done.append(replace(found, action="named", remedy=_TOO_MANY))
     return with_views(views, parts) if any(found.action == "left out" for found in done) else views, done
 
 
+def _screened(
+    views: Views, prepare: Prepare, annotations: pd.DataFrame, wanted: Collection[str]
+) -> tuple[Evidence, dict[str, Diagnosis], list[CheckFinding]]:
+    "The evidence without the samples that are no patients or have failed, and what its views hold."
+    diagnoses = diagnose(views, prepare)
+    evidence = Evidence(views, _judged(views, diagnoses) if wanted else diagnoses, annotations.iloc[views.order])
+    findings = []
+    for find in (find for name, find in _SCREENS if name in wanted):
+        views, found = _leave_out(views, find(evidence))
+        findings += found
+        if views is not evidence.views:
+            diagnoses = diagnose(views, prepare)
+            evidence = Evidence(views, _judged(views, diagnoses), annotations.iloc[views.order])
+    return evidence, diagnoses, findings
+
+# %% ../../nbs/api/checks/index.ipynb #54a8b668
 def _components(evidence: Evidence, subjects: Array) -> list[Array]:
     "Every profile's components, with NaN for all but one sample of each subject."
     is_first = ~pd.Index(subjects).duplicated()
@@ -144,11 +158,7 @@ def _mended(
             findings += found
     return pd.DataFrame(columns, covariates.index), findings
 
-# %% ../../nbs/api/checks/index.ipynb #82eee0d1
-_SCREENS = [("controls", find_blanks), ("empty", find_empty), ("failed", find_failed), ("controls", find_pools)]
-_REMARKS = [("swaps", find_swaps), ("order", find_out_of_step)]
-
-
+# %% ../../nbs/api/checks/index.ipynb #1832c4d3
 def _without_descriptions(views: Views, prepare: Prepare) -> tuple[Views, dict[str, pd.DataFrame]]:
     "The views, and by view the descriptions that were taken out of them."
     asked = prepare if isinstance(prepare, Mapping) else dict.fromkeys(views.by_name, prepare)
@@ -172,22 +182,6 @@ def _repeats(evidence: Evidence, wanted: Collection[str]) -> tuple[Repeats, Repe
     return replicates, subjects
 
 
-def _screened(
-    views: Views, prepare: Prepare, annotations: pd.DataFrame, wanted: Collection[str]
-) -> tuple[Evidence, dict[str, Diagnosis], list[CheckFinding]]:
-    "The evidence without the samples that are no patients or have failed, and what its views hold."
-    diagnoses = diagnose(views, prepare)
-    evidence = Evidence(views, _judged(views, diagnoses) if wanted else diagnoses, annotations.iloc[views.order])
-    findings = []
-    for find in (find for name, find in _SCREENS if name in wanted):
-        views, found = _leave_out(views, find(evidence))
-        findings += found
-        if views is not evidence.views:
-            diagnoses = diagnose(views, prepare)
-            evidence = Evidence(views, _judged(views, diagnoses), annotations.iloc[views.order])
-    return evidence, diagnoses, findings
-
-
 def _originals(views: Views, replicates: Array) -> Array:
     "Marks one sample of each set: the first of those with most views."
     order = np.argsort(-views.present.sum(axis=1), kind="stable")
@@ -195,7 +189,7 @@ def _originals(views: Views, replicates: Array) -> Array:
     is_original[order] = ~pd.Index(replicates[order]).duplicated()
     return is_original
 
-
+# %% ../../nbs/api/checks/index.ipynb #fe4ce415
 def run_checks(
     views: Views,
     prepare: Prepare = "auto",
@@ -216,8 +210,8 @@ def run_checks(
     views = evidence.views
     replicates, subjects = _repeats(evidence, wanted)
     findings += found + replicates.findings + subjects.findings
-    for find in (find for name, find in _REMARKS if name in wanted):
-        findings += find(evidence)
+    findings += find_swaps(evidence) if "swaps" in wanted else []
+    findings += find_out_of_step(evidence) if "order" in wanted else []
     findings += find_bookkeeping(views, diagnoses) if "scale" in wanted else []
 
     covariates, found = _mended(covariates.iloc[views.order], evidence, subjects.sets, wanted)

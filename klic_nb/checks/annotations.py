@@ -23,7 +23,7 @@ from ..pp.cytometry import is_bookkeeping
 from ..pp.kinds import Diagnosis, tell_kind
 from ..support.messages import some_names
 
-# %% ../../nbs/api/checks/annotations.ipynb #f1e041f9
+# %% ../../nbs/api/checks/annotations.ipynb #4d241f96
 _CODES = ("id", "identifier", "no", "nr", "number", "code", "name", "barcode", "ch")
 _PROCESS = "extraction|processing|prep|sequencing|scan|hybridi[sz]ation|injection|acquisition|run"
 _ROLES = {  # by how the heading ends
@@ -39,9 +39,14 @@ _BIOLOGY = (
 )
 
 
+def heading_words(heading: object) -> str:
+    "In lower case, with spaces between them."
+    return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.sub("(?i)batch", " batch ", str(heading)))).lower()
+
+
 def role_of(heading: object) -> str | None:
     "Whether a column is a subject, sex, site or batch."
-    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.sub("(?i)batch", " batch ", str(heading)))).lower()
+    words = heading_words(heading)
     head = re.split(" (?:of|at|on|in|to|per|from|since) ", re.sub("(?<=[a-z]{5})(?<!usubj)id$", " id", words))[0]
     if head in ("case id", "sample id"):
         return "subject" if head == "case id" else "batch"

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/checks/covariates.ipynb #93146861
+# %% ../../nbs/api/checks/covariates.ipynb #59a52a4a
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .annotations import role_of
+from .annotations import heading_words, role_of
 from .findings import CheckFinding
 from ..data.view import label_text
 from ..support.messages import some_names
@@ -60,21 +60,25 @@ def _recoded(check: str, column: pd.Series, changed: pd.Series | None, what: str
     samples = [] if changed is None else column.index[changed]
     return [CheckFinding(check, "", samples, "recoded", f"Covariate {column.name!r} {what}", remedy)]
 
-# %% ../../nbs/api/checks/covariates.ipynb #7ace781f
-_UNKNOWN = r"(?i)\W*(|na|n/a|n\.a|nan|null|nd|missing|unk|unknown|not (available|reported|known|recorded|evaluated))\W*"
+# %% ../../nbs/api/checks/covariates.ipynb #cf33a99f
+_NOT = "available|applicable|reported|known|recorded|evaluated|assessed|specified|collected|provided|allowed to collect"
+_UNKNOWN = rf"(?i)\W*(|na|n/a|n\.a|nan|null|nd|missing|unk|unknown|unspecified|discrepancy|not[ _]({_NOT}))\W*"
 _BOUND = r"^[<>≤≥=\s]+|\s*\+?\s*(years?( old)?|yrs?|y)?\s*(or (older|more|above))?$"
-_CODES = r"-[1-9]|-?(9+[5-9]|8{2,}|7{2,})(\.9+)?"
 _MOSTLY = 0.8  # of the values, which must be numbers for the column to be one
 _MOST_UNKNOWN = 0.2  # of the samples; a commoner `NA` or `ND` is a category, such as North America
-_ENDS = 5  # the distinct values at each end, among which codes are looked for
-_CODE_GAP = 0.5
-_WILD_GAP = 5
 _TRUE_VALUES = "Give the true values if you have them."
 
 
+def _says_unknown(text: pd.Series) -> pd.Series:
+    is_sign = text.str.fullmatch(r"[-+/()]+") & text.str.fullmatch(r"\W*\+\W*").any()
+    return text.str.fullmatch(_UNKNOWN).astype(bool) & ~is_sign.astype(bool)
+
+
 def without_unknown(column: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(column):
+        return column
     text = _by_value(column)
-    return column.mask(column.isin(text.index[text.str.fullmatch(_UNKNOWN).astype(bool)]))
+    return column.mask(column.isin(text.index[_says_unknown(text)]))
 
 
 def _numbers_in(text: pd.Series) -> pd.Series:
@@ -83,26 +87,9 @@ def _numbers_in(text: pd.Series) -> pd.Series:
     return pd.to_numeric(bare, errors="coerce")
 
 
-def _is_code(values: Array) -> Array:
-    return np.array([bool(re.fullmatch(_CODES, f"{value:.10g}")) for value in values], bool)
-
-
-def _stand_in_numbers(values: Array) -> Array:
-    "Those of the distinct, sorted `values` that are no measurements."
-    is_end = (np.arange(len(values)) < _ENDS) | (np.arange(len(values))[::-1] < _ENDS)
-    codes = values[is_end][_is_code(values[is_end])]
-    rest = np.setdiff1d(values, codes)
-    if len(rest) <= _ENDS:
-        return values[:0]
-    is_far = np.maximum(rest[0] - codes, codes - rest[-1]) > _CODE_GAP * np.ptp(rest)
-    is_far |= (codes < 0) & (rest[0] > np.ptp(rest) / _FEW_LEVELS)
-    is_wild = np.array([rest[1] - rest[0], rest[-1] - rest[-2]]) > _WILD_GAP * (rest[-2] - rest[1])
-    return np.union1d(codes[is_far], rest[[0, -1]][is_wild])
-
-
 def _mend_words(column: pd.Series) -> Mended:
     text = _by_value(column)
-    is_unknown = text.str.fullmatch(_UNKNOWN).astype(bool)
+    is_unknown = _says_unknown(text)
     numbers = _numbers_in(text)
     n_numbers = column.isin(numbers.dropna().index).sum()
     is_mostly_numbers = n_numbers >= _MOSTLY * column.isin(text.index[~is_unknown]).sum()
@@ -117,22 +104,56 @@ def _mend_words(column: pd.Series) -> Mended:
     meant = numbers[odd.index].map("{:g}".format).replace("nan", "missing")
     readings = ", ".join((odd.map(repr) + " as " + meant).head()) if len(odd) else ""
     what = (
-        f"has stand-ins, and was read with {readings}, for {{}}." if len(odd) else "is text, and was read as numbers."
+        f"has stand-ins, and was read with {readings}, for {{}}." if readings else "is text, and was read as numbers."
     )
     return mended, _recoded("stand_ins", column, column.isin(odd.index), what, _TRUE_VALUES)
+
+# %% ../../nbs/api/checks/covariates.ipynb #b5a7aac0
+_CODES = r"-[1-9]|-?(9+[5-9]|8{2,}|7{2,})(\.9+)?"
+_ENDS = 5  # the distinct values at each end, among which codes are looked for
+_CODE_GAP = 0.5  # ranges of the other values
+_WILD_GAP = 5
+
+
+def _is_code(values: Array) -> Array:
+    return np.array([bool(re.fullmatch(_CODES, f"{value:.10g}")) for value in values], bool)
+
+
+def stand_in_amounts(values: Array) -> Array:
+    "Those of the distinct, sorted `values` that are no measurements."
+    ends = np.union1d(values[:_ENDS], values[-_ENDS:])
+    codes = ends[_is_code(ends)]
+    rest = np.setdiff1d(values, codes)
+    if len(rest) <= _ENDS:
+        return values[:0]
+    is_far = np.maximum(rest[0] - codes, codes - rest[-1]) > _CODE_GAP * np.ptp(rest)
+    is_far |= (codes < 0) & (rest[0] > np.ptp(rest) / _FEW_LEVELS)
+    is_wild = np.array([rest[1] - rest[0], rest[-1] - rest[-2]]) > _WILD_GAP * (rest[-2] - rest[1])
+    return np.union1d(codes[is_far], rest[[0, -1]][is_wild])
+
+
+def _stand_in_classes(values: Array) -> Array:
+    "Those of the distinct, sorted `values` that are no classes."
+    is_code = (_is_code(values) & (values > 0)) | np.isin(np.abs(values), [9, 99, 999, 9999])
+    classes = values[~is_code]
+    if len(classes) < 2 or (np.diff(classes) != 1).any():
+        return values[:0]
+    return values[is_code & (np.abs(values) > 2 * np.abs(classes).max())]
 
 
 def mend_stand_ins(column: pd.Series) -> Mended:
     column, findings = (column, []) if pd.api.types.is_numeric_dtype(column) else _mend_words(column)
-    if is_categorical(column) or role_of(column.name) is not None:
+    if role_of(column.name) not in (None, "sex"):
         return column, findings
-    values = column.to_numpy(float, na_value=np.nan)
-    codes = _stand_in_numbers(np.unique(values[np.isfinite(values)]))
+    values = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    find = _stand_in_classes if is_categorical(column) else stand_in_amounts
+    codes = find(np.unique(values[np.isfinite(values)]))
+    is_stand_in = pd.Series(np.isin(values, codes), column.index)
     if len(codes):
         listed = " or ".join(f"{code:.10g}" for code in codes)
         what = f"is {listed} for {{}}, far from all its other values, and was taken as missing there."
-        findings += _recoded("stand_ins", column, column.isin(codes), what, _TRUE_VALUES)
-    return column.mask(column.isin(codes)), findings
+        findings += _recoded("stand_ins", column, is_stand_in, what, _TRUE_VALUES)
+    return column.mask(is_stand_in), findings
 
 # %% ../../nbs/api/checks/covariates.ipynb #0dd8f7a0
 _DATE = r"(\d{1,4}[-/. ](?:\d{1,2}|[A-Za-z]{3})[-/. ]\d{1,4})(?:[ T]\d\d?:.*)?"
@@ -167,9 +188,10 @@ def mend_spellings(column: pd.Series) -> Mended:
         return as_categories(column).map(usual), _recoded("spellings", column, None, "was grouped by day.", "")
     return as_categories(column).map(usual), _recoded("spellings", column, changed, what, "Spell each in one way.")
 
-# %% ../../nbs/api/checks/covariates.ipynb #4b366571
+# %% ../../nbs/api/checks/covariates.ipynb #11079822
 _CODE_LEVEL = 0.001
 _CURVE_TERMS = 4
+_CLASS_HEADING = r"(.* )?(code|id|(sub)?type|class|cluster)"
 
 
 def _has_steps(column: pd.Series, components: Sequence[Array]) -> bool:
@@ -204,11 +226,11 @@ def mend_codes(column: pd.Series, components: Sequence[Array]) -> Mended:
     recurs = n_levels <= column.count() / 2
     if not is_categorical(column) and recurs:
         is_whole = (column.dropna() % 1 == 0).all()
-        if role_of(column.name) is not None or (is_whole and _has_steps(column, components)):
+        is_headed = re.fullmatch(_CLASS_HEADING, heading_words(column.name))
+        if role_of(column.name) is not None or (is_whole and (is_headed or _has_steps(column, components))):
             what = f"holds codes, so its {n_levels} values were taken as categories and not as a slope."
-            return as_categories(column), _recoded(
-                "codes", column, None, what, "A slope would leave most of their effect in."
-            )
+            remedy = "A slope would leave most of their effect in."
+            return as_categories(column), _recoded("codes", column, None, what, remedy)
     if not recurs and not pd.api.types.is_numeric_dtype(column) and (days := _as_days(column)) is not None:
         what = f"has {n_levels} dates, too many for categories, and was taken as a number of days."
         return days, _recoded("codes", column, None, what, "If they fall into batches, give those instead.")

@@ -39,7 +39,7 @@ def find_empty(evidence: Evidence) -> Iterator[CheckFinding]:
             remedy = "Their assay may have failed, or the others may be ratios to them."
             yield CheckFinding("empty", name, samples, "left out", what, remedy)
 
-# %% ../../nbs/api/checks/failures.ipynb #5b3707a9
+# %% ../../nbs/api/checks/failures.ipynb #ba101fb9
 _OUTLYING = 5  # robust standard deviations
 _FAINT = 1 / 20
 _MOSTLY_MISSING = 1 / 4
@@ -79,7 +79,7 @@ def _faults_of_shape(profile: Profile, kind: str | None) -> Iterator[tuple[str, 
         is_garbled[row] = np.delete(shapes @ shapes[row], row).max() < limit
     yield "unlike every other sample", is_garbled
 
-
+# %% ../../nbs/api/checks/failures.ipynb #a7583118
 def _faults(totals: Totals, profile: Profile | None, kind: str | None) -> Iterator[tuple[str, Array]]:
     yield "mostly missing", _far_below(totals.measured, _MOSTLY_MISSING)
     if kind in UNLOGGED and np.median(totals.detected) >= _FEWEST_DETECTED:

@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..support.messages import some_names
 
-# %% ../../nbs/api/checks/findings.ipynb #3e1a5b41
+# %% ../../nbs/api/checks/findings.ipynb #821f0821
 COLUMNS = ["check", "view", "samples", "action", "message"]
 _MOST_NAMED = 10  # in a message; the table has them all
 
@@ -55,5 +55,5 @@ def reasons_left_out(checks: pd.DataFrame, labels: pd.Series) -> pd.Series:
     reasons = pd.Series(None, labels.index, object, name="reason")
     for row in checks[checks["action"] == "left out"].itertuples():
         is_named = labels.index.astype(str).isin(map(str, row.samples))
-        reasons[is_named & (labels < 0)] = row.message.partition(": ")[0]
+        reasons[is_named & (labels < 0)] = row.message.partition(f": {some_names(row.samples[:1])}")[0]
     return reasons

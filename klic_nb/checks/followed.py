@@ -60,7 +60,7 @@ def _beyond_chance(statistic: float, freedom: int, most: float) -> Association:
     strength = np.clip((statistic - freedom) / max(most - freedom, 1e-9), 0, 1)
     return Association(float(strength), float(stats.chi2.sf(statistic, freedom)))
 
-# %% ../../nbs/api/checks/followed.ipynb #2ffcf642
+# %% ../../nbs/api/checks/followed.ipynb #bdea5082
 _MOST_TESTED = 20_000  # samples
 _REMEDIES = {
     "subject": "They may sort the subjects, and not their states. Judge each by its number of subjects.",
@@ -86,11 +86,8 @@ def _followers(labels: Array, column: pd.Series) -> tuple[str, float] | None:
     whole = _association(labels, column)
     if whole.strength > STRONG and whole.p_value < LEVEL:
         return "The clusters follow", whole.strength
-    clusters = np.unique(labels)
-    own = {cluster: _association(labels == cluster, column) for cluster in clusters}
-    own = {
-        key: value for key, value in own.items() if value.strength > STRONG and value.p_value < LEVEL / len(clusters)
-    }
+    each = {cluster: _association(labels == cluster, column) for cluster in np.unique(labels)}
+    own = {key: test for key, test in each.items() if test.strength > STRONG and test.p_value < LEVEL / len(each)}
     if not own:
         return None
     listed = ", ".join(map(str, own))
@@ -105,9 +102,8 @@ def find_followed(labels: Array, annotations: pd.DataFrame, adjusted: Collection
     for heading, column in annotations.items():
         role = role_of(heading) or ("batch" if str(heading).lower() == "sample" and column.nunique() > 2 else None)
         if role and (followers := _followers(labels[rows], _as_meant(column.iloc[rows]))):
-            what = f"{followers[0]} the {'repeated subjects' if role == 'subject' else role}, as {heading!r} gives it"
+            who, strength = followers
+            what = f"{who} the {'repeated subjects' if role == 'subject' else role}, as {heading!r} gives it"
             remedy = _ADJUSTED if heading in adjusted else _REMEDIES.get(role, _TECHNICAL)
-            found[CheckFinding("followed", "", (), "named", f"{what} (strength {followers[1]:.2f}).", remedy)] = (
-                followers[1]
-            )
+            found[CheckFinding("followed", "", (), "named", f"{what} (strength {strength:.2f}).", remedy)] = strength
     yield from sorted(found, key=lambda finding: -found[finding])

@@ -113,7 +113,7 @@ def find_swaps(evidence: Evidence) -> Iterator[CheckFinding]:
             remedy = "They may have been swapped, so their confidence is at most a half. Check their identity."
             yield CheckFinding("swaps", "", evidence.names[pair.rows[is_odd]], "doubted", what + "{}.", remedy)
 
-# %% ../../nbs/api/checks/pairing.ipynb #6a255fcf
+# %% ../../nbs/api/checks/pairing.ipynb #c59b7f87
 _CLEAR = 0.15  # an RV coefficient; in a small cohort it must also be this many standard errors:
 _STANDARD_ERRORS = 7
 _BETTER = 1.5  # times the agreement as given
@@ -122,7 +122,8 @@ _STRONG = 4  # times the variance of the last component, which noise does not gi
 _FEWEST_FOR_UNRELATED = 40  # samples; fewer could hide a fair agreement
 
 
-def _agreement(first: Array, second: Array) -> float:
+def rv_coefficient(first: Array, second: Array) -> float:
+    "Of two tables of the same samples, less what chance would give it."
     first = first - first.mean(axis=0)
     second = second - second.mean(axis=0)
     excess = ((first.T @ second) ** 2).sum() - (first**2).sum() * (second**2).sum() / (len(first) - 1)
@@ -145,14 +146,11 @@ def _is_strong(scores: Array) -> bool:
 def _better_order(pair: _Pair) -> str | None:
     "How the views agree far better than as they are, in all of the samples or in a half of them."
     n = len(pair.rows)
-    for part, where in (
-        (slice(n), ""),
-        (slice(n // 2, n), " in the later samples"),
-        (slice(n // 2), " in the earlier ones"),
-    ):
+    parts = {"": slice(n), " in the later samples": slice(n // 2, n), " in the earlier ones": slice(n // 2)}
+    for where, part in parts.items():
         first, second, rows = pair.first[part], pair.second[part], pair.rows[part]
-        best, how = max((_agreement(first, second[order]), how) for how, order in _other_orders(rows))
-        if best > max(_CLEAR, _STANDARD_ERRORS * np.sqrt(2) / len(rows), _BETTER * _agreement(first, second)):
+        best, how = max((rv_coefficient(first, second[order]), how) for how, order in _other_orders(rows))
+        if best > max(_CLEAR, _STANDARD_ERRORS * np.sqrt(2) / len(rows), _BETTER * rv_coefficient(first, second)):
             return how + where
     return None
 
@@ -166,7 +164,7 @@ def find_out_of_step(evidence: Evidence) -> Iterator[CheckFinding]:
         if how := _better_order(directions):
             what = "Views {!r} and {!r} are out of step: they agree far better with one of them".format(*pair.views)
             yield CheckFinding("order", "", [], "named", f"{what} {how}.", remedy)
-        if how or _agreement(directions.first, directions.second) > _UNRELATED * np.sqrt(2) / len(pair.rows):
+        if how or rv_coefficient(directions.first, directions.second) > _UNRELATED * np.sqrt(2) / len(pair.rows):
             related.update(pair.views)
         elif len(pair.rows) >= _FEWEST_FOR_UNRELATED and _is_strong(pair.first) and _is_strong(pair.second):
             strong.update(pair.views)

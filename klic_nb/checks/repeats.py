@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/checks/repeats.ipynb #6ac63e53
+# %% ../../nbs/api/checks/repeats.ipynb #44deffe7
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -122,27 +123,30 @@ def find_replicates(evidence: Evidence, twins: Twins) -> Repeats:
     remedy = "One of each set was fitted, and the others were labelled from that fit. Average them for further tests."
     return Repeats(sets, [*findings, CheckFinding("replicates", "", samples, "counted once", what, remedy)])
 
-# %% ../../nbs/api/checks/repeats.ipynb #1b300e92
+# %% ../../nbs/api/checks/repeats.ipynb #136d1488
 _LAST_PART = r"[\W_]+([^\W\d_]+[\W_])?[^\W_]+$|(?<=\d)[^\W\d_]+\d*$"
-_VISIT = r"(?i).*[\W\d_](tech|inj|visit|v|tp|t|time(point)?|day|d|week|wk|w|month|m)[\W_]?\d+"
+_VISIT = re.compile(r"(?i).*[\W\d_](tech|inj|visit|v|tp|t|time(point)?|day|d|week|wk|w|month|m)[\W_]?\d+")
 _FEWEST_STEMS = 8
 _SMALL_GROUP = 5  # samples
 _ALIKE_LEVEL = 0.001  # by Fisher's method
 _MOST_PER_SUBJECT = 20  # on average
-_FEWEST_TWINS = 3  # pairs; fewer occur among unrelated people, and sway no verdict
-_SAME_SUBJECT = 0.9  # spacings, on average over the views
+
+
+def name_stems(names: pd.Index) -> pd.Series:
+    "By position."
+    text = pd.Series(names.astype(str), dtype=object)
+    return text.str.replace(_LAST_PART, "", regex=True).mask(text.str.fullmatch(BARCODE), text.str[:12])
 
 
 def _stems(evidence: Evidence) -> tuple[pd.Series, bool] | None:
     "Each sample's stem, if those matter, and whether they are surely subjects."
-    names = pd.Series(evidence.names.astype(str), dtype=object)
-    is_barcode = names.str.fullmatch(BARCODE)
-    stems = names.str.replace(_LAST_PART, "", regex=True).mask(is_barcode, names.str[:12])
+    stems = name_stems(evidence.names)
     codes = pd.factorize(stems)[0]
     sizes = np.bincount(codes)
     if (sizes > 1).sum() < _FEWEST_STEMS or not _are_alike(evidence, _pairs_of(stems)):
         return None
-    are_subjects = (is_barcode | names.str.fullmatch(_VISIT)).mean() > 1 / 2
+    is_telling = [bool(BARCODE.fullmatch(name) or _VISIT.fullmatch(name)) for name in map(str, evidence.names)]
+    are_subjects = np.mean(is_telling) > 1 / 2
     for profile in evidence.profiles.values():
         own = codes[profile.rows]
         to_others = np.where(own == own[:, None], np.inf, profile.distances).min(axis=1)
@@ -166,6 +170,10 @@ def _pairs_of(subjects: pd.Series) -> Array:
     rows = np.flatnonzero(codes >= 0)
     first = rows[np.unique(codes[rows], return_index=True)[1]][codes[rows]]
     return np.column_stack([first, rows])[(first != rows) & (len(rows) <= _MOST_PER_SUBJECT * (codes.max() + 1))]
+
+# %% ../../nbs/api/checks/repeats.ipynb #f54b2b5f
+_FEWEST_TWINS = 3  # pairs; fewer occur among unrelated people, and sway no verdict
+_SAME_SUBJECT = 0.9  # spacings, on average over the views
 
 
 def _stem_finding(evidence: Evidence, stems: pd.Series) -> CheckFinding:

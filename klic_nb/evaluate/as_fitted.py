@@ -8,9 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/evaluate/as_fitted.ipynb #7d1bce64
+# %% ../../nbs/api/evaluate/as_fitted.ipynb #81ede689
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,10 @@ from mudata import MuData
 from ..data.picking import Picks, pick_views
 from ..data.view import ViewLike, as_text
 from ..data.views import ViewsLike, collect_views
+from .labels import as_labels
 from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/as_fitted.ipynb #8bc0a4ef
+# %% ../../nbs/api/evaluate/as_fitted.ipynb #d2b032ab
 class AsFitted(NamedTuple):
     views: ViewsLike
     preparation: pd.DataFrame | None = None  # of a `Subtypes`
@@ -39,28 +40,39 @@ def container_views(data: MuData | AnnData, layer: str | Mapping[str, str] | Non
     return tables
 
 
-def _is_from(labels: pd.Series, data: MuData | AnnData, key: str) -> bool:
-    if labels.name == key or key not in data.obs:
-        return bool(labels.name == key)
-    return bool(labels.groupby(data.obs[key], observed=True).nunique().max() == 1)
+def _is_from(labels: Any, data: MuData | AnnData, key: str) -> bool:
+    if labels is None or getattr(labels, "name", None) == key:
+        return True
+    if key not in data.obs or (not isinstance(labels, pd.Series) and len(as_labels(labels)) != data.n_obs):
+        return False
+    own = labels if isinstance(labels, pd.Series) else as_labels(labels).set_axis(data.obs_names)
+    return bool(own.groupby(data.obs[key], observed=True).nunique().max() == 1)
 
 
-def as_fitted(labels: Any, views: ViewsLike) -> AsFitted:  # an estimator, or labels of any kind
-    if not isinstance(views, MuData | AnnData) or not isinstance(labels, pd.Series):
+def as_fitted(labels: Any, views: ViewsLike) -> AsFitted:  # an estimator, labels of any kind, or None
+    if hasattr(labels, "labels_"):
         return AsFitted(views, getattr(labels, "preparation_", None), getattr(labels, "covariates_", None))
-    for key, entry in sorted(views.uns.items(), key=lambda item: item[0] != labels.name):
+    if isinstance(views, Mapping) and len(views) == 1 and isinstance(only := next(iter(views.values())), AnnData):
+        (name,) = views
+        table, preparation, covariates = as_fitted(labels, only)
+        return AsFitted(
+            {name: cast(ViewLike, table)}, None if preparation is None else preparation.set_axis([name]), covariates
+        )
+    if not isinstance(views, MuData | AnnData):
+        return AsFitted(views)
+    for key, entry in sorted(views.uns.items(), key=lambda item: item[0] != getattr(labels, "name", None)):
         if isinstance(entry, Mapping) and "finding" in entry and _is_from(labels, views, key):
             tables = container_views(views, entry["params"].get("layer"))
             named = tables if isinstance(views, MuData) else tables["X"]
             return AsFitted(named, entry["finding"]["preparation"], views.obsm.get(f"{key}_covariates"))
     return AsFitted(views)
 
-
+# %% ../../nbs/api/evaluate/as_fitted.ipynb #c25c87dc
 def design_for(covariates: pd.DataFrame | None, samples: pd.Index) -> Array | None:
     "Ones, and the covariates' columns in standard units, with the mean for what is unknown. None if none is known."
     if covariates is None:
         return None
     own = covariates.set_axis(as_text(covariates.index)).reindex(as_text(samples))
-    columns = pd.get_dummies(own, dtype=float).astype(float)
+    columns = pd.concat([pd.get_dummies(own), own.select_dtypes("number").rank()], axis=1).astype(float)
     scores = ((columns - columns.mean()) / columns.std()).dropna(axis=1, how="all").fillna(0)
     return np.column_stack([np.ones(len(samples)), scores]) if scores.shape[1] else None

@@ -25,8 +25,10 @@ from ..support.arrays import as_dense, is_sparse
 from ..support.messages import naming, some_names
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/evaluate/comparable.ipynb #f297f732
+# %% ../../nbs/api/evaluate/comparable.ipynb #05d34e80
 _ENOUGH = 20  # features, to measure a depth
+_NEARLY_ALL = 0.95  # of the samples
+_FLOOR = 0.1  # a quantile of the positive values
 
 
 def _depths(values: Matrix, kind: str) -> Array:
@@ -35,7 +37,7 @@ def _depths(values: Matrix, kind: str) -> Array:
     if p < _ENOUGH and kind in ("amounts", "intensities"):
         return np.ones(n)
     depths = np.asarray(values.sum(axis=1) if is_sparse(values) else np.nansum(values, axis=1), float)
-    common = np.flatnonzero((values > 0).sum(axis=0) >= 0.95 * n)
+    common = np.flatnonzero((values > 0).sum(axis=0) >= _NEARLY_ALL * n)
     if len(common) >= _ENOUGH:
         block = pd.DataFrame(as_dense(values[:, common[:: 1 + len(common) // 500]]))
         logs = np.log(block.where(block > 0))
@@ -48,7 +50,7 @@ def _depths(values: Matrix, kind: str) -> Array:
 
 def _logged(values: Array) -> Array:
     some = values.ravel()[:: 1 + values.size // 10**6]
-    floor = np.quantile(some[some > 0], 0.1) if (some > 0).any() else 1
+    floor = np.quantile(some[some > 0], _FLOOR) if (some > 0).any() else 1
     return np.log2(1 + np.maximum(values, 0) / floor)
 
 

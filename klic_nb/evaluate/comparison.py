@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['coincidence', 'association', 'agreement', 'compare']
 
-# %% ../../nbs/api/evaluate/comparison.ipynb #edd48547
+# %% ../../nbs/api/evaluate/comparison.ipynb #cd74888e
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -20,7 +20,9 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 from .labels import LabelsLike, as_labels, pair_with
+from .patients import annotated_patients
 from .typing import typed_traits
+from ..support.messages import warn
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
@@ -34,7 +36,12 @@ def coincidence(
     table = pd.crosstab(pairs.iloc[:, 0], as_labels(pairs.iloc[:, 1]), rownames=["a"], colnames=["b"])
     return table.rename_axis(index=getattr(labels, "name", None), columns=getattr(other, "name", None))
 
-# %% ../../nbs/api/evaluate/comparison.ipynb #23cb0279
+# %% ../../nbs/api/evaluate/comparison.ipynb #24bbca7b
+_FEWEST_EXPECTED = 5  # the usual rule for a table of counts
+_PERMUTATIONS = 9999
+_PERMUTED_CELLS = 10**7  # held at once
+
+
 def q_values(p_values: pd.Series) -> pd.Series:
     "Benjamini and Hochberg's adjustment; a missing p-value stays missing."
     known = p_values.dropna()
@@ -52,7 +59,8 @@ def _permuted_kruskal(groups: list[Array], rng: np.random.Generator) -> float:
     "For a cluster that expects few values other than the commonest. A larger cohort gets fewer permutations."
     ranks = stats.rankdata(np.concatenate(groups))
     sizes = np.array([len(group) for group in groups])
-    shuffled = rng.permuted(np.tile(ranks, (int(np.clip(10**7 // len(ranks), 99, 9999)), 1)), axis=1)
+    n_permutations = int(np.clip(_PERMUTED_CELLS // len(ranks), 99, _PERMUTATIONS))
+    shuffled = rng.permuted(np.tile(ranks, (n_permutations, 1)), axis=1)
     between = (np.add.reduceat(np.vstack([ranks, shuffled]), np.cumsum(sizes) - sizes, axis=1) ** 2 / sizes).sum(axis=1)
     return float(np.mean(between >= between[0] * (1 - 1e-12)))
 
@@ -67,17 +75,36 @@ def _associate(clusters: pd.Series, column: pd.Series, rng: np.random.Generator)
         groups = [group.to_numpy(float) for _, group in column.groupby(clusters, observed=True)]
         test = stats.kruskal(*groups)
         effect = test.statistic / (len(column) - 1)
-        if min(map(len, groups)) * (1 - column.value_counts(normalize=True).max()) >= 5:
+        if min(map(len, groups)) * (1 - column.value_counts(normalize=True).max()) >= _FEWEST_EXPECTED:
             return "Kruskal-Wallis", len(column), effect, test.pvalue
         return "Kruskal-Wallis, permuted", len(column), effect, _permuted_kruskal(groups, rng)
     counts = stats.contingency.crosstab(_text_order(clusters), _text_order(column)).count
-    rare = stats.contingency.expected_freq(counts).min() < 5
-    method = stats.MonteCarloMethod(n_resamples=9999, batch=100, rng=rng) if rare else None
+    rare = stats.contingency.expected_freq(counts).min() < _FEWEST_EXPECTED
+    batch = 1 + _PERMUTED_CELLS // counts.size
+    method = stats.MonteCarloMethod(n_resamples=_PERMUTATIONS, batch=batch, rng=rng) if rare else None
     p_value = stats.chi2_contingency(counts, correction=False, method=method).pvalue
     name = "chi-squared, permuted" if rare else "chi-squared"
     return name, len(column), stats.contingency.association(counts), p_value
 
-# %% ../../nbs/api/evaluate/comparison.ipynb #81b25a95
+# %% ../../nbs/api/evaluate/comparison.ipynb #7aee340d
+def paired_traits(labels: LabelsLike, table: pd.DataFrame) -> pd.DataFrame:
+    "The clusters, and beside them the typed columns."
+    pairs = pair_with(labels, typed_traits(pd.DataFrame(table)))
+    if (patients := annotated_patients(pairs.iloc[:, 1:])) is not None:
+        warn(
+            f"By {patients.name!r}, the {len(pairs):,} samples are from {patients.nunique():,} patients. The tests "
+            "count each sample, so for a patient's own traits their p-values are too small. Keep one sample of each."
+        )
+    return pairs
+
+
+def association_tests(pairs: pd.DataFrame, random_state: Seed) -> pd.DataFrame:
+    rng = random_stream(root_seed(random_state))
+    rows = [_associate(pairs.iloc[:, 0], pairs.iloc[:, j], rng) for j in range(1, pairs.shape[1])]
+    result = pd.DataFrame(rows, columns=["test", "n_samples", "effect", "p_value"])
+    return result.assign(q_value=q_values(result["p_value"])).set_axis(pairs.columns[1:])
+
+# %% ../../nbs/api/evaluate/comparison.ipynb #0b389a3d
 def association(
     labels: LabelsLike,
     table: pd.DataFrame,  # samples x clinical columns
@@ -85,11 +112,7 @@ def association(
     random_state: Seed = 0,  # for the permutations
 ) -> pd.DataFrame:  # a row per column: `test`, `n_samples`, `effect`, `p_value`, `q_value`
     "Test each column of `table` for a difference between the clusters."
-    pairs = pair_with(labels, typed_traits(pd.DataFrame(table)))
-    rng = random_stream(root_seed(random_state))
-    rows = [_associate(pairs.iloc[:, 0], pairs.iloc[:, j], rng) for j in range(1, pairs.shape[1])]
-    result = pd.DataFrame(rows, columns=["test", "n_samples", "effect", "p_value"])
-    return result.assign(q_value=q_values(result["p_value"])).set_axis(pairs.columns[1:])
+    return association_tests(paired_traits(labels, table), random_state)
 
 # %% ../../nbs/api/evaluate/comparison.ipynb #edbefd4c
 def agreement(labels: LabelsLike, other: LabelsLike) -> float:

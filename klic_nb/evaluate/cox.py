@@ -19,7 +19,7 @@ from scipy import optimize
 
 from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/cox.ipynb #198c28ab
+# %% ../../nbs/api/evaluate/cox.ipynb #a0b88518
 @dataclass(frozen=True)
 class RiskSets:
     "Who is at risk at each event of one stratum."
@@ -44,7 +44,7 @@ def risk_sets(table: pd.DataFrame) -> list[RiskSets]:
             strata.append(RiskSets(rows, events, np.searchsorted(time, time[events]), tie, share))
     return strata
 
-
+# %% ../../nbs/api/evaluate/cox.ipynb #a0277854
 @dataclass(frozen=True)
 class Likelihood:
     "The partial log-likelihood at one value of the coefficients."
@@ -88,7 +88,13 @@ def likelihood(strata: Sequence[RiskSets], x: Array, coefficients: Array, offset
         information += (own.T * (risks * _exposures(sets, totals))) @ own - means.T @ means
     return Likelihood(coefficients, value, gradient, information)
 
-# %% ../../nbs/api/evaluate/cox.ipynb #2157f866
+# %% ../../nbs/api/evaluate/cox.ipynb #1970b063
+_MOST_STEPS = 200
+_MOST_HALVINGS = 30
+_LONGEST_STEP = 5  # in log hazard; a longer one could overflow
+_LEAST_GAIN = 1e-9  # in log-likelihood
+
+
 def newton_step(point: Likelihood) -> Array:
     "The way to the maximum, if the log-likelihood were quadratic."
     return np.linalg.lstsq(point.information, point.gradient, rcond=1e-15)[0]
@@ -97,12 +103,12 @@ def newton_step(point: Likelihood) -> Array:
 def maximise(strata: Sequence[RiskSets], x: Array, offset: Array | float = 0) -> Likelihood:
     "The best coefficients for the columns of `x`, which should have a spread of about 1."
     best = likelihood(strata, x, np.zeros(x.shape[1]), offset)
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         step = newton_step(best)
-        if step @ best.gradient < 1e-9:
+        if step @ best.gradient < _LEAST_GAIN:
             break
-        step *= min(1, 5 / np.abs(step).max())
-        trials = (likelihood(strata, x, best.coefficients + step / 2**halvings, offset) for halvings in range(30))
+        step *= min(1, _LONGEST_STEP / np.abs(step).max())
+        trials = (likelihood(strata, x, best.coefficients + step / 2**i, offset) for i in range(_MOST_HALVINGS))
         better = next((trial for trial in trials if trial.value > best.value), None)
         if better is None:
             break

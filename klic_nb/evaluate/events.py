@@ -8,43 +8,41 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/evaluate/events.ipynb #cf4b0660
+# %% ../../nbs/api/evaluate/events.ipynb #35b61edb
 import re
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
+from ..checks.annotations import heading_words
+from ..checks.covariates import as_categories, stand_in_amounts, without_unknown
 from ..data.view import label_text
 from ..support.messages import muted, some_names, warn
 
-# %% ../../nbs/api/evaluate/events.ipynb #c8b33b43
-_UNKNOWN = re.compile(r"\W*(not (reported|available|applicable|evaluated)|unknown|missing|n/?a|nan|none)?\W*")
-_EVENT = re.compile(
-    r"1(\.0*)?|1\s*:.*|true|yes|y|event|(dead|died|deceased)( (with|of|from) .*)?|death"
+# %% ../../nbs/api/evaluate/events.ipynb #77d71c71
+_NUMBER = r"^([012])(?:\.0*|\s*[:=].*)?$"
+_EVENT = (
+    r"true|yes|y|event|(dead|died|deceased)( (with|of|from) .*)?|death"
     r"|(recurred|recurrence|relapsed?|progressed|progression)(/progressed)?"
 )
-_CENSORED = re.compile(
-    r"0(\.0*)?|0\s*:.*|false|no|n|censor(ed)?|alive( .*)?|living|lost to follow.?up"
+_CENSORED = (
+    r"false|no|n|censor(ed)?|alive( .*)?|living|lost to follow.?up"
     r"|no (event|recurrence|relapse|progression)|(disease|progression|recurrence|relapse|event).?free"
 )
 
 
-def _is_unknown(column: pd.Series) -> pd.Series:
-    return (
-        column.astype(object)
-        .map(lambda value: pd.isna(value) or bool(_UNKNOWN.fullmatch(str(value).lower())))
-        .astype(bool)
-    )
+def _is_known(column: pd.Series) -> pd.Series:
+    return without_unknown(column).notna() & ~column.astype(object).isin(["None", "none"])
 
 
-def _refuse(column: pd.Series, wrong: pd.Series, rule: str) -> None:
-    "Name the samples and values that break `rule`, if any do."
-    if wrong.any():
-        values = some_names(map(label_text, column[wrong].unique()))
+def _refuse(column: pd.Series, values: pd.Series, rule: str) -> None:
+    "Name the samples for which `column` is known but gave none of the `values`."
+    if len(wrong := column[values.isna()].loc[_is_known]):
         where = "It" if column.name is None else f"Column {column.name!r}"
         raise ValueError(
-            f"{rule}. {where} has {values} for {some_names(column.index[wrong], 3)}. "
+            f"{rule}. {where} has {some_names(map(label_text, wrong.unique()))} for {some_names(wrong.index, 3)}. "
             "Correct that, or read it as missing with the option 'missing'."
         )
 
@@ -55,78 +53,92 @@ def _of_column(column: pd.Series) -> str:
 
 def event_codes(column: pd.Series) -> pd.Series:
     "1 for an event, 0 for censoring, and NaN where it is unknown."
-    words = column.astype(object).map(lambda value: str(value).strip().lower())
-    unknown = _is_unknown(column)
-    codes = set(pd.to_numeric(words[~unknown], errors="coerce"))
-    if 2 in codes and codes <= {1, 2}:
-        warn(
-            f"The events{_of_column(column)} are coded 1 and 2, and were read as R's Surv does: 2 for an event, and 1 "
-            "for censoring."
-        )
-        return pd.to_numeric(words, errors="coerce").astype(float) - 1
-    happened = words.map(_EVENT.fullmatch).notna()
-    known = happened | words.map(_CENSORED.fullmatch).notna()
-    _refuse(column, ~known & ~unknown, "event must be 1 for an event and 0 for censoring")
-    return happened.astype(float).where(known)
+    values = column.dropna().astype(object).unique()
+    text = pd.Series([str(value).strip().lower() for value in values], pd.Index(values, object), object)
+    words = text.str.replace(r"^\d\s*[:=]\s*", "", regex=True)
+    by_word = words.str.fullmatch(_EVENT).astype(float).where(words.str.fullmatch(f"{_EVENT}|{_CENSORED}"))
+    by_number = text.str.extract(_NUMBER)[0].astype(float)
+    if is_like_r := set(by_number.dropna()) in ({1, 2}, {2}):
+        by_number -= 1
+    if ((by_number == 1) & (by_word == 0)).any():
+        warn(f"The events{_of_column(column)} have numbers and words that disagree, and were read by their words.")
+        by_number[:] = np.nan
+    elif is_like_r:
+        reading = "as R's Surv does: 2 for an event, and 1 for censoring"
+        warn(f"The events{_of_column(column)} are coded 1 and 2, and were read {reading}.")
+    codes = column.astype(object).map(by_number.fillna(by_word).replace(2, np.nan).to_dict()).astype(float)
+    _refuse(column, codes, "event must be 1 for an event and 0 for censoring")
+    return codes
 
 
 def survival_times(column: pd.Series) -> pd.Series:
     "Times as numbers, and NaN where they are unknown."
     given = (column / pd.Timedelta(days=1) if column.dtype.kind == "m" else column).astype(object)
     times = pd.to_numeric(given, errors="coerce").astype(float)
-    valid = times.between(0, np.finfo(float).max)
-    _refuse(column, ~valid & ~_is_unknown(given), "time must be a number of at least 0")
+    _refuse(column, times.where(times.between(0, np.finfo(float).max)), "time must be a number of at least 0")
     return times
 
-# %% ../../nbs/api/evaluate/events.ipynb #78be040f
+# %% ../../nbs/api/evaluate/events.ipynb #0e8440ca
 _SPARED = r"censor\w*|cens|cnsr|alive|living|survived|surviving|survivor"
-_NO_EVENT = rf"(?i)(?!.*(death|dead|event(?!.free)))(.*[\W_])?({_SPARED})([\W_].*)?"
-_OVERALL = (
-    r"(?i)(.*[\W_])?(os([\W_]?(status|event))?|vital[\W_]?status|overall[\W_]survival.*|dead|death|died|deceased)"
-)
-_OF_DEATH = r"(?i).*((days?|months?|years?|date|cause)[\W_](to|of)[\W_]death|death[\W_](days|date)).*"
+_NO_EVENT = rf"(?!.*(death|dead|event(?! free))).*\b({_SPARED})\b.*|.* free"
+_KEY = rf"(?i)\b1\s*[=:]\s*({_SPARED})|({_SPARED})\s*[=:]\s*1\b"
 _MOSTLY = 0.9
 _FEWEST = 5  # patients
+_LATER = 0.75  # the share of pairs; it is a half if neither hazard changes with time
+_LATER_LEVEL = 0.001
+_REMEDY = "Give a column with 1 for an event."
 
 
 def how_events_were_read(column: pd.Series) -> str:
     with muted():
         codes = event_codes(column)
-    groups = [column[codes == code].astype(object).map(label_text).value_counts() for code in (1, 0)]
+    groups = [as_categories(column[codes == code]).value_counts() for code in (1, 0)]
     events, censored = (", ".join(f"{word!r} ({n:,})" for word, n in own.items()) or "nothing" for own in groups)
     return f"In {column.name!r}, {events} was read as an event, and {censored} as censoring."
 
 
+def _come_later(times: pd.Series, others: pd.Series) -> bool:
+    if min(len(times), len(others)) < _FEWEST:
+        return False
+    test = stats.mannwhitneyu(times, others, alternative="greater", method="asymptotic")
+    return bool(test.statistic > _LATER * len(times) * len(others) and test.pvalue < _LATER_LEVEL)
+
+
 def own_doubts(event: pd.Series, codes: pd.Series, times: pd.Series) -> Iterator[str]:
     "What a column's name and times say against its `codes`."
-    remedy = "Give a column with 1 for an event."
-    is_bare = event.dropna().astype(str).str.fullmatch(r"(?i)[01](\.0)?|true|false|y(es)?|no?").all()
-    if is_bare and re.fullmatch(_NO_EVENT, str(event.name)):
-        yield (
-            f"By its name, {event.name!r} marks those who had no event, but its 1 or true was read as an event. "
-            f"{remedy}"
-        )
+    is_bare = event.dropna().drop_duplicates().astype(str).str.fullmatch(r"(?i)[01](\.0)?|true|false|y(es)?|no?").all()
+    if is_bare and (re.fullmatch(_NO_EVENT, heading_words(event.name)) or re.search(_KEY, str(event.name))):
+        yield f"By its name, {event.name!r} marks those who had no event, but 1 or true was read as one. {_REMEDY}"
     last = codes[times == times.max()]
-    if last.sum() >= max(_FEWEST, _MOSTLY * len(last), (1 - _MOSTLY) * times.count()) and (codes == 0).any():
+    events = f"events{_of_column(event)}"
+    if last.sum() >= max(_FEWEST, _MOSTLY * len(last), (1 - _MOSTLY) * len(times)) and (codes == 0).any():
+        yield f"{last.sum():,.0f} {events} fall on the last day of follow-up, so they may be censorings. {_REMEDY}"
+    elif _come_later(times[codes == 1], times[codes == 0]):
+        yield f"The {events} mostly come later than the censorings, so the two may be the wrong way round. {_REMEDY}"
+    if len(far := times[times.isin(stand_in_amounts(np.unique(times)))]):
         yield (
-            f"{last.sum():,.0f} events{_of_column(event)} fall on the last day of follow-up, so they may be "
-            f"censorings. {remedy}"
+            f"The time of {some_names(far.index, 3)} is {label_text(far.max())}, far from all the others. It was used. "
+            "If it stands for unknown, read it as missing."
         )
+
+# %% ../../nbs/api/evaluate/events.ipynb #53b8cd88
+_OVERALL = r"(.* )?(os( ?(status|event))?|vital ?status|(overall survival|survival status).*|dead|death|died|deceased)"
+_OF_DEATH = r".*((days?|months?|years?|date|cause|age) (to|of|at) death|death (days?|date|cause)).*"
 
 
 def other_doubts(table: pd.DataFrame, event: str) -> Iterator[str]:
     "What the other columns of `table` say against its column `event`."
     with muted():
         codes = event_codes(table[event])
-    is_overall = bool(re.fullmatch(_OVERALL, event))
+    is_overall = bool(re.fullmatch(f"{_OVERALL}|status|event", heading_words(event)))
     for name, column in table.drop(columns=event).items():
-        is_of_death = is_overall and re.fullmatch(_OF_DEATH, str(name))
-        if is_of_death and len(dead := table.index[~_is_unknown(column) & (codes == 0)]):
+        is_of_death = is_overall and re.fullmatch(_OF_DEATH, heading_words(name))
+        if is_of_death and len(dead := table.index[_is_known(column) & (codes == 0)]):
             yield (
                 f"{some_names(dead, 3)} are censored by {event!r}, but have a value in {name!r}. "
                 "They were left censored: correct whichever is out of date."
             )
-        if not re.fullmatch(_OVERALL, str(name)):
+        if not re.fullmatch(_OVERALL, heading_words(name)):
             continue
         try:
             with muted():

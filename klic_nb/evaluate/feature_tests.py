@@ -17,20 +17,17 @@ from .ranks import shifted_ranks, weighted_sums
 from ..support.arrays import as_dense
 from ..support.types import Array, Matrix
 
-# %% ../../nbs/api/evaluate/feature_tests.ipynb #de0152a1
+# %% ../../nbs/api/evaluate/feature_tests.ipynb #5886a97e
 _FEWEST_EXPECTED = 5  # values off the median; the usual rule for a table of counts
-_FEWEST_DETECTED = 3
 _LARGEST_CALL = 2  # in size, as for copy number
 
 
-def exact_p(shared: Array, total: Array, inside: Array, n: Array | int) -> Array:
-    "Twice the smaller tail of the hypergeometric distribution. Features share few tables, so each is worked out once."
-    if not len(shared):
-        return np.empty(0)
+def exact_tails(shared: Array, total: Array, inside: Array | int, n: Array | int) -> tuple[Array, Array]:
+    "The lower and upper tails of the hypergeometric distribution. Many tables recur, so each is worked out once."
     codes, tables = pd.MultiIndex.from_arrays(np.rint(np.broadcast_arrays(shared, total, inside, n))).factorize()
     shared, total, inside, n = tables.to_frame().to_numpy().T
     chance = stats.hypergeom(n, total, inside)
-    return np.minimum(1, 2 * np.minimum(chance.cdf(shared), chance.sf(shared - 1)))[codes]
+    return chance.cdf(shared)[codes], chance.sf(shared - 1)[codes]
 
 
 def _off_median(block: Matrix) -> Matrix:
@@ -55,9 +52,9 @@ def _skewness(ranks: Matrix, n: Array, means: Array, squares: Array) -> Array:
         return np.nansum((ranks - means) ** 3, axis=0) / n / (squares / n) ** 1.5
     return (ranks.power(3).sum(axis=0) - 3 * means * squares - n * means**3) / n / (squares / n) ** 1.5
 
-# %% ../../nbs/api/evaluate/feature_tests.ipynb #42e33328
+# %% ../../nbs/api/evaluate/feature_tests.ipynb #0199238a
 def _rank_p(
-    block: Matrix, is_call: Array, members: Array, scores: Array, skewness: Array, inside: Array, n: Array
+    block: Matrix, members: Array, scores: Array, skewness: Array, inside: Array, n: Array
 ) -> tuple[Array, Array]:
     "The p-values of the standard `scores`, and which of them are not from the normal curve."
     p_values = 2 * stats.norm.sf(np.abs(scores))
@@ -70,16 +67,17 @@ def _rank_p(
     p_values[is_tied] = np.minimum(1, 2 * stats.pearson3.sf(np.abs(scores[is_tied]), np.sign(scores[is_tied]) * skews))
 
     sizes = weighted_sums(abs(offsets), members[:, :1])
-    has_two_values = np.isclose(sizes.squares * n_off, sizes.means**2 * n * (n - n_off)) & (counts[0] * counts[1] == 0)
+    has_both_sides = counts[0] * counts[1] > 0
+    has_two_values = np.isclose(sizes.squares * n_off, sizes.means**2 * n * (n - n_off)) & ~has_both_sides
     is_rare = is_tied & (np.minimum(inside, n - inside) * n_off / n < _FEWEST_EXPECTED)
-    is_exact = (is_rare | has_two_values | is_call) & ~np.isnan(scores)
+    is_exact = (is_rare | has_two_values | _is_call(block)) & ~np.isnan(scores)
     if is_exact.any():
         columns = np.nonzero(is_exact)[1]
         tails = [
-            exact_p((side.T @ members).T[is_exact], count[columns], inside[is_exact], n[columns])
+            exact_tails((side.T @ members).T[is_exact], count[columns], inside[is_exact], n[columns])
             for side, count in zip(sides, counts)
         ]
-        p_values[is_exact] = np.minimum(1, np.minimum(*tails) * (1 + (counts[0] * counts[1] > 0))[columns])
+        p_values[is_exact] = np.minimum(1, 2 * np.min(tails, axis=(0, 1)) * (1 + has_both_sides[columns]))
     return p_values, is_tied | is_exact
 
 
@@ -87,22 +85,16 @@ def _shifted(means: Array, shifts: Array) -> Array:
     "Their sum, which is exactly 0 where they cancel."
     return np.where(np.abs(means + shifts) < 1e-10 * np.abs(means), 0, means + shifts)
 
+# %% ../../nbs/api/evaluate/feature_tests.ipynb #a4532282
+def _uneven_variances(block: Matrix, weights: Array, basis: Array, means: Array, coefficients: Array) -> Array:
+    "Clusters x features: the weighted squares of the centred values, less those of their fit on `basis`."
+    if isinstance(block, np.ndarray):
+        squares = weights.T @ np.nan_to_num(block - means) ** 2
+    else:
+        squares = (block.power(2).T @ weights).T - means * (2 * block.T @ weights - np.outer(means, weights.sum(0))).T
+    return squares - [((basis.T * own) @ basis @ coefficients * coefficients).sum(axis=0) for own in weights.T]
 
-def _with_detection(found: dict[str, Array], is_call: Array, members: Array, n_known: Array, n: Array) -> None:
-    sizes = np.broadcast_to(members.sum(axis=0)[:, None], n_known.shape)
-    others = len(members) - sizes
-    found["detected"] = n_known / sizes
-    found["detected_others"] = (n - n_known) / others
-    is_absent = (n_known < np.minimum(sizes / 2, _FEWEST_DETECTED)) | (
-        n - n_known < np.minimum(others / 2, _FEWEST_DETECTED)
-    )
-    is_absent &= (n > 0) & (others > 0) & ~is_call  # a call is missing where it was not looked for
-    if is_absent.any():
-        totals = n[np.nonzero(is_absent)[1]]
-        found["p_value"][is_absent] = exact_p(n_known[is_absent], totals, sizes[is_absent], len(members))
-        found["auc"][is_absent] = (1 + found["detected"] - found["detected_others"])[is_absent] / 2
 
-# %% ../../nbs/api/evaluate/feature_tests.ipynb #2a368a99
 def _adjusted(block: Matrix, members: Array, design: Array) -> tuple[Array, Array, Array]:
     "Clusters x features: the slope on membership, that in residual standard deviations, and its standard score."
     basis = linalg.orth(design)
@@ -115,13 +107,12 @@ def _adjusted(block: Matrix, members: Array, design: Array) -> tuple[Array, Arra
     free = sums.n - basis.shape[1]
     slopes = products / lengths
     spreads = np.sqrt(np.maximum(left - slopes * products, 0) / (free - 1))
-    return slopes, slopes / spreads, products / np.sqrt(lengths * left / free)
+    uneven = _uneven_variances(block, basis @ (basis.T @ residuals**2), basis, sums.means, sums.centred[2 * k :])
+    return slopes, slopes / spreads, products / np.sqrt(np.maximum(lengths * left, uneven * sums.n) / free)
 
-
+# %% ../../nbs/api/evaluate/feature_tests.ipynb #aba0814d
 @np.errstate(divide="ignore", invalid="ignore")
-def contrasts(
-    block: Matrix, members: Array, design: Array | None = None, tests_detection: bool = False
-) -> dict[str, Array]:
+def contrasts(block: Matrix, members: Array, design: Array | None = None) -> dict[str, Array]:
     "Clusters x features: each cluster against the rest. Blank cells are skipped. `design` has a column of ones."
     values = weighted_sums(block, members)
     ranked = shifted_ranks(block)
@@ -134,9 +125,8 @@ def contrasts(
     below = values.centred / outside  # the values are centred, so the rest sum to the opposite
     within = np.maximum(values.squares - values.centred * (above + below), 0) / (n - 2)
     scores = varies * ranks.centred / np.sqrt(inside * outside / (n * (n - 1)) * ranks.squares)
-    is_call = _is_call(block)
     skewness = _skewness(ranked, n, ranks.means, ranks.squares)
-    p_values, is_tied = _rank_p(block, is_call, members, scores, skewness, inside, n)
+    p_values, is_tied = _rank_p(block, members, scores, skewness, inside, n)
     found = {
         "auc": 0.5 + ranks.centred / (inside * outside),
         "difference": above + below,
@@ -151,6 +141,28 @@ def contrasts(
         slopes, _, scores = is_compared * np.array(_adjusted(ranked, members, design))
         found["auc"] = np.clip(0.5 + slopes / n, 0, 1)
         found["p_value"] = np.maximum(2 * stats.norm.sf(np.abs(scores)), p_values * is_tied)
-    if tests_detection:
-        _with_detection(found, is_call, members, values.weights, n)
+    return found
+
+# %% ../../nbs/api/evaluate/feature_tests.ipynb #87111de3
+_FEWEST_DETECTED = 3  # samples, for their ranks to say anything
+_ON_AND_OFF = 0.6  # the difference between the shares detected, beyond which it is the finding
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def marker_contrasts(block: Matrix, members: Array, design: Array | None = None) -> dict[str, Array]:
+    "As `contrasts`, with the shares detected, and with their test where a feature is absent from one side."
+    found = contrasts(block, members, design)
+    sizes = members.sum(axis=0)[:, None]
+    others = len(members) - sizes
+    is_known = ~np.isnan(block) if isinstance(block, np.ndarray) else None
+    inside = np.repeat(sizes, block.shape[1], axis=1) if is_known is None else members.T @ is_known
+    outside = inside.sum(axis=0) - inside
+    found |= {"detected": inside / sizes, "detected_others": outside / others}
+    is_absent = inside < np.minimum(sizes / 2, _FEWEST_DETECTED)
+    is_absent |= outside < np.minimum(others / 2, _FEWEST_DETECTED)
+    is_absent |= np.abs(found["detected"] - found["detected_others"]) >= _ON_AND_OFF
+    if is_known is not None and is_absent.any():
+        is_absent &= ~_is_call(block)  # a call is missing where it was not looked for
+        detection = contrasts(is_known.astype(float), members, design)
+        found |= {name: np.where(is_absent, detection[name], found[name]) for name in ("auc", "p_value")}
     return found

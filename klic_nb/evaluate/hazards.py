@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['hazard_ratios']
 
-# %% ../../nbs/api/evaluate/hazards.ipynb #e81b01e8
+# %% ../../nbs/api/evaluate/hazards.ipynb #67f0a090
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,23 +21,28 @@ from scipy import stats
 from ..data.view import label_text
 from .cox import Likelihood, RiskSets, likelihood, maximise, newton_step, profile_bound, risk_sets
 from .labels import LabelsLike, pair_with
-from .survival import survival_table
+from .survival import rests_on_few, survival_table
 from .typing import typed_traits
 from ..pp.spread import without_rounding_noise
 from ..support.messages import some_names, warn
 from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/hazards.ipynb #e2f96567
-def _refuse_infinite(covariates: pd.DataFrame) -> None:
+# %% ../../nbs/api/evaluate/hazards.ipynb #c8c3b331
+def _typed_covariates(covariates: pd.DataFrame, time: ArrayLike) -> pd.DataFrame:
+    "By sample name if `time` has names, and otherwise by position."
+    if "cluster" in covariates or not covariates.columns.is_unique:
+        raise ValueError("Each covariate needs a name of its own, other than 'cluster'.")
     for name, column in covariates.items():
         if (is_infinite := column.isin([np.inf, -np.inf])).any():
             raise ValueError(f"Covariate {name!r} is infinite for {some_names(column.index[is_infinite])}.")
+    if not isinstance(time, pd.Series) and len(covariates) != np.size(time):
+        raise ValueError(f"{np.size(time)} times without names cannot be paired with {len(covariates)} samples.")
+    typed = typed_traits(covariates, keeps_numbers=True)
+    return typed if isinstance(time, pd.Series) else typed.reset_index(drop=True)
 
 
 def _with_covariates(table: pd.DataFrame, covariates: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     "The rows of both for the patients who have every covariate."
-    if "cluster" in covariates or not covariates.columns.is_unique:
-        raise ValueError("Each covariate needs a name of its own, other than 'cluster'.")
     pairs = pair_with(pd.Series(np.arange(len(table)), table.index), covariates)
     complete = pairs.dropna().sort_values("cluster")
     if len(complete) < len(table):
@@ -48,9 +53,11 @@ def _with_covariates(table: pd.DataFrame, covariates: pd.DataFrame) -> tuple[pd.
         warn(f"{fault}, and are left out of the hazard ratios.")
     return table.iloc[complete["cluster"].to_numpy(int)], complete.drop(columns="cluster")
 
+# %% ../../nbs/api/evaluate/hazards.ipynb #2ad55ceb
+_CATEGORIES = 5, 50  # that a covariate may always have, and at most; between those, one for two events
 
-@dataclass(frozen=True)
-class _Level:
+
+class _Level(NamedTuple):
     "One row of the result."
 
     term: str
@@ -65,11 +72,8 @@ def _categories(term: str, column: pd.Series, had_event: Array, reference: objec
     classes = pd.Categorical(column).remove_unused_categories()
     first = classes.codes[had_event].min()
     chosen = first if reference is None else classes.categories.get_loc(reference)
-    levels = []
-    for code, name in enumerate(classes.categories):
-        members = classes.codes == code
-        levels.append(_Level(term, name, members.astype(float), members, code == chosen))
-    return levels
+    members = [classes.codes == code for code in range(len(classes.categories))]
+    return [_Level(term, classes.categories[j], 1.0 * own, own, j == chosen) for j, own in enumerate(members)]
 
 
 def _reference_cluster(clusters: pd.Series, had_event: Array, wanted: object) -> object:
@@ -89,7 +93,7 @@ def _covariate(name: str, column: pd.Series, had_event: Array) -> list[_Level]:
     column = column.infer_objects()
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
         return [_Level(name, "", column.to_numpy(float), np.ones(len(column), bool))]
-    if column.nunique() > max(5, min(50, had_event.sum() / 2)):
+    if column.nunique() > np.clip(had_event.sum() / 2, *_CATEGORIES):
         raise ValueError(
             f"Covariate {name!r} has {column.nunique():,} categories, such as {some_names(column.unique(), 3)}, for "
             f"{had_event.sum():,} events. If it holds numbers, convert it with pd.to_numeric; otherwise merge its "
@@ -122,7 +126,11 @@ def _estimable(levels: Sequence[_Level], information: Array) -> list[int]:
         )
     return kept
 
-# %% ../../nbs/api/evaluate/hazards.ipynb #a895fdca
+# %% ../../nbs/api/evaluate/hazards.ipynb #9864ed81
+_AT_REST = 0.01  # the next step; on the way to infinity it stays near 1
+_LARGEST_VARIANCE = 1e6
+
+
 def _p_without(strata: Sequence[RiskSets], x: Array, best: Likelihood, columns: Sequence[int]) -> float:
     "The likelihood-ratio test of some columns."
     if not len(columns):
@@ -138,7 +146,7 @@ def _estimates(strata: Sequence[RiskSets], x: Array, best: Likelihood, confidenc
     variances = np.linalg.pinv(best.information, rcond=1e-15, hermitian=True).diagonal()
     rows = np.empty((x.shape[1], 4))
     for j, coefficient in enumerate(best.coefficients + step):
-        if abs(step[j]) < 0.01 and variances[j] < 1e6:
+        if abs(step[j]) < _AT_REST and variances[j] < _LARGEST_VARIANCE:
             error = math.sqrt(variances[j])
             p_value = 2 * stats.norm.sf(abs(coefficient) / error)
             rows[j] = coefficient, coefficient - z * error, coefficient + z * error, p_value
@@ -148,6 +156,9 @@ def _estimates(strata: Sequence[RiskSets], x: Array, best: Likelihood, confidenc
             limit = side * math.inf if math.isfinite(bound) else math.nan
             rows[j] = limit, *sorted([bound, side * math.inf]), _p_without(strata, x, best, [j])
     return rows
+
+# %% ../../nbs/api/evaluate/hazards.ipynb #1071c48b
+_EVENTS_PER_RATIO = 5  # with fewer, Wald's intervals are too narrow
 
 
 def _note(level: _Level, n_events: int, log_ratio: float) -> str:
@@ -193,16 +204,18 @@ def _fit_levels(levels: Sequence[_Level], table: pd.DataFrame, confidence: float
     )
 
 
-def _warn_of_weak_fit(ratios: pd.DataFrame, n_events: int) -> None:
+def _warn_of_weak_fit(ratios: pd.DataFrame, table: pd.DataFrame) -> None:
     unusual = ratios[~ratios["note"].isin(["", "reference"])]
     if len(unusual):
         named = [f"{row.term} {label_text(row.level)}".strip() + f" ({row.note})" for row in unusual.itertuples()]
         warn(f"There is no finite hazard ratio for {some_names(named)}. Quote a bound, where there is one.")
     n_ratios = ratios["p_value"].count()
-    if n_events < 5 * n_ratios:
+    if (n_events := int(table["event"].sum())) < _EVENTS_PER_RATIO * n_ratios:
         warn(f"{n_events:,} events are few for {n_ratios} hazard ratios, so their intervals and p-values are rough.")
+    elif rests_on_few(ratios.query("term == 'cluster' and note == ''")["p_value"].min(), table, _EVENTS_PER_RATIO):
+        warn("A cluster is too small for Wald's p-value, which may be far too low. Report p_term.")
 
-# %% ../../nbs/api/evaluate/hazards.ipynb #c95a6a92
+# %% ../../nbs/api/evaluate/hazards.ipynb #bb311982
 def hazard_ratios(
     labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
     time: ArrayLike,  # to the event or to censoring
@@ -220,14 +233,7 @@ def hazard_ratios(
     table = survival_table(labels, time, event, strata, patients)
     adjusted = pd.DataFrame()
     if covariates is not None:
-        adjusted = pd.DataFrame(covariates)
-        _refuse_infinite(adjusted)
-        adjusted = typed_traits(adjusted, keeps_numbers=True)
-        if not isinstance(time, pd.Series):
-            if len(adjusted) != np.size(time):
-                raise ValueError(f"{np.size(time)} times without names cannot be paired with {len(adjusted)} samples.")
-            adjusted = adjusted.reset_index(drop=True)
-        table, adjusted = _with_covariates(table, adjusted)
+        table, adjusted = _with_covariates(table, _typed_covariates(pd.DataFrame(covariates), time))
     had_event = table["event"].to_numpy() == 1
     if not had_event.any():
         raise ValueError(f"Hazard ratios need events, and all {len(table):,} samples are censored.")
@@ -236,5 +242,5 @@ def hazard_ratios(
     for name, column in adjusted.items():
         levels += _covariate(str(name), column, had_event)
     ratios = _fit_levels(levels, table, confidence)
-    _warn_of_weak_fit(ratios, int(had_event.sum()))
+    _warn_of_weak_fit(ratios, table)
     return ratios

@@ -20,7 +20,7 @@ from ..data.view import View, check_names
 from ..support.messages import some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/labels.ipynb #e18afcb0
+# %% ../../nbs/api/evaluate/labels.ipynb #e2dd286f
 LabelsLike: TypeAlias = "pd.Series | BaseEstimator | Array | Sequence[Hashable]"
 
 
@@ -30,12 +30,14 @@ def as_labels(labels: LabelsLike) -> pd.Series:
         labels = pd.Series(labels.labels_, getattr(labels, "obs_names_", None))
     series = labels if isinstance(labels, pd.Series) else pd.Series(labels)
     check_names(series.index)
-    if pd.api.types.is_numeric_dtype(series) and (series == -1).any():
-        with_gaps = "Int64" if pd.api.types.is_integer_dtype(series) else float
-        series = series.astype(with_gaps).mask(series == -1)
-    return series
+    is_unlabelled = series.isin([-1, "-1"])
+    if not is_unlabelled.any():
+        return series
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.cat.remove_categories(series[is_unlabelled].unique())
+    return (series.astype("Int64") if pd.api.types.is_integer_dtype(series) else series).mask(is_unlabelled)
 
-
+# %% ../../nbs/api/evaluate/labels.ipynb #d6a72e08
 def _matched(labels: pd.Series, samples: pd.Index) -> pd.Series:
     "`labels` in the order of `samples`."
     if labels.index.equals(samples):

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['markers']
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #9d9b839d
+# %% ../../nbs/api/evaluate/marker_features.ipynb #413b133a
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..data.views import Views, ViewsLike, collect_views
 from .as_fitted import as_fitted, design_for
 from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
-from .feature_tests import contrasts
+from .feature_tests import marker_contrasts
 from .labels import LabelsLike, labelled_samples, require_one_order
 from .ranks import column_blocks
 from .thinning import thinned_rows
@@ -29,9 +29,8 @@ from ..support.arrays import one_hot
 from ..support.checks import check_count
 from ..support.messages import warn
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #d5d199ff
-_FEWEST_FOR_DEPTH = 20  # features
-_UNEVEN = 1.25  # the ratio of two clusters' median totals
+# %% ../../nbs/api/evaluate/marker_features.ipynb #72339d05
+_KEPT_OF_EACH = 200  # samples of a cluster, in thinning
 
 
 def numeric_views(views: ViewsLike) -> list[View]:
@@ -55,21 +54,26 @@ def feature_views(views: ViewsLike) -> list[View]:
 def compared_view(view: View, labels: LabelsLike, diagnosis: Diagnosis, most: int | None) -> tuple[View, pd.Series]:
     "The values that are compared, and their samples' clusters."
     view, codes, clusters = labelled_samples(view, labels)
-    rows = thinned_rows(codes, len(codes) if most is None else check_count(most, "max_samples"), least=200)
+    rows = thinned_rows(codes, len(codes) if most is None else check_count(most, "max_samples"), least=_KEPT_OF_EACH)
     view = view.take(rows)
     return comparable(view, diagnosis), pd.Series(clusters[codes[rows]], view.samples)
 
+# %% ../../nbs/api/evaluate/marker_features.ipynb #8dcebf2f
+_WIDE = 20  # features; fewer say little of a sample's depth, and may all be undetected
+_UNEVEN = 1.1  # the ratio of two clusters' median totals
 
-def _warn_of_depth(view: View, clusters: pd.Series) -> None:
+
+def warn_of_depth(view: View, labels: LabelsLike) -> None:
+    view, codes, _ = labelled_samples(view, labels)
     values = view.data.values
-    if values.shape[1] < _FEWEST_FOR_DEPTH or view.data.levels:
+    if values.shape[1] < _WIDE or view.data.levels:
         return
     totals = np.nansum(values, axis=1) if isinstance(values, np.ndarray) else values.sum(axis=1)
-    medians = pd.Series(totals, clusters.index).groupby(clusters, observed=True).median()
+    medians = pd.Series(totals).groupby(codes).median()
     if medians.max() > _UNEVEN * medians.min() > 0 and diagnose_view(view).kind in UNLOGGED:
         warn(
-            f"View {view.name!r} looks like counts or amounts, and its depth differs between the clusters, which makes "
-            "every feature a marker. Pass prepare='auto' to correct that."
+            f"View {view.name!r} looks like counts or amounts, and its depth differs between the samples compared, "
+            "which makes every feature a marker. Pass prepare='auto' to correct that."
         )
 
 
@@ -78,10 +82,11 @@ def view_markers(view: View, labels: LabelsLike, covariates: pd.DataFrame | None
     view, codes, clusters = labelled_samples(view, labels)
     members = one_hot(codes)
     numeric = np.flatnonzero(~view.data.nominal)
+    if isinstance(view.data.values, np.ndarray) and len(numeric) >= _WIDE:
+        measured = np.flatnonzero(~np.isnan(view.data.values).all(axis=1))
+        view, members = (view.take(measured), members[measured]) if 0 < len(measured) < len(codes) else (view, members)
     design = design_for(covariates, view.samples)
-    parts = [
-        contrasts(block, members, design, tests_detection=True) for block in column_blocks(view.data.values, numeric)
-    ]
+    parts = [marker_contrasts(block, members, design) for block in column_blocks(view.data.values, numeric)]
     columns = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
     order = np.lexsort((-np.abs(columns["cohens_d"]), -np.abs(columns["auc"] - 0.5).round(12)))
     table = pd.DataFrame({name: np.take_along_axis(values, order, 1).ravel() for name, values in columns.items()})
@@ -92,7 +97,7 @@ def view_markers(view: View, labels: LabelsLike, covariates: pd.DataFrame | None
     table.insert(7, "q_value", q_values(table["p_value"]))
     return table.dropna(subset="auc")
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #5db449dd
+# %% ../../nbs/api/evaluate/marker_features.ipynb #568fb358
 def markers(
     labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
     views: ViewsLike,  # a MuData, or a dict or list of views, or one table; only numeric features are tested
@@ -109,7 +114,7 @@ def markers(
     for view, diagnosis in zip(given, diagnose_views(given, prepare, fitted.preparation)):
         compared, clusters = compared_view(view, labels, diagnosis, max_samples)
         if prepare is None and fitted.preparation is None:
-            _warn_of_depth(compared, clusters)
+            warn_of_depth(compared, clusters)
         tables.append(view_markers(compared, clusters, fitted.covariates))
     table = pd.concat(tables, ignore_index=True)
     if table.empty:

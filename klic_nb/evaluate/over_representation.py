@@ -8,71 +8,29 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['enrichment']
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #da55b4fc
+# %% ../../nbs/api/evaluate/over_representation.ipynb #7ef6ddf5
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..data.feature_names import SPELLINGS, group_members
 from ..data.view import label_text
 from ..data.views import ViewsLike
 from .comparable import Kinds
 from .comparison import q_values
+from .feature_tests import exact_tails
 from .labels import LabelsLike
 from .marker_features import markers
 from .trend_features import trends
 from ..io.formats.ontology import Annotations
 from ..support.checks import check_choice, check_count, check_share
 from ..support.messages import some_names, warn
-from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #8492053d
-@dataclass(frozen=True)
-class _Catalogue:
-    "Gene sets, looked up by gene."
-
-    sets_of: Mapping[str, Collection[str]]
-    aliases: Mapping[str, str]  # other names of the genes
-    names: Mapping[str, str]  # of the sets
-
-    @cached_property
-    def _by_spelling(self) -> list[dict[str, set[str]]]:
-        lookups: list[dict[str, set[str]]] = [defaultdict(set) for _ in SPELLINGS]
-        for name, gene in ({gene: gene for gene in self.sets_of} | dict(self.aliases)).items():
-            for lookup, keys_of in zip(lookups, SPELLINGS.values()):
-                for key in keys_of(name) if gene in self.sets_of else ():
-                    lookup[key].add(gene)
-        return lookups
-
-    def _gene(self, name: str) -> str | None:
-        for lookup, keys_of in zip(self._by_spelling, SPELLINGS.values()):
-            for key in keys_of(name):
-                if len(genes := lookup.get(key, set())) == 1:
-                    return min(genes)
-        return None
-
-    def gene(self, feature: object) -> str:
-        "The gene that a feature stands for, or a group's genes with `;` between; its own name if no set knows it."
-        name = label_text(feature)
-        known = [name] if name in self.sets_of else filter(None, map(self._gene, group_members(name)))
-        return ";".join(sorted(set(known))) or name
-
-    def sets_with(self, gene: str) -> set[str]:
-        return {gene_set for member in [gene, *gene.split(";")] for gene_set in self.sets_of.get(member, ())}
-
-    def members(self, genes: Iterable[str]) -> dict[str, list[str]]:
-        "Those of `genes` that each set has, in their order."
-        members = defaultdict(list)
-        for gene in genes:
-            for gene_set in self.sets_with(gene):
-                members[gene_set].append(gene)
-        return dict(members)
+# %% ../../nbs/api/evaluate/over_representation.ipynb #1c9c55da
+GeneSets: TypeAlias = "Mapping[str, Iterable[str]] | Annotations"
 
 
 def check_gene_sets(gene_sets: object) -> None:
@@ -82,66 +40,73 @@ def check_gene_sets(gene_sets: object) -> None:
         raise ValueError("gene_sets must be a dict of lists of genes, as read_gene_sets gives, or GO annotations.")
 
 
-def _catalogue(gene_sets: Mapping[str, Iterable[str]] | Annotations, ontology: str) -> _Catalogue:
+def _sets_by_gene(gene_sets: GeneSets, ontology: str) -> Mapping[str, Collection[str]]:
     if isinstance(gene_sets, Annotations):
-        terms = gene_sets.terms[check_choice(ontology, "ontology", gene_sets.terms)]
-        return _Catalogue(terms, gene_sets.aliases, gene_sets.names)
+        return gene_sets.terms[check_choice(ontology, "ontology", gene_sets.terms)]
     sets_of = defaultdict(set)
     for name, genes in gene_sets.items():
         for gene in genes:
             sets_of[label_text(gene)].add(name)
-    return _Catalogue(dict(sets_of), {}, {})
+    return dict(sets_of)
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #73bd5495
+
+def _genes_of(features: Iterable[object], genes: Collection[str], aliases: Mapping[str, str]) -> dict[object, str]:
+    "The gene that each stands for, or a group's genes with `;` between; its own name if it is none of the `genes`."
+    by_key = defaultdict(set)
+    for name, gene in ({gene: gene for gene in genes} | dict(aliases)).items():
+        for key in _keys(name) if gene in genes else ():
+            by_key[key].add(gene)
+
+    def gene_of(name: str) -> str | None:
+        return next((min(by_key[key]) for key in _keys(name) if len(by_key[key]) == 1), None)
+
+    found = {}
+    for feature in features:
+        name = label_text(feature)
+        members = {name} if name in genes else set(filter(None, map(gene_of, group_members(name))))
+        found[feature] = ";".join(sorted(members)) or name
+    return found
+
+
+def _keys(name: str) -> Iterator[tuple[str, str]]:
+    "Its spellings, the strictest first."
+    return ((how, key) for how, keys_of in SPELLINGS.items() for key in keys_of(name))
+
+# %% ../../nbs/api/evaluate/over_representation.ipynb #cea3c21f
 _COLUMNS = [
     "view", "cluster", "direction", "gene_set", "name", "n_overlap", "n_markers", "n_set", "n_background",
-    "fold", "p_value", "q_value", "features",
+    "fold", "p_value", "q_value", "features", "matched",
 ]  # fmt: skip
 
 
-def _test_sets(top: pd.DataFrame, sizes: pd.Series, n_background: int, catalogue: _Catalogue) -> pd.DataFrame:
-    "A row for each set in `sizes`, for the markers in `top`."
-    feature_of = dict(zip(top["gene"], top["feature"]))
-    members = catalogue.members(feature_of)
-    features = [[feature_of[gene] for gene in members.get(gene_set, [])] for gene_set in sizes.index]
-    n_overlap = np.array([len(found) for found in features])
-    n_set = sizes.to_numpy()
-    return pd.DataFrame(
-        {
-            "gene_set": sizes.index,
-            "name": [catalogue.names.get(gene_set, gene_set) for gene_set in sizes.index],
-            "n_overlap": n_overlap,
-            "n_markers": len(top),
-            "n_set": n_set,
-            "n_background": n_background,
-            "fold": n_overlap * n_background / (len(top) * n_set),
-            "p_value": _upper_tail(n_overlap, n_set, len(top), n_background),
-            "features": [", ".join(map(label_text, found)) for found in features],
-        }
-    )
+def _test_sets(top: pd.DataFrame, members: pd.DataFrame, n_background: int) -> pd.DataFrame:
+    "A row for each set in `members`, which pairs `gene` with `gene_set`, for the markers in `top`."
+    hits = top.assign(feature=top["feature"].map(label_text)).merge(members, on="gene").groupby("gene_set")["feature"]
+    tests = members.groupby("gene_set").size().to_frame("n_set")
+    tests["n_overlap"] = hits.size().reindex(tests.index, fill_value=0)
+    tests["features"] = hits.agg(", ".join).reindex(tests.index, fill_value="")
+    tests["fold"] = tests["n_overlap"] * n_background / (len(top) * tests["n_set"])
+    _, tests["p_value"] = exact_tails(tests["n_overlap"], tests["n_set"], len(top), n_background)
+    return tests.reset_index().assign(n_markers=len(top), n_background=n_background)
 
 
-def _upper_tail(n_overlap: Array, n_set: Array, n_markers: int, n_background: int) -> Array:
-    "The p-values. Thousands of sets share a few hundred pairs of counts, so each pair is worked out once."
-    pairs, kinds = np.unique(np.column_stack([n_overlap, n_set]), axis=0, return_inverse=True)
-    return stats.hypergeom.sf(pairs[:, 0] - 1, n_background, pairs[:, 1], n_markers)[kinds.ravel()]
-
-
-def _test_view(
-    view: pd.DataFrame, sizes: pd.Series, catalogue: _Catalogue, n_top: int, max_q: float
-) -> list[pd.DataFrame]:
-    "The tests of each cluster and direction. `view` has its features ranked, as `markers` gives them."
-    n_background = view["gene"].nunique()
-    marked = view[(view["q_value"] <= max_q) & (view["effect"] != 0)]
-    marked = marked.assign(direction=np.where(marked["effect"] > 0, "up", "down"))
-    tests = []
+def _test_view(view: pd.DataFrame, members: pd.DataFrame, n_top: int, max_q: float) -> Iterator[pd.DataFrame]:
+    "The tests of each cluster and direction. `view` has its features ranked, as `markers` or `trends` gives them."
+    effect = view["rho"] if "rho" in view else view["auc"] - 0.5
+    signed = view.assign(cluster=view.get("cluster", ""), direction=np.where(effect > 0, "up", "down"))
+    marked = signed[(view["q_value"] <= max_q) & (effect != 0)]
     for (cluster, direction), ranked in marked.groupby(["cluster", "direction"], observed=True, sort=False):
-        top = ranked.drop_duplicates("gene").head(n_top)
-        tests.append(_test_sets(top, sizes, n_background, catalogue).assign(cluster=cluster, direction=direction))
-    return tests
+        tests = _test_sets(ranked.drop_duplicates("gene").head(n_top), members, view["gene"].nunique())
+        yield tests.assign(cluster=cluster, direction=direction)
 
-# %% ../../nbs/api/evaluate/over_representation.ipynb #9c56adce
-GeneSets: TypeAlias = "Mapping[str, Iterable[str]] | Annotations"
+
+def _members(genes: Iterable[str], sets_of: Mapping[str, Collection[str]]) -> pd.DataFrame:
+    "A row for each gene and each set that has it, or any of its group."
+    pairs = [(gene, name) for gene in genes for part in {gene, *gene.split(";")} for name in sets_of.get(part, ())]
+    return pd.DataFrame(pairs, columns=["gene", "gene_set"]).drop_duplicates()
+
+# %% ../../nbs/api/evaluate/over_representation.ipynb #efb37d37
+_FEW_MATCHED = 1 / 2  # of the features, and of the sets' genes
 
 
 def sets_among(
@@ -154,41 +119,36 @@ def sets_among(
     max_size: int = 500,
 ) -> pd.DataFrame:
     "The tests, from a table of markers or of trends that has every feature."
-    catalogue = _catalogue(gene_sets, ontology)
+    sets_of = _sets_by_gene(gene_sets, ontology)
     measured = ranked.dropna(subset="p_value")
-    if "rho" in measured:
-        measured = measured.assign(cluster="", effect=measured["rho"])
-    else:
-        measured = measured.assign(effect=measured["auc"] - 0.5)
-    genes = {feature: catalogue.gene(feature) for feature in measured["feature"].unique()}
-    measured = measured.assign(gene=measured["feature"].map(genes))
+    genes = _genes_of(measured["feature"].unique(), sets_of, getattr(gene_sets, "aliases", {}))
+    examples = f"The sets name genes such as {some_names(sets_of, 3)}."
     tests = []
-    skipped = []
-    for name, view in measured.groupby("view", sort=False):
-        members = catalogue.members(view["gene"].unique())
-        sizes = pd.Series({gene_set: len(found) for gene_set, found in members.items()}, dtype=int).sort_index()
-        sizes = sizes[sizes.between(min_size, max_size)]
-        if sizes.empty:
-            skipped.append(name)
-        else:
-            tests += [test.assign(view=name) for test in _test_view(view, sizes, catalogue, n_top, max_q)]
+    matched = {}
+    skipped = {}
+    for name, view in measured.assign(gene=measured["feature"].map(genes)).groupby("view", sort=False):
+        members = _members(view["gene"].unique(), sets_of)
+        is_matched = view.drop_duplicates("feature").set_index("feature")["gene"].isin(members["gene"])
+        matched[name] = float(is_matched.mean())
+        members = members[members.groupby("gene_set").transform("size").between(min_size, max_size)]
+        if members.empty:
+            skipped[name] = some_names(sorted(map(str, is_matched.index)), 3)
+            continue
+        if is_matched.sum() < _FEW_MATCHED * min(len(is_matched), len(sets_of)):
+            lost = some_names(is_matched.index[~is_matched], 3)
+            warn(f"Only {matched[name]:.0%} of the features of {name!r} are in a gene set, and not {lost}. {examples}")
+        tests += [own.assign(view=name, matched=matched[name]) for own in _test_view(view, members, n_top, max_q)]
     if skipped:
-        features = measured.loc[measured["view"] == skipped[0], "feature"].astype(str).sort_values().unique()
-        fault = (
-            f"No gene set has {min_size} to {max_size} of the features of {some_names(skipped)}, such as "
-            f"{some_names(features, 3)}. The sets name genes such as {some_names(catalogue.sets_of, 3)}."
-        )
-        if len(skipped) == measured["view"].nunique():
+        features = f"the features of {some_names(skipped)}, such as {next(iter(skipped.values()))}"
+        fault = f"No gene set has {min_size} to {max_size} of {features}. {examples}"
+        if len(skipped) == len(matched):
             raise ValueError(f"{fault} Use sets with the same kind of names, or change min_size or max_size.")
         warn(f"{fault} Those views are left out.")
     table = pd.concat(tests, ignore_index=True) if tests else pd.DataFrame(columns=_COLUMNS)
-    table = table.assign(q_value=q_values(table["p_value"]))[_COLUMNS].sort_values(
-        "p_value", kind="stable", ignore_index=True
-    )
-    features = measured.drop_duplicates(["view", "feature"])
-    table.attrs["matched"] = (
-        features["gene"].map(catalogue.sets_with).astype(bool).groupby(features["view"], sort=False).mean().to_dict()
-    )
+    titles = getattr(gene_sets, "names", {})
+    table = table.assign(name=[titles.get(own, own) for own in table["gene_set"]], q_value=q_values(table["p_value"]))
+    table = table[_COLUMNS].sort_values("p_value", kind="stable", ignore_index=True)
+    table.attrs["matched"] = matched
     return table
 
 # %% ../../nbs/api/evaluate/over_representation.ipynb #4174362d

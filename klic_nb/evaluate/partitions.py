@@ -21,7 +21,6 @@ from ..data.view import Table, as_pairwise, as_view
 from .labels import LabelsLike, labelled_samples
 from ..kernels.interface import KernelOperator
 from ..support.arrays import one_hot
-from ..support.compiling import jit
 from ..support.messages import naming
 from ..support.types import Array
 
@@ -51,25 +50,13 @@ def cluster_similarities(kernel: KernelOperator, labels: Array) -> tuple[Array, 
     others = members.sum(axis=0) - members
     return similarities, others
 
-# %% ../../nbs/api/evaluate/partitions.ipynb #7973de19
-@jit
-def _extremes(distances: Array, labels: Array) -> tuple[float, float]:
-    "The least distance between clusters and the largest within one."
-    separation = np.inf
-    diameter = 0.0
-    for i in range(len(labels)):
-        for j in range(i):
-            if labels[i] == labels[j]:
-                diameter = max(diameter, distances[i, j])
-            else:
-                separation = min(separation, distances[i, j])
-    return separation, diameter
-
-
+# %% ../../nbs/api/evaluate/partitions.ipynb #f6a434f8
 def extreme_criteria(distances: Array, labels: Array) -> dict[str, float]:
     "Widest gap and Dunn's index."
     trees = (join_tree(distances, "single", 1.0 * (labels == c))[1] for c in np.unique(labels))
-    separation, diameter = _extremes(distances, labels)
+    is_within = labels[:, None] == labels
+    separation = distances.min(where=~is_within, initial=np.inf)
+    diameter = distances.max(where=is_within, initial=0)
     return {
         "widest_gap": float(max(heights.max(initial=0) for heights in trees)),
         "dunn": _ratio(separation, diameter) if separation < math.inf else math.nan,

@@ -8,18 +8,25 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/evaluate/patients.ipynb #79e61374
+# %% ../../nbs/api/evaluate/patients.ipynb #fcd08144
 import numpy as np
 import pandas as pd
 
 from ..checks.annotations import columns_of
 from ..checks.covariates import without_unknown
+from ..checks.repeats import name_stems
 from ..data.names import tidy_barcode
-from ..support.messages import warn
+from ..support.messages import some_names, warn
 
-# %% ../../nbs/api/evaluate/patients.ipynb #b7afbec4
-def barcode_patients(samples: pd.Index) -> pd.Series | None:
-    "None unless the names are TCGA barcodes, some of which share a patient."
+# %% ../../nbs/api/evaluate/patients.ipynb #64c14803
+_MOST_NAMES = 100_000  # to look for stems in
+_MOSTLY = 0.9  # of the stems, or of the ties
+_STEM_LEVEL = 0.001
+_ONE_SET = 3  # samples
+_GIVE = "Each sample was counted, which makes the p-values too small. Give `patients`, or an annotation named patient."
+
+
+def _barcode_patients(samples: pd.Index) -> pd.Series | None:
     if not len(samples) or not tidy_barcode(str(samples[0])):
         return None
     patients = pd.Series([(tidy_barcode(str(name)) or str(name))[:12] for name in samples], samples, name="barcode")
@@ -31,33 +38,77 @@ def annotated_patients(annotations: pd.DataFrame) -> pd.Series | None:
     columns = [without_unknown(column.astype(object)) for _, column in columns_of(annotations, "subject").items()]
     finest = max(columns, key=pd.Series.nunique, default=None)
     is_repeated = finest is not None and 2 < finest.nunique() < finest.count()
-    return finest if is_repeated else barcode_patients(annotations.index)
+    return finest if is_repeated else _barcode_patients(annotations.index)
 
 
-def one_for_each_patient(clusters: pd.Series, patients: pd.Series) -> pd.Series:
-    "Marks the samples that stand for their patients. One whose patient is unknown stands for itself."
-    codes = pd.factorize(without_unknown(patients.astype(object)))[0]
-    codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
-    pairs = pd.DataFrame({"patient": codes, "cluster": pd.factorize(clusters)[0]})
-    votes = pairs.groupby(["patient", "cluster"]).transform("size").where(pairs["cluster"] >= 0, 0)
-    return pd.Series(pairs.index.isin(votes.groupby(codes).idxmax()), clusters.index)
+def _stem_patients(outcomes: pd.Series) -> pd.Series | None:
+    "`outcomes` numbers the distinct pairs of time and event."
+    if outcomes.is_unique or len(outcomes) > _MOST_NAMES or pd.api.types.is_numeric_dtype(outcomes.index):
+        return None
+    names = outcomes.index.to_series().astype(str)
+    stems = name_stems(outcomes.index).set_axis(outcomes.index)
+    stems = stems.mask(names.isin(stems), names)
+    repeated = outcomes.groupby(stems).agg(["size", "nunique", "first"]).query("size > 1")
+    alike = repeated.query("nunique == 1")
+    patients = stems.where(stems.isin(alike.index), names).rename("name")
+    chance = outcomes[~patients.duplicated()].value_counts(normalize=True)[alike["first"]].prod()
+    return patients if len(alike) >= _MOSTLY * (len(repeated) - 1) and chance < _STEM_LEVEL else None
 
-# %% ../../nbs/api/evaluate/patients.ipynb #b8d165f3
+
+def checked_patients(checks: pd.DataFrame, outcomes: pd.DataFrame) -> pd.Series | None:
+    "From a fit's `checks_`, and the samples' times and events."
+    repeats = {str(name) for samples in checks.loc[checks["action"] == "counted once", "samples"] for name in samples}
+    groups = outcomes[outcomes.index.astype(str).isin(repeats)].dropna().groupby(list(outcomes), observed=True).ngroup()
+    sizes = groups.map(groups.value_counts())
+    if len(unsure := groups.index[sizes > _ONE_SET]):
+        warn(f"The fit found repeats among {some_names(unsure, 3)}, but not which are of the same patients. {_GIVE}")
+    names = outcomes.index.to_series(name="the fit's checks").astype(str)
+    patients = names.groupby(groups[sizes <= _ONE_SET]).transform("first").fillna(names)
+    return None if patients.is_unique else patients
+
+# %% ../../nbs/api/evaluate/patients.ipynb #b55494d2
 _FEWEST_TIES = 3  # of each outcome
-_CHANCE = 1e-4
+_TIE_LEVEL = 1e-4
+_LARGEST_TIE = 10  # samples; a larger tie counts as this many
 
 
-def warn_of_repeats(table: pd.DataFrame) -> None:
-    "`table` has `time` and `event`."
+def _warn_of_repeats(table: pd.DataFrame) -> None:
     ties = table.groupby("time")["event"].agg(["size", "mean"]).query("size > 1")
     is_pure = ties["mean"].isin([0, 1])
     share = table["event"].mean()
-    sizes = ties["size"][is_pure].clip(upper=10)
+    sizes = ties["size"][is_pure].clip(upper=_LARGEST_TIE)
     has_both = min((ties["mean"] == 0).sum(), (ties["mean"] == 1).sum()) >= _FEWEST_TIES
-    if has_both and is_pure.mean() >= 0.9 and (share**sizes + (1 - share) ** sizes).prod() < _CHANCE:
+    if has_both and is_pure.mean() >= _MOSTLY and (share**sizes + (1 - share) ** sizes).prod() < _TIE_LEVEL:
+        shared = f"{ties['size'].sum():,} samples share their time and outcome with another"
+        warn(f"{shared}, as those of the same patients would. {_GIVE}")
+
+
+def _found_patients(table: pd.DataFrame, outcomes: pd.Series, checks: pd.DataFrame | None) -> pd.Series | None:
+    patients = _barcode_patients(table.index)
+    if patients is None:
+        patients = _stem_patients(outcomes)
+    if patients is None and checks is not None:
+        patients = checked_patients(checks, table[["time", "event"]])
+    if patients is not None:
+        counted = f"the {len(table):,} samples are from {patients.nunique():,} patients"
+        warn(f"By {patients.name}, {counted}. Each was counted once. If that is wrong, give `patients`.")
+    elif not outcomes.is_unique:
+        _warn_of_repeats(table)
+    return patients
+
+
+def by_patient(table: pd.DataFrame, patients: pd.Series | None, checks: pd.DataFrame | None = None) -> pd.DataFrame:
+    "One row of `cluster`, `time` and `event` for each patient. A sample whose patient is unknown stands for itself."
+    outcomes = table.groupby(["time", "event"]).ngroup()
+    patients = _found_patients(table, outcomes, checks) if patients is None else patients.reindex(table.index)
+    if patients is None:
+        return table
+    codes = pd.factorize(without_unknown(patients))[0]
+    codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
+    if len(unlike := patients[outcomes.groupby(codes).transform("nunique") > 1].unique()):
         warn(
-            f"{ties['size'].sum():,} samples share their time and outcome with another, as those of the same patients "
-            "would. "
-            "Each was counted, which makes the p-values too small. "
-            "Give their patients, as `patients` or as an annotation named patient."
+            f"The samples of the patients {some_names(unlike, 3)} differ in their time or outcome, and one of each was "
+            "used. If they are different people, give each a name of their own."
         )
+    votes = pd.Series(codes).groupby([codes, pd.factorize(table["cluster"])[0]]).transform("size")
+    return table.iloc[np.sort(votes.groupby(codes).idxmax())]

@@ -8,11 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['permutation_logrank']
 
-# %% ../../nbs/api/evaluate/permutation.ipynb #dc3baad1
+# %% ../../nbs/api/evaluate/permutation.ipynb #2c6cbdb2
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,63 +19,13 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from .labels import LabelsLike
-from .survival import survival_table
+from .survival import Timeline, logrank_statistics, survival_table, timelines
 from ..support.checks import check_count
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
-# %% ../../nbs/api/evaluate/permutation.ipynb #5157882b
-@dataclass(frozen=True)
-class _Timeline:
-    "The patients of one stratum."
-
-    clusters: Array  # their real labels, from 0
-    had_event: Array
-    n_seen: Array  # for each patient, the number of event times at which they were at risk
-    deaths: Array  # at each event time
-    at_risk: Array
-
-
-def _timeline(patients: pd.DataFrame) -> _Timeline:
-    time = patients["time"].to_numpy()
-    had_event = patients["event"].to_numpy() == 1
-    event_times, deaths = np.unique(time[had_event], return_counts=True)
-    at_risk = len(time) - np.searchsorted(np.sort(time), event_times)
-    n_seen = np.searchsorted(event_times, time, side="right")
-    return _Timeline(patients["cluster"].to_numpy(), had_event, n_seen, deaths, at_risk)
-
-
-def _count_rows(codes: Array, width: int) -> Array:
-    "How often each row holds each number below `width`."
-    cells = codes + width * np.arange(len(codes))[:, None]
-    return np.bincount(cells.ravel(), minlength=len(codes) * width).reshape(-1, width)
-
-
-def _moments(line: _Timeline, labellings: Array, k: int) -> tuple[Array, Array, Array]:
-    "For each labelling: the observed and the expected events of each cluster, and their covariance."
-    n_steps = len(line.deaths) + 1
-    leaving = _count_rows(labellings * n_steps + line.n_seen, k * n_steps).reshape(-1, k, n_steps)
-    staying = leaving.sum(axis=2, keepdims=True) - leaving.cumsum(axis=2)[:, :, :-1]
-    shares = staying / line.at_risk  # labellings x clusters x event times
-    weighted = shares * (line.deaths * (line.at_risk - line.deaths) / np.maximum(line.at_risk - 1, 1))
-    covariance = weighted.sum(axis=2)[:, :, None] * np.eye(k) - weighted @ shares.transpose(0, 2, 1)
-    return _count_rows(labellings[:, line.had_event], k), shares @ line.deaths, covariance
-
-
-def _statistics(lines: Sequence[_Timeline], labellings: Sequence[Array], k: int) -> tuple[Array, Array]:
-    "Chi-squared and its degrees of freedom for each labelling, given as an array per stratum."
-    parts = [_moments(line, rows, k) for line, rows in zip(lines, labellings)]
-    observed, expected, covariance = (np.sum(part, axis=0) for part in zip(*parts))
-    variances, directions = np.linalg.eigh(covariance)
-    informative = variances > 1e-9 * np.maximum(variances[:, -1:], 1)
-    along = np.einsum("bi,bij->bj", observed - expected, directions)
-    return (along**2 / np.where(informative, variances, np.inf)).sum(axis=1), informative.sum(axis=1)
-
-# %% ../../nbs/api/evaluate/permutation.ipynb #4c24ae60
-_ENOUGH = 400  # labellings that reach the statistic
-
-
-def _log_n_labellings(lines: Sequence[_Timeline]) -> float:
+# %% ../../nbs/api/evaluate/permutation.ipynb #1503a9f9
+def _log_n_labellings(lines: Sequence[Timeline]) -> float:
     sizes = [np.bincount(line.clusters) for line in lines]
     return sum(special.gammaln(n.sum() + 1) - special.gammaln(n + 1).sum() for n in sizes)
 
@@ -108,14 +57,18 @@ def _combined(strata: Sequence[Array]) -> Iterator[list[Array]]:
             yield left + right
 
 
-def _every_labelling(lines: Sequence[_Timeline], batch: int) -> Iterator[list[Array]]:
+def _every_labelling(lines: Sequence[Timeline], batch: int) -> Iterator[list[Array]]:
     labellings = _combined([line.clusters for line in lines])
     while rows := list(itertools.islice(labellings, batch)):
         yield [np.array(stratum) for stratum in zip(*rows)]
 
+# %% ../../nbs/api/evaluate/permutation.ipynb #a82b474b
+_ENOUGH = 400  # labellings that reach the statistic
+_BATCH_CELLS = 10**6  # labellings x clusters x patients, held at once
+
 
 def _random_labellings(
-    lines: Sequence[_Timeline], batch: int, total: int, rng: np.random.Generator
+    lines: Sequence[Timeline], batch: int, total: int, rng: np.random.Generator
 ) -> Iterator[list[Array]]:
     for start in range(0, total, batch):
         n_rows = min(batch, total - start)
@@ -135,7 +88,7 @@ def _sequential_p_value(reached: Iterator[Array]) -> tuple[float, int]:
         n_tried += len(batch)
     return (n_reached + 1) / (n_tried + 1), n_tried
 
-# %% ../../nbs/api/evaluate/permutation.ipynb #cfa39814
+# %% ../../nbs/api/evaluate/permutation.ipynb #db94ce88
 def permutation_logrank(
     labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
     time: ArrayLike,  # to the event or to censoring
@@ -150,16 +103,14 @@ def permutation_logrank(
     `n_permutations`, `exact` (whether those were all there are), `n_samples` and `n_events`."""
     check_count(max_permutations, "max_permutations")
     table = survival_table(labels, time, event, strata, patients)
-    table["cluster"], clusters = pd.factorize(table["cluster"])
-    k = len(clusters)
-    table = table.sort_values(["time", "event"], kind="stable")
-    lines = [_timeline(stratum) for _, stratum in table.groupby("stratum", observed=True)]
-    (statistic,), (df,) = _statistics(lines, [line.clusters[None] for line in lines], k)
+    k = table["cluster"].nunique()
+    lines = timelines(table.assign(cluster=pd.factorize(table["cluster"])[0]).sort_values(["time", "event"]))
+    (statistic,), (df,) = logrank_statistics(lines, [line.clusters[None] for line in lines], k)
 
     def reached(labellings: Iterator[list[Array]]) -> Iterator[Array]:
-        return (_statistics(lines, rows, k)[0] >= statistic * (1 - 1e-9) - 1e-12 for rows in labellings)
+        return (logrank_statistics(lines, rows, k)[0] >= statistic * (1 - 1e-9) - 1e-12 for rows in labellings)
 
-    batch = int(np.clip(10**6 // (k * len(table)), 1, 1000))
+    batch = int(np.clip(_BATCH_CELLS // (k * len(table)), 1, 1000))
     exact = bool(_log_n_labellings(lines) <= math.log(max_permutations) + 1e-9)
     if not df:  # one cluster, or no event that could tell them apart
         p_value = math.nan

@@ -29,12 +29,15 @@ from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Candidates, Seed
 from ..support.workers import Workers
 
-# %% ../../nbs/api/evaluate/reference.ipynb #56b02f51
+# %% ../../nbs/api/evaluate/reference.ipynb #e2019250
+_FEW_VALUES = 10  # of a discrete feature
+
+
 def _like(simulated: Array, real: Array) -> Array:
     "`simulated`, with the blanks of `real` and the values of its discrete columns."
     simulated = np.where(np.isnan(real), np.nan, simulated)
     ordered = np.sort(real, axis=0)
-    for j in np.flatnonzero((np.diff(ordered, axis=0) > 0).sum(axis=0) < 10):
+    for j in np.flatnonzero((np.diff(ordered, axis=0) > 0).sum(axis=0) < _FEW_VALUES):
         simulated[simulated[:, j].argsort(), j] = ordered[:, j]
     return simulated
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['logrank']
 
-# %% ../../nbs/api/evaluate/survival.ipynb #d455355c
+# %% ../../nbs/api/evaluate/survival.ipynb #c809666f
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,50 +18,67 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from ..checks.covariates import without_unknown
 from .events import event_codes, own_doubts, survival_times
 from .labels import as_labels, pair_with, require_one_order
-from .patients import barcode_patients, one_for_each_patient, warn_of_repeats
+from .patients import by_patient
 from ..support.checks import check_count
 from ..support.messages import warn
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
-# %% ../../nbs/api/evaluate/survival.ipynb #6d7c17e4
-_FEWEST_EVENTS = 10  # that a cluster's size would give it; with fewer, the statistic has a long tail
+# %% ../../nbs/api/evaluate/survival.ipynb #d0a482f1
+class Timeline(NamedTuple):
+    "The patients of one stratum."
+
+    clusters: Array  # their real labels, from 0
+    had_event: Array
+    n_seen: Array  # for each patient, the number of event times at which they were at risk
+    deaths: Array  # at each event time
+    at_risk: Array
 
 
-class _Stratum(NamedTuple):
-    time: Array  # as ranks, from 0
-    event: Array
-    cluster: Array
+def _timeline(patients: pd.DataFrame) -> Timeline:
+    time = patients["time"].to_numpy()
+    had_event = patients["event"].to_numpy() == 1
+    event_times, deaths = np.unique(time[had_event], return_counts=True)
+    at_risk = len(time) - np.searchsorted(np.sort(time), event_times)
+    n_seen = np.searchsorted(event_times, time, side="right")
+    return Timeline(patients["cluster"].to_numpy(), had_event, n_seen, deaths, at_risk)
 
 
-def _at_risk(stratum: _Stratum, k: int) -> tuple[Array, Array]:
-    "Distinct times x clusters: the deaths, and those at risk."
-    n_cells = (stratum.time.max() + 1) * k
-    cells = stratum.time * k + stratum.cluster
-    deaths = np.bincount(cells, stratum.event, n_cells).reshape(-1, k)
-    leaving = np.bincount(cells, minlength=n_cells).reshape(-1, k)
-    return deaths, leaving[::-1].cumsum(axis=0)[::-1]
+def timelines(table: pd.DataFrame) -> list[Timeline]:
+    "One for each stratum. The clusters must be numbered from 0."
+    return [_timeline(stratum) for _, stratum in table.groupby("stratum", observed=True)]
 
 
-def _logrank_statistic(strata: Sequence[_Stratum], k: int) -> tuple[float, int]:
-    "Chi-squared and its degrees of freedom."
-    excess = np.zeros(k)
-    covariance = np.zeros((k, k))
-    for stratum in strata:
-        deaths, at_risk = _at_risk(stratum, k)
-        d = deaths.sum(axis=1)
-        n = at_risk.sum(axis=1)
-        share = at_risk / n[:, None]
-        spread = d * (n - d) / np.maximum(n - 1, 1)
-        excess += deaths.sum(axis=0) - d @ share
-        covariance += np.diag(spread @ share) - (share.T * spread) @ share
-    values, vectors = np.linalg.eigh(covariance)
-    kept = values > 1e-9 * max(values[-1], 1)
-    return float(((excess @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
+def _count_rows(codes: Array, width: int) -> Array:
+    "How often each row holds each number below `width`."
+    cells = codes + width * np.arange(len(codes))[:, None]
+    return np.bincount(cells.ravel(), minlength=len(codes) * width).reshape(-1, width)
 
-# %% ../../nbs/api/evaluate/survival.ipynb #d7fb6af1
+
+def _moments(line: Timeline, labellings: Array, k: int) -> tuple[Array, Array, Array]:
+    "For each labelling: the observed and the expected events of each cluster, and their covariance."
+    n_steps = len(line.deaths) + 1
+    leaving = _count_rows(labellings * n_steps + line.n_seen, k * n_steps).reshape(-1, k, n_steps)
+    staying = leaving.sum(axis=2, keepdims=True) - leaving.cumsum(axis=2)[:, :, :-1]
+    shares = staying / line.at_risk  # labellings x clusters x event times
+    weighted = shares * (line.deaths * (line.at_risk - line.deaths) / np.maximum(line.at_risk - 1, 1))
+    covariance = weighted.sum(axis=2)[:, :, None] * np.eye(k) - weighted @ shares.transpose(0, 2, 1)
+    return _count_rows(labellings[:, line.had_event], k), shares @ line.deaths, covariance
+
+
+def logrank_statistics(lines: Sequence[Timeline], labellings: Sequence[Array], k: int) -> tuple[Array, Array]:
+    "Chi-squared and its degrees of freedom for each labelling, given as an array per stratum."
+    parts = [_moments(line, rows, k) for line, rows in zip(lines, labellings)]
+    observed, expected, covariance = (np.sum(part, axis=0) for part in zip(*parts))
+    variances, directions = np.linalg.eigh(covariance)
+    informative = variances > 1e-9 * np.maximum(variances[:, -1:], 1)
+    along = np.einsum("bi,bij->bj", observed - expected, directions)
+    return (along**2 / np.where(informative, variances, np.inf)).sum(axis=1), informative.sum(axis=1)
+
+# %% ../../nbs/api/evaluate/survival.ipynb #96bea317
 def _with_ties(times: Array) -> Array:
     "Times that differ only by rounding error are made equal, as by R's aeqSurv."
     distinct, places = np.unique(times, return_inverse=True)
@@ -80,19 +97,6 @@ def _warn_of_lost_group(table: pd.DataFrame) -> None:
             )
 
 
-def _by_patient(table: pd.DataFrame, patients: pd.Series | None) -> pd.DataFrame:
-    if patients is None and (barcoded := barcode_patients(table.index)) is not None:
-        patients = barcoded
-        warn(
-            f"By their barcodes, the {len(table):,} samples are from {barcoded.nunique():,} patients. "
-            "Each was counted once."
-        )
-    if patients is None:
-        warn_of_repeats(table)
-        return table
-    return table[one_for_each_patient(table["cluster"], patients.reindex(table.index))]
-
-
 def survival_table(
     labels: object,
     time: ArrayLike,
@@ -105,6 +109,7 @@ def survival_table(
     columns = {name: column for name, column in given.items() if column is not None or name in ("time", "event")}
     if len({isinstance(column, pd.Series) for column in columns.values()}) > 1:
         raise ValueError("Give time, event, strata and patients all as Series, or all as arrays.")
+    checks = getattr(labels, "checks_", None)
     if not isinstance(time, pd.Series):
         labels = as_labels(labels).to_numpy()
     require_one_order(labels, [column.index for column in columns.values() if isinstance(column, pd.Series)])
@@ -113,18 +118,29 @@ def survival_table(
     written = table["event"].rename(getattr(event, "name", None))
     table["event"] = event_codes(written)
     table["time"] = survival_times(table["time"].rename(getattr(time, "name", None)))
-    if "stratum" in table and table["stratum"].isna().all():
+    table["stratum"] = 0 if strata is None else without_unknown(table["stratum"])
+    if len(table) and table["stratum"].isna().all():
         raise ValueError("strata is missing for every sample that has a cluster.")
     complete = table.dropna()
     if not len(complete):
         raise ValueError("time must be a number, and known with the event for some samples that have a cluster.")
     _warn_of_lost_group(table)
-    complete = _by_patient(complete, owners)
+    complete = by_patient(complete, owners, checks)
     for doubt in own_doubts(written, complete["event"], complete["time"]):
         warn(doubt)
-    return complete.assign(time=_with_ties(complete["time"].to_numpy()), stratum=complete.get("stratum", 0))
+    return complete.assign(time=_with_ties(complete["time"].to_numpy()))
 
-# %% ../../nbs/api/evaluate/survival.ipynb #cac3b1a7
+# %% ../../nbs/api/evaluate/survival.ipynb #7e57d66d
+_FEWEST_EVENTS = 10  # that a cluster's size would give it
+_SIGNIFICANT = 0.05
+
+
+def rests_on_few(p_value: float, table: pd.DataFrame, fewest: int = _FEWEST_EVENTS) -> bool:
+    "Whether a significant p-value from a large-sample test rests on a cluster that is too small for it."
+    shares = table["cluster"].value_counts(normalize=True)
+    return bool(p_value < _SIGNIFICANT and shares[shares > 0].min() * table["event"].sum() < fewest)
+
+# %% ../../nbs/api/evaluate/survival.ipynb #8ad80ddd
 def logrank(
     labels: object,  # a Series of clusters, a fitted estimator or an array
     time: ArrayLike,  # to the event or to censoring
@@ -139,21 +155,13 @@ def logrank(
     table = survival_table(labels, time, event, strata, patients)
     rng = random_stream(root_seed(random_state))
     table["cluster"], clusters = pd.factorize(table["cluster"])
-    groups = []
-    for _, part in table.groupby("stratum", observed=True):
-        ranks = np.unique(part["time"], return_inverse=True)[1]
-        groups.append(_Stratum(ranks, part["event"].to_numpy(), part["cluster"].to_numpy()))
-    statistic, df = _logrank_statistic(groups, len(clusters))
+    lines = timelines(table)
+    (statistic,), (df,) = logrank_statistics(lines, [line.clusters[None] for line in lines], len(clusters))
     result = {"statistic": statistic, "df": df, "p_value": stats.chi2.sf(statistic, df) if df else math.nan}
     if check_count(n_permutations, "n_permutations", least=0):
-        as_large = 0
-        for _ in range(n_permutations):
-            shuffled = [group._replace(cluster=rng.permutation(group.cluster)) for group in groups]
-            as_large += _logrank_statistic(shuffled, len(clusters))[0] >= statistic - 1e-9
-        result["p_permutation"] = (1 + as_large) / (1 + n_permutations)
-    elif (
-        result["p_value"] < 0.05
-        and table["cluster"].value_counts(normalize=True).min() * table["event"].sum() < _FEWEST_EVENTS
-    ):
+        shuffled = ([rng.permutation(line.clusters)[None] for line in lines] for _ in range(n_permutations))
+        null = np.concatenate([logrank_statistics(lines, rows, len(clusters))[0] for rows in shuffled])
+        result["p_permutation"] = (1 + (null >= statistic - 1e-9).sum()) / (1 + n_permutations)
+    elif rests_on_few(result["p_value"], table):
         warn("A cluster is too small for the chi-squared p-value, which may be far too low. Use permutation_logrank.")
     return pd.Series(result | {"n_samples": len(table), "n_events": table["event"].sum()})

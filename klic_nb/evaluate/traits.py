@@ -8,82 +8,59 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['association_by_cluster', 'trait_table']
 
-# %% ../../nbs/api/evaluate/traits.ipynb #b0e01390
+# %% ../../nbs/api/evaluate/traits.ipynb #cdb4a02d
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..data.view import label_text
-from .comparison import association, q_values
-from .feature_tests import contrasts, exact_p
-from .labels import LabelsLike, as_labels, pair_with
-from .typing import as_figures, typed_traits
+from .comparison import association_tests, paired_traits, q_values
+from .feature_tests import contrasts
+from .labels import LabelsLike
+from .typing import as_figures
 from ..support.arrays import one_hot
 from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/traits.ipynb #dd7d28f8
+# %% ../../nbs/api/evaluate/traits.ipynb #6dc2cdf8
 _COLUMNS = ["cluster", "annotation", "level", "n_samples", "inside", "outside", "p_value"]
 
 
-def _numbers(members: Array, column: pd.Series) -> pd.DataFrame:
-    values = column.to_numpy(float, na_value=np.nan)[:, None]
-    found = contrasts(values, members)
-    columns = {
-        "cluster": np.arange(members.shape[1]),
-        "level": "",
-        "n_samples": (members.T @ ~np.isnan(values[:, 0])).astype(int),
-        "inside": found["mean"][:, 0],
-        "outside": found["mean_others"][:, 0],
-        "p_value": found["p_value"][:, 0],
-    }
-    return pd.DataFrame(columns).dropna(subset="p_value")
-
-
-def _categories(codes: Array, column: pd.Series) -> pd.DataFrame:
+def _by_cluster(members: Array, column: pd.Series) -> pd.DataFrame:
+    "A row for each cluster and level. A category is a feature of 0 and 1, and so gets the exact test."
+    members = members[column.notna().to_numpy()]
+    column = column.dropna()
     classes, levels = pd.factorize(column)
-    known = classes >= 0
-    cells = np.bincount(codes[known] * len(levels) + classes[known], minlength=(codes.max() + 1) * len(levels))
-    counts = cells.reshape(-1, len(levels))
-    sizes = counts.sum(axis=1)
-    n = sizes.sum()
-    clusters, places = np.nonzero(np.outer((sizes > 0) & (sizes < n), np.ones(len(levels))))
-    shared = counts[clusters, places]
-    totals = counts.sum(axis=0)[places]
-    columns = {
-        "cluster": clusters,
-        "level": [label_text(level) for level in levels[places]],
-        "n_samples": sizes[clusters],
-        "inside": shared / sizes[clusters],
-        "outside": (totals - shared) / (n - sizes[clusters]),
-        "p_value": exact_p(shared, totals, sizes[clusters], n),
-    }
-    table = pd.DataFrame(columns)
+    if len(levels) > 2 and pd.api.types.is_numeric_dtype(column):
+        levels = [""]
+        found = contrasts(column.to_numpy(float)[:, None], members)
+    else:
+        found = contrasts(sparse.csc_array((np.ones(len(classes)), (np.arange(len(classes)), classes))), members)
+    rows = pd.MultiIndex.from_product([range(members.shape[1]), map(label_text, levels)], names=["cluster", "level"])
+    columns = {"inside": found["mean"], "outside": found["mean_others"], "p_value": found["p_value"]}
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, rows).dropna().reset_index()
+    table["n_samples"] = members.sum(axis=0).astype(int)[table["cluster"]]
     if len(levels) == 2:
-        return table.loc[(table["inside"] - table["outside"]).groupby(table["cluster"]).idxmax()]
+        return table.loc[(table["inside"] - table["outside"]).round(12).groupby(table["cluster"]).idxmax()]
     return table
 
-# %% ../../nbs/api/evaluate/traits.ipynb #17c5e522
+# %% ../../nbs/api/evaluate/traits.ipynb #6ad4a283
 def association_by_cluster(
     labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
     table: pd.DataFrame,  # samples x clinical columns
 ) -> pd.DataFrame:  # a row per cluster, column and category, the least p-value first
     "Test each cluster against the rest, for each column of `table`."
-    pairs = pair_with(labels, typed_traits(pd.DataFrame(table)))
+    pairs = paired_traits(labels, table)
     codes, clusters = pd.factorize(pairs.iloc[:, 0], sort=True)
     members = one_hot(codes)
-    parts = []
-    for name, column in pairs.iloc[:, 1:].items():
-        n_values = column.nunique()
-        if n_values > 2 and pd.api.types.is_numeric_dtype(column):
-            parts.append(_numbers(members, column).assign(annotation=name))
-        elif n_values > 1:
-            parts.append(_categories(codes, column).assign(annotation=name))
+    varied = [(name, column) for name, column in pairs.iloc[:, 1:].items() if column.nunique() > 1]
+    parts = [_by_cluster(members, column).assign(annotation=name) for name, column in varied]
     parts = [part for part in parts if len(part)]
     if not parts:
         return pd.DataFrame(columns=[*_COLUMNS, "q_value"])
     tests = pd.concat(parts)[_COLUMNS].sort_values("p_value", kind="stable", ignore_index=True)
     return tests.assign(cluster=clusters[tests["cluster"]], q_value=q_values(tests["p_value"]))
 
-# %% ../../nbs/api/evaluate/traits.ipynb #f287c50a
+# %% ../../nbs/api/evaluate/traits.ipynb #50d5d1c4
 def _summary(column: pd.Series) -> dict[str, str]:
     "The cells of one trait in one group, by row."
     known = column.dropna()
@@ -92,25 +69,21 @@ def _summary(column: pd.Series) -> dict[str, str]:
         return {label_text(level): f"{n:,} ({n / len(known):.0%})" if len(known) else "" for level, n in counts.items()}
     if not len(known):
         return {"median (IQR)": ""}
-    return {
-        "median (IQR)": "{} ({} to {})".format(*as_figures(known.astype(float).quantile([0.5, 0.25, 0.75]).tolist()))
-    }
+    median, lower, upper = as_figures(known.astype(float).quantile([0.5, 0.25, 0.75]).tolist())
+    return {"median (IQR)": f"{median} ({lower} to {upper})"}
 
-# %% ../../nbs/api/evaluate/traits.ipynb #fd3e1ba9
+# %% ../../nbs/api/evaluate/traits.ipynb #283db74f
 def trait_table(
     labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
     table: pd.DataFrame,  # samples x clinical columns
 ) -> pd.DataFrame:  # a row per trait and category; a column of text for all samples and for each cluster; the test
     "The clinical traits of each cluster, as a paper tabulates them."
-    typed = typed_traits(pd.DataFrame(table))
-    pairs = pair_with(labels, typed)
-    clusters = pairs.iloc[:, 0]
-    groups = {"all": pairs} | {
-        f"cluster {label_text(name)}": rows for name, rows in pairs.groupby(clusters, observed=True)
-    }
-    tests = association(as_labels(clusters), pairs.iloc[:, 1:])
+    pairs = paired_traits(labels, table)
+    by_cluster = pairs.groupby(pairs.iloc[:, 0], observed=True)
+    groups = {"all": pairs} | {f"cluster {label_text(name)}": rows for name, rows in by_cluster}
+    tests = association_tests(pairs, random_state=0)
     rows = [{"trait": "samples", "level": "", **{name: f"{len(own):,}" for name, own in groups.items()}}]
-    for place, trait in enumerate(typed, 1):
+    for place, trait in enumerate(pairs.columns[1:], 1):
         cells = pd.DataFrame({name: _summary(own.iloc[:, place]) for name, own in groups.items()})
         cells = cells[~cells["all"].astype(str).str.startswith("0 (0%)")]
         if pairs.iloc[:, place].hasnans:

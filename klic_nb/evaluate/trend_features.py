@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['trends']
 
-# %% ../../nbs/api/evaluate/trend_features.ipynb #7bef4a41
+# %% ../../nbs/api/evaluate/trend_features.ipynb #77b303d5
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -16,10 +16,11 @@ from scipy import stats
 
 from ..data.view import View
 from ..data.views import ViewsLike
+from .as_fitted import as_fitted
 from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
 from .labels import pair_with, require_one_order
-from .marker_features import feature_views
+from .marker_features import feature_views, warn_of_depth
 from .ranks import column_blocks, shifted_ranks, weighted_sums
 from ..pp.kinds import Diagnosis
 from ..support.checks import check_count
@@ -54,7 +55,7 @@ def view_trends(view: View, position: pd.Series | ArrayLike, diagnosis: Diagnosi
     table = table.dropna(subset="rho").sort_values("rho", key=abs, ascending=False, kind="stable", ignore_index=True)
     return table.assign(q_value=q_values(table["p_value"]))
 
-# %% ../../nbs/api/evaluate/trend_features.ipynb #8a58f9b9
+# %% ../../nbs/api/evaluate/trend_features.ipynb #24a59b56
 def trends(
     position: pd.Series | ArrayLike,  # a number for each sample
     views: ViewsLike,  # a MuData, or a dict or list of views, or one table; only numeric features are tested
@@ -64,10 +65,15 @@ def trends(
     max_samples: int | None = None,  # use a random sample of a larger view
 ) -> pd.DataFrame:  # a row per view and feature, the strongest first
     "The features that change most steadily with a position along a continuum."
-    given = feature_views(views)
+    fitted = as_fitted(None, views)
+    given = feature_views(fitted.views)
     require_one_order(position, [view.samples for view in given if view.named])
-    diagnoses = diagnose_views(given, prepare, None)
+    diagnoses = diagnose_views(given, prepare, fitted.preparation)
     tables = [view_trends(view, position, diagnosis, max_samples) for view, diagnosis in zip(given, diagnoses)]
+    if prepare is None and fitted.preparation is None:
+        halves = pd.Series(position).rank(pct=True).round()
+        for view in given:
+            warn_of_depth(view, halves if isinstance(position, pd.Series) else halves.to_numpy())
     if n_top is not None:
         tables = [table.head(check_count(n_top, "n_top")) for table in tables]
     return pd.concat(tables, ignore_index=True)

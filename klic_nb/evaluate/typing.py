@@ -25,8 +25,8 @@ from klic_nb.checks.covariates import (
 )
 from ..support.messages import some_names, warn
 
-# %% ../../nbs/api/evaluate/typing.ipynb #f026b619
-_MOST_DATES = 10
+# %% ../../nbs/api/evaluate/typing.ipynb #ceeff6a8
+_MOST_DATES = 10  # that are taken as categories
 
 
 def _as_time(column: pd.Series) -> pd.Series:
@@ -42,18 +42,21 @@ def _as_time(column: pd.Series) -> pd.Series:
     return dates.dt.year + (dates.dt.dayofyear - 1) / 366
 
 
+def _are_numbered_classes(categories: pd.Index) -> bool:
+    "Numbers that the user made categories; or numerals from 0 or 1, as another method's clusters are."
+    numbers = pd.to_numeric(categories.astype(object), errors="coerce")
+    are_from_one = numbers.notna().all() and numbers.min() <= 1 and numbers.max() < 2 * len(numbers)
+    return bool(pd.api.types.is_numeric_dtype(categories) or are_from_one)
+
+
 def _mended(column: pd.Series) -> pd.Series:
     column = _as_time(column.infer_objects())
     if isinstance(column.dtype, pd.CategoricalDtype):
-        if pd.to_numeric(column.cat.categories.astype(object), errors="coerce").notna().all():
-            return column  # numbered classes, as another method's clusters are
-        order = as_categories(pd.Series(column.cat.categories)).unique()
+        if _are_numbered_classes(column.cat.categories):
+            return column
         plain = _mended(column.astype(object))
-        return (
-            pd.Series(pd.Categorical(as_categories(plain), order), plain.index, name=plain.name)
-            if is_categorical(plain)
-            else plain
-        )
+        order = pd.CategoricalDtype(as_categories(pd.Series(column.cat.categories)).unique())
+        return as_categories(plain).astype(order).cat.remove_unused_categories() if is_categorical(plain) else plain
     if pd.api.types.is_bool_dtype(column):
         return column
     if pd.api.types.is_numeric_dtype(column):
@@ -66,7 +69,7 @@ def _mended(column: pd.Series) -> pd.Series:
             warn(found.what.replace("Covariate", "Column", 1).replace("{}", some_names(found.samples)))
     return mend_codes(column, [])[0] if role_of(column.name) or pd.api.types.is_numeric_dtype(column) else column
 
-
+# %% ../../nbs/api/evaluate/typing.ipynb #3ee055b4
 def as_figures(values: Sequence[float]) -> list[str]:
     "With the decimals that tell them apart."
     spread = np.ptp(values) or abs(values[0]) or 1
