@@ -81,33 +81,43 @@ class _Excerpt:
         self.zeros = (self.known == 0).sum() / max(len(self.known), 1)
         self.gaps = 1 - len(self.known) / block.size
 
-# %% ../../nbs/api/pp/kinds.ipynb #2dcc6209
+# %% ../../nbs/api/pp/kinds.ipynb #231975a7
+_MOST_GAPS, _MOST_LOGGED_GAPS = 0.5, 0.3  # of the cells; with more zeros, a table is just sparse
+_FAR_ABOVE = 3  # times the least value; or for logs, standard deviations above 0
+_FADING = 50  # the same for a table with values below this: TPM and counts fade into their zeros
+_FEW_LEVELS = 20  # with no more distinct values, they are scores
+_BEYOND_USUAL_LOGS = 100  # logs this large are rare, even to base 2
+
+
 def _zeros_are_gaps(excerpt: _Excerpt, logged: bool) -> bool:
     "Whether the zeros lie so far below the other values that they must mean 'not measured'."
-    if not 0 < excerpt.zeros < 0.5 or excerpt.levels[0] < 0:
+    if not 0 < excerpt.zeros < _MOST_GAPS or excerpt.levels[0] < 0:
         return False
     floor = np.quantile(excerpt.positive, 0.001)
     if logged:
-        return bool(floor > 3 * excerpt.positive.std() and excerpt.zeros < 0.3 and len(excerpt.levels) > 20)
+        is_measured = excerpt.zeros < _MOST_LOGGED_GAPS and len(excerpt.levels) > _FEW_LEVELS
+        return bool(is_measured and floor > _FAR_ABOVE * excerpt.positive.std())
     measured = excerpt.block[:, (excerpt.block > 0).any(axis=0)]
     typical = np.nanmedian(np.where(measured > 0, measured, np.nan), axis=0)
     beside_zeros = np.repeat(typical, (measured == 0).sum(axis=0))
-    margin = 3 if floor > 50 else 50  # intensities run to millions, while TPM and counts fade into their zeros
+    margin = _FAR_ABOVE if floor > _FADING else _FADING
     return bool(len(beside_zeros) and np.median(beside_zeros) > margin * floor)
 
 
 def _spans_magnitudes(excerpt: _Excerpt) -> bool:
     "Whether the large values are out of all proportion, as they never are after a log."
     middle, high, top = np.quantile(excerpt.positive, [0.5, 0.99, 0.999])
-    return bool(top > 20 * middle or (high > 100 and high > 3 * middle))
+    return bool(top > _FAR_LARGER * middle or high > max(_BEYOND_USUAL_LOGS, _FAR_ABOVE * middle))
 
-# %% ../../nbs/api/pp/kinds.ipynb #9e3bcd07
+# %% ../../nbs/api/pp/kinds.ipynb #8b2fae81
 _FEWEST_COUNTED = 10  # features; fewer whole numbers are traits, such as age
 _UNLIKE_UNITS = 10  # times the spread of the quieter columns
-_LONG_TAIL = 1.8  # times as far above the median as below it;
-_LONG_TAIL_IF_NARROW = 8  # a chosen panel has markers that are on in a few samples
-_BEYOND_LOGS = 1000  # no log is this large
-_MORE_THAN_GENES = 30_000  # features
+_FEWEST_AMOUNTS = 20  # features; fewer in unlike units are traits, and not analytes
+_SOME_CALLS = 0.1  # of the columns
+_CENTRED = 0.3  # standard deviations from 0; this and the next two allow for reading only some of the samples
+_UNCORRELATED = 0.05
+_MAY_RISE = 0.15  # of the spread, from one component to the next
+_FALLS = 1.5  # times, from the first to the last; z-scores do not fall at all
 
 
 def _has_mixed_units(excerpt: _Excerpt) -> bool:
@@ -120,8 +130,8 @@ def _has_mixed_units(excerpt: _Excerpt) -> bool:
     if not len(is_call) or (excerpt.whole and excerpt.width >= _FEWEST_COUNTED and excerpt.levels[0] >= 0):
         return False
     unlike = spreads.max() > _UNLIKE_UNITS * np.quantile(spreads[spreads > 0], 0.25)
-    are_amounts = excerpt.levels[0] >= 0 and excerpt.width >= 20 and _spans_magnitudes(excerpt)
-    return bool((unlike or 0.1 <= is_call.mean() < 1) and not are_amounts and not _are_components(excerpt))
+    are_amounts = excerpt.levels[0] >= 0 and excerpt.width >= _FEWEST_AMOUNTS and _spans_magnitudes(excerpt)
+    return bool((unlike or _SOME_CALLS <= is_call.mean() < 1) and not are_amounts and not _are_components(excerpt))
 
 
 def _are_components(excerpt: _Excerpt) -> bool:
@@ -130,11 +140,16 @@ def _are_components(excerpt: _Excerpt) -> bool:
         return False
     centred, means = centre_columns(excerpt.block)
     spreads = centred.std(axis=0)
-    if not (np.abs(means) < 0.3 * spreads).all():
+    if not (np.abs(means) < _CENTRED * spreads).all():
         return False
     correlations = np.abs(np.corrcoef(centred.T)[np.triu_indices(len(spreads), 1)])
-    falling = (np.diff(spreads) < 0.15 * spreads[:-1]).all() and spreads[0] > 1.5 * spreads[-1]
-    return bool(falling and np.median(correlations) < 0.05)
+    falling = (np.diff(spreads) < _MAY_RISE * spreads[:-1]).all() and spreads[0] > _FALLS * spreads[-1]
+    return bool(falling and np.median(correlations) < _UNCORRELATED)
+
+# %% ../../nbs/api/pp/kinds.ipynb #b54902fa
+_LONG_TAIL = 1.8  # times as far above the median as below it;
+_LONG_TAIL_IF_NARROW = 8  # a chosen panel has markers that are on in a few samples
+_BEYOND_LOGS = 1000  # no log is this large
 
 
 def _has_long_tails(excerpt: _Excerpt) -> bool:
@@ -150,17 +165,21 @@ def _is_shifted_amount(excerpt: _Excerpt) -> bool:
     low, high = np.quantile(excerpt.known, [0.001, 0.99])
     return bool(high > max(_BEYOND_LOGS, -_FAR_LARGER * low) and _spans_magnitudes(excerpt))
 
+# %% ../../nbs/api/pp/kinds.ipynb #4a86c488
+_SAME_TOTAL = 0.005  # the share by which rounding may move a total
+_MORE_THAN_GENES = 30_000  # features
+_CLOSED, _MOST_READS = 0.7, 8  # a cell has two copies of a region, so most peaks have no read, and none has many
+_METHYLATED = 0.6  # some beta values are above this, while shares of a whole are small
+_TOP_SCORE, _SCORES_AT_ZERO = 10, 0.25  # counts that are as small as scores are mostly 0
+_GAPPY = 0.01  # of the cells: a sequencer leaves no gaps, and a mass spectrometer many
+
 
 def _are_peaks(data: Features, excerpt: _Excerpt) -> bool:
-    if not excerpt.whole or excerpt.zeros < 0.7 or excerpt.width <= NARROW:
+    if not excerpt.whole or excerpt.zeros < _CLOSED or excerpt.width <= NARROW:
         return False
     if data.names is not None and data.names[:100].astype(str).str.fullmatch(r"\w+[:_-]\d{3,}[_-]\d{3,}").all():
         return True
-    return bool(excerpt.width > _MORE_THAN_GENES and np.quantile(excerpt.positive, 0.999) <= 8)
-
-# %% ../../nbs/api/pp/kinds.ipynb #2ba9ebb1
-_SAME_TOTAL = 0.005  # the share by which rounding may move a total
-_GAPPY = 0.01  # of the cells: a sequencer leaves no gaps, and a mass spectrometer many
+    return bool(excerpt.width > _MORE_THAN_GENES and np.quantile(excerpt.positive, 0.999) <= _MOST_READS)
 
 
 def _is_composition(excerpt: _Excerpt) -> bool:
@@ -184,12 +203,12 @@ def _not_negative(data: Features, excerpt: _Excerpt) -> Diagnosis | None:
         return Diagnosis("copy_number", "every value is 0, 1 or 2")
     if _is_composition(excerpt):
         return Diagnosis("composition", f"every sample sums to {np.median(excerpt.totals):,.0f}")
-    if excerpt.levels[-1] <= 1 and np.quantile(excerpt.known, 0.99) > 0.6:
+    if excerpt.levels[-1] <= 1 and np.quantile(excerpt.known, 0.99) > _METHYLATED:
         return Diagnosis("beta", "the values fill the range from 0 to 1")
     spans = _spans_magnitudes(excerpt)
     if spans and _zeros_are_gaps(excerpt, logged=False):
         return Diagnosis("intensities", "unlogged, with zeros far below every other value", zero_is_missing=True)
-    are_scores = excerpt.levels[-1] <= 10 and excerpt.zeros < 0.25
+    are_scores = excerpt.levels[-1] <= _TOP_SCORE and excerpt.zeros < _SCORES_AT_ZERO
     if excerpt.whole and excerpt.width >= _FEWEST_COUNTED and not are_scores and not (spans and excerpt.gaps > _GAPPY):
         return Diagnosis("counts", "whole numbers from 0")
     if spans and excerpt.gaps > _GAPPY:

@@ -136,16 +136,21 @@ def restricted(steps: Preparation, places: Array) -> Preparation:
         steps, kept=steps.kept[places], category=part(steps.category), floor=part(steps.floor), knee=part(steps.knee)
     )
 
-# %% ../../nbs/api/pp/preparation.ipynb #4819a2a4
+# %% ../../nbs/api/pp/preparation.ipynb #4edcad81
+_KNEE_TO_MEDIAN, _KNEE_TO_TOP = 0.2, 0.02  # of the way up from the floor; the second serves if most values lie on it
+_SKEWED = 2.5  # times as far above the median as below it
+_FEWEST_CENTRED = 10  # features of counts, or twice as many others; with fewer, a sample's level is its signal
+
+
 def _with_own_floors(values: Matrix, steps: Preparation, only_if_skewed: bool) -> Preparation:
     "`steps` with a log from each feature's own floor."
     table = as_dense(steps.transformed(values))
     table[:, np.isnan(table).all(axis=0)] = 0
     floor, middle, high = column_quantiles(table, [0.01, 0.5, 0.95])
-    knee = np.maximum(0.2 * (middle - floor), 0.02 * (high - floor))
+    knee = np.maximum(_KNEE_TO_MEDIAN * (middle - floor), _KNEE_TO_TOP * (high - floor))
     skewed = knee > 0
     if only_if_skewed:
-        skewed &= high - middle > 2.5 * (middle - floor)
+        skewed &= high - middle > _SKEWED * (middle - floor)
     return replace(steps, floor=floor, knee=np.where(skewed, knee, np.inf))
 
 
@@ -184,14 +189,15 @@ def _with_log(values: Matrix, steps: Preparation, kind: str) -> Preparation:
     cells = some if isinstance(some, np.ndarray) else some.data
     positive = cells[cells > 0]
     knee = 2 * np.quantile(positive, 0.1) if len(positive) else 1.0
-    centre_rows = steps.dense and width >= (10 if kind == "counts" else 20)
+    centre_rows = steps.dense and width >= (_FEWEST_CENTRED if kind == "counts" else 2 * _FEWEST_CENTRED)
     return replace(steps, knee=np.full(width, knee), centre_rows=centre_rows)
 
-# %% ../../nbs/api/pp/preparation.ipynb #495cc446
+# %% ../../nbs/api/pp/preparation.ipynb #0b6a6f1c
 _MOST_FEATURES = 2000  # as is usual for highly variable genes
 _MOST_PEAKS = 20_000  # each is open in few cells, so more are needed
 _BANDS = 50  # of like means
 _LEAST_KNOWN = 0.5  # of the samples; with fewer, a feature would be mostly filled in
+_FEWEST_NONZERO, _LEAST_NONZERO = 10, 0.05  # samples, or their share: a rarer feature only marks outliers
 _UNSCALED = (None, "components", "binary", "peaks")  # their spreads mean something as they are
 
 
@@ -202,7 +208,7 @@ def _chosen_features(moments: _Moments, n: int, kind: str | None, mostly_zeros: 
         return np.flatnonzero(usable)
     seen_enough = moments.known >= _LEAST_KNOWN
     if kind != "mixed" and len(usable) > NARROW:
-        seen_enough &= moments.nonzero >= min(10, 0.05 * n if kind != "binary" else 2)
+        seen_enough &= moments.nonzero >= (2 if kind == "binary" else min(_FEWEST_NONZERO, _LEAST_NONZERO * n))
     if (usable & seen_enough).any():
         usable &= seen_enough
     places = np.flatnonzero(usable)
@@ -228,7 +234,7 @@ def _zero_share(values: Matrix) -> float:
     some = values[:: 1 + values.shape[0] // 500]
     return float(1 - (some != 0).sum() / (some.shape[0] * some.shape[1]))
 
-# %% ../../nbs/api/pp/preparation.ipynb #88438f81
+# %% ../../nbs/api/pp/preparation.ipynb #ec8f013f
 _REACH = 5, 10  # standard deviations, in a small cohort and in a large one
 
 
@@ -267,7 +273,7 @@ def fit_preparation(data: Features, diagnosis: Diagnosis) -> Preparation:
     clipped = wide and kind not in (*_UNSCALED, "mixed")
     reach = spreads * (np.clip(np.sqrt(len(data)) / 5, *_REACH) if clipped else np.inf)
     scale = _scale(spreads, steps, kind, wide) * np.isfinite(spreads)
-    centre_rows = steps.centre_rows and len(places) >= 10
+    centre_rows = steps.centre_rows and len(places) >= _FEWEST_CENTRED
     return replace(steps, means=moments.means[places], reach=reach, scale=scale, centre_rows=centre_rows)
 
 # %% ../../nbs/api/pp/preparation.ipynb #ce15f2cf
