@@ -256,7 +256,7 @@ def test_lazy_matrices_are_labelled_in_blocks(tmp_path, monkeypatch):
     backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     sizes = []
     read = h5py.Dataset.__getitem__
-    monkeypatch.setattr("klic_nb.data.blocks._BLOCK_CELLS", 1000)
+    monkeypatch.setattr("klic_nb.data.lazy._BLOCK_CELLS", 1000)
     monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *own: sizes.append(np.size(found := read(*own))) or found)
     assert_array_equal(model.predict(backed), expected)
     assert max(sizes) == 1000 * 8

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/methods/estimator.ipynb #e3c7c8d7
+# %% ../../nbs/api/methods/estimator.ipynb #b14c5481
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,11 +31,10 @@ from ..recipes.run import Run, is_dense
 from ..recipes.scoring import Scorers
 from ..recipes.selection import Choice, Scoring, check_scoring
 from ..support.checks import candidate_ks, check_count
-from ..support.limits import require_memory
+from ..support.limits import library_versions, require_memory
 from ..support.messages import kept_filters
 from ..support.seeds import root_seed
 from ..support.types import Candidates, Seed
-from ..support.versions import library_versions
 from ..support.workers import Workers, one_thread
 
 # %% ../../nbs/api/methods/estimator.ipynb #ef53c6f4

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Subtypes']
 
-# %% ../../nbs/api/methods/subtypes.ipynb #cb12c110
+# %% ../../nbs/api/methods/subtypes.ipynb #a447e257
 import warnings
 from typing import Literal, Self, overload
 
@@ -24,7 +24,7 @@ from ..checks.confounded import find_confounded
 from ..checks.covariates import as_typed
 from ..checks.findings import check_table
 from ..clusterers.neighbours import link_matrix
-from ..data.blocks import split_into_blocks
+from ..data.lazy import split_into_blocks
 from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blanks
 from ..io.studies.annotations import annotations_for
 from ..kernels.interface import FactoredKernel, expose_kernel
@@ -57,11 +57,10 @@ from klic_nb.subtypes.tables import (
 from ..subtypes.words import far_off_samples, find_cautions, summarise
 from ..support.arrays import unit_rows
 from ..support.checks import candidate_ks
-from ..support.limits import DENSE_LIMIT
+from ..support.limits import DENSE_LIMIT, library_versions
 from ..support.messages import kept_filters, warn
 from ..support.seeds import random_rows, root_seed
 from ..support.types import Array, Candidates, Seed
-from ..support.versions import library_versions
 from ..support.workers import Workers, one_thread
 
 # %% ../../nbs/api/methods/subtypes.ipynb #322390a3

@@ -8,12 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/streaming.ipynb #bf62730a
+# %% ../../nbs/api/subtypes/streaming.ipynb #de7ce5f4
 from collections.abc import Sequence
 
 import pandas as pd
 
-from ..data.blocks import Block
+from ..data.lazy import Block
 from ..data.views import as_views
 from .new_samples import assess_samples
 from .placing import Placer
