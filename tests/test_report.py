@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from dataclasses import replace
 
 import anndata
 import matplotlib.pyplot as plt
@@ -16,6 +17,7 @@ from scipy import sparse
 import klic_nb as kl
 from klic_nb.pl import maps
 from klic_nb.report import explorer
+from klic_nb.results.result import as_result
 
 pytestmark = [
     pytest.mark.filterwarnings("error:The report leaves out"),
@@ -69,6 +71,8 @@ def test_clusters_get_cards_and_survival(fits, report):
     assert_allclose(page.table("adjusted_hazard_ratios")["hazard_ratio"], expected["hazard_ratio"])
     assert page.table("numbers_at_risk").iloc[:, 1].tolist() == [60, 40, 20]
     assert "Log-rank p ≤ 0.0001 by permutation" in page.text
+    assert f"in 120 patients, with {annotations['died'].sum()} events" in page.listings["methods"]
+    assert "They were also adjusted for age" in page.listings["methods"]
     assert not plt.get_fignums()
 
 
@@ -154,6 +158,18 @@ def test_what_the_caller_read_is_shown(fits, report):
     assert_cites_its_references(page)
 
 
+def test_the_checks_are_stated_and_do_not_swell_the_page(fits, report):
+    result = as_result(fits["none"])
+    row = ["replicates", "", [f"cell {i}" for i in range(300_000)], "counted once", "These are replicates."]
+    checks = pd.DataFrame([row], columns=result.finding.checks.columns)
+    about = result.about | {"params": result.about["params"] | {"checks": {"swaps": False}}}
+    page = report(replace(result, about=about, finding=replace(result.finding, checks=checks)))
+    assert len(page.table("checks")) == 20_000
+    assert "technical replicates (n = 300,000)" in page.listings["methods"]
+    assert "turned off (swaps)" in page.listings["methods"]
+    assert "k-means" not in page.listings["methods"]  # nothing was cut
+
+
 def test_the_python_call_repeats_an_unseeded_fit_with_covariates(report, tmp_path):
     views, annotations = cohort("continuum")
     covariates = annotations[["age"]]
@@ -180,7 +196,7 @@ def test_a_stored_result_is_reported_from_its_layer_and_when_edited(report, tmp_
     data = mudata.read_h5mu(tmp_path / "data.h5mu")
 
     page = report(data)
-    assert "The values of rna are compared at one depth" in page.text
+    assert "the values of rna were normalised for depth and logged" in page.listings["methods"]
     assert set(page.table("cluster_0_markers").query("auc > 0.9")["feature"]) == set(GENE_SETS["first"])
     assert [colouring["name"] for colouring in page.data["colourings"]] == ["confidence", "stage"]
     assert "after the fit" not in page.text

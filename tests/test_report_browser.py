@@ -246,7 +246,7 @@ def test_the_demo_has_the_figures_of_a_paper(visit):
     expect(page.locator(".claim")).to_contain_text("cuts of a continuum")
     expect(page.locator("#traits-section table")).to_contain_text("pathologic_stage")
     expect(page.locator("#survival-section .caution")).to_have_count(0)
-    for name, words in {"heat_map": "copy_number", "consensus": "repeats", "survival": "Number at risk"}.items():
+    for name, words in {"heat_map": "copy_number", "consensus": "resamples", "survival": "Number at risk"}.items():
         button = page.locator(f"[data-svg='{name}.svg']")
         assert page.locator("figure", has=button).locator("img").evaluate("image => image.naturalWidth") > 300
         assert words in "".join(ElementTree.fromstring(saved(page, button)).itertext())

@@ -6,7 +6,9 @@
 __all__ = ['cdf', 'coincidence', 'confidence', 'consensus', 'criteria', 'embedding', 'hazard_ratios', 'heatmap', 'kernel', 'moc',
            'overlap', 'sample_map', 'save', 'survival', 'tracking', 'tree', 'view', 'weights']
 
-# %% ../../nbs/api/pl/index.ipynb #67df545f
+# %% ../../nbs/api/pl/index.ipynb #b07e7be8
+from .layout import save
+
 from .choice import cdf, criteria, tracking
 from .clusters import embedding, weights
 from .curves import survival
@@ -14,7 +16,6 @@ from .forest import hazard_ratios
 from .heat_maps import heatmap, view
 from .maps import confidence, sample_map
 from .matrices import coincidence, consensus, kernel, moc, overlap
-from .saving import save
 from .trees import tree
 
 _all_ = [

@@ -8,32 +8,40 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['criteria', 'cdf', 'tracking']
 
-# %% ../../nbs/api/pl/choice.ipynb #537d9ffe
+# %% ../../nbs/api/pl/choice.ipynb #b0ae0473
 import math
 from collections.abc import Iterable, Sequence
 
 import matplotlib as mpl
-import matplotlib.pyplot as plt
 import numpy as np
+from .layout import DOUBLE, SINGLE, Key, add_legend, drawing, new_figure
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy import stats
-from scipy.optimize import linear_sum_assignment
 
-from .style import COLOURS, cluster_colours, draw_image, get_axes, plain_label, side_legend
+from .style import INK, cluster_colours, draw_image, plain_label
+from .trees import grow_tree
+from ..results.finished import Result
 from ..results.result import Source, as_result
 from ..support.checks import check_choice
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/choice.ipynb #e9bc1251
-def _panels(n: int) -> list[Axes]:
-    "New axes, three to a row."
-    across = min(n, 3)
-    down = math.ceil(n / 3)
-    figure = plt.figure(figsize=(1 + 2.7 * across, 2.3 * down), layout="constrained")
-    return [figure.add_subplot(down, across, i + 1) for i in range(n)]
+# %% ../../nbs/api/pl/choice.ipynb #91a8a014
+def _draw_scores(ax: Axes, result: Result, name: str) -> Axes:
+    ax.plot(result.scores[name], "o-", color=INK)
+    ax.axvline(result.about["n_clusters"], color=INK, lw=0.6, ls="--")
+    ax.set(xlabel="K (dashed: chosen)", ylabel=plain_label(name))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return ax
 
-# %% ../../nbs/api/pl/choice.ipynb #110be998
+
+def _in_new_panels(result: Result, names: Sequence[str]) -> list[Axes]:
+    "Three to a row."
+    across = min(len(names), 3)
+    down = math.ceil(len(names) / across)
+    with new_figure(SINGLE if across == 1 else DOUBLE, 1.7 * down) as figure:
+        return [_draw_scores(figure.add_subplot(down, across, i), result, name) for i, name in enumerate(names, 1)]
+
+# %% ../../nbs/api/pl/choice.ipynb #d12aac1a
 def criteria(
     source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     columns: str | Iterable[str] | None = None,  # of `scores_`; by default the one that chose K
@@ -48,54 +56,38 @@ def criteria(
     names = [columns] if isinstance(columns, str) else list(columns)
     for name in names:
         check_choice(name, "columns", list(result.scores))
-    axes = np.array(_panels(len(names)) if ax is None else ax).ravel()
-    if len(axes) != len(names):
-        raise ValueError(f"{len(names)} columns need as many axes, not {len(axes)}.")
-    for panel, name in zip(axes, names):
-        panel.plot(result.scores[name], "o-", color=COLOURS[0], ms=4)
-        panel.axvline(result.about["n_clusters"], color=COLOURS[1], lw=1, ls="--")
-        panel.set(xlabel="K (dashed: chosen)", ylabel=plain_label(name))
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return axes[0] if isinstance(columns, str) else axes
+    if ax is None:
+        axes = _in_new_panels(result, names)
+    elif len(given := np.array(ax).ravel()) == len(names):
+        axes = [_draw_scores(panel, result, name) for panel, name in zip(given, names)]
+    else:
+        raise ValueError(f"{len(names)} columns need as many axes, not {len(given)}.")
+    return axes[0] if isinstance(columns, str) else np.array(axes)
 
-# %% ../../nbs/api/pl/choice.ipynb #904da83a
+# %% ../../nbs/api/pl/choice.ipynb #a232fb93
 def cdf(source: Source, *, key: str | None = None, ax: Axes | None = None) -> Axes:
     "The cumulative distribution of the consensus for each K; the chosen one is bold."
     result = as_result(source, key)
-    ax = get_axes(ax, 4.8, 3.2)
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.92, result.cdf.shape[1]))
-    lines = []
-    for colour, (k, curve) in zip(colours, result.cdf.items()):
-        lines += ax.plot(curve, color=colour, lw=3 if k == result.about["n_clusters"] else 1)
-    ax.set(xlabel="consensus", ylabel="share of pairs at or below", xlim=(0, 1), ylim=(0, 1.02))
-    side_legend(ax, lines, result.cdf.columns, "K")
+    with drawing(ax, SINGLE, 1.9) as ax:
+        for colour, (k, curve) in zip(colours, result.cdf.items()):
+            ax.plot(curve, color=colour, lw=2.2 if k == result.about["n_clusters"] else 0.8)
+        ax.set(xlabel="consensus", ylabel="share of pairs at or below", xlim=(0, 1), ylim=(0, 1.02))
+        if len(colours):
+            add_legend(ax, Key("K", ax.lines[-len(colours) :], list(result.cdf)))
     return ax
 
-# %% ../../nbs/api/pl/choice.ipynb #c7587d03
-def _followed(table: Array) -> Array:
-    "Samples x K labels, renumbered so that each cluster continues one of the column before."
-    followed = table.copy()
-    fresh = table[:, 0].max() + 1
-    for j in range(1, table.shape[1]):
-        shared = stats.contingency.crosstab(table[:, j], followed[:, j - 1])
-        names = np.full(len(shared.count), -1)
-        rows, columns = linear_sum_assignment(-shared.count)
-        names[rows] = shared.elements[1][columns]
-        new = np.flatnonzero(names < 0)
-        names[new] = fresh + np.arange(len(new))
-        fresh += len(new)
-        followed[:, j] = names[np.searchsorted(shared.elements[0], table[:, j])]
-    return followed
-
-# %% ../../nbs/api/pl/choice.ipynb #2232ff19
+# %% ../../nbs/api/pl/choice.ipynb #2e32162e
 def tracking(source: Source, *, key: str | None = None, ax: Axes | None = None) -> Axes:
     "Each sample's cluster as K grows."
-    table = as_result(source, key).tables["by_k"]
-    followed = _followed(table[table.min(axis=1) >= 0].to_numpy())
-    followed = followed[np.lexsort(followed.T[::-1])]
-    ax = get_axes(ax, 6, 0.9 + 0.22 * table.shape[1])
-    thinned = followed[:: 1 + len(followed) // 2000]
-    draw_image(ax, cluster_colours(thinned.T), len(followed))
-    ax.set_yticks(range(table.shape[1]), map(str, table.columns))
-    ax.set(xlabel=f"{len(followed):,} samples", ylabel="K")
+    result = as_result(source, key)
+    grown = grow_tree(result)
+    ks = [int(k) for k in result.tables["by_k"]]
+    levels = grown.levels[grown.levels.min(axis=1) >= 0]
+    colours = np.array([grown.nodes["colour"][k].loc[levels[k]] for k in ks])
+    colours = colours[:, np.lexsort(colours[::-1])]
+    with drawing(ax, SINGLE, 0.15 * len(ks)) as ax:
+        draw_image(ax, cluster_colours(colours[:, :: 1 + len(levels) // 2000]), len(levels))
+        ax.set_yticks(range(len(ks)), map(str, ks))
+        ax.set(xlabel=f"{len(levels):,} samples", ylabel="K")
     return ax

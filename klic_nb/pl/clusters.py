@@ -8,47 +8,31 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weights', 'embedding', 'survival']
 
-# %% ../../nbs/api/pl/clusters.ipynb #0ff4f0dd
-from functools import partial
-
+# %% ../../nbs/api/pl/clusters.ipynb #0dde940a
 import numpy as np
 import pandas as pd
+from .layout import DOUBLE, SINGLE, add_colour_bar, drawing
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
-from ..data.features import centre_columns
-from ..io.studies.annotations import annotations_for
 from .curves import survival  # noqa: F401
-from klic_nb.pl.style import (
-    COLOURS,
-    cluster_colours,
-    draw_image,
-    get_axes,
-    name_columns,
-    plain_label,
-    plain_labels,
-    sample_order,
-    shades,
-    shrink_rows,
-    side_legend,
-    write_cells,
-)
-from .tracks import annotation_table, colour_classes, draw_tracks, is_continuous
+from .maps import SampleMap, draw_map, drawn_column, principal_axes
+from .style import INK, draw_image, name_columns, plain_labels, sample_order, shades, shrink_rows, write_cells
+from .tracks import annotation_table, draw_tracks
 from ..results.finished import Result
 from ..results.result import Source, as_result
-from ..support.arrays import unit_rows
 from ..support.checks import check_choice
 from ..support.seeds import random_rows
-from ..support.types import Array
 
-# %% ../../nbs/api/pl/clusters.ipynb #a7cc8736
+_all_ = ["survival"]  # it can be imported from here too
+
+# %% ../../nbs/api/pl/clusters.ipynb #81d82d71
 def _weight_boxes(ax: Axes, table: pd.DataFrame) -> None:
     ax.boxplot(
         [column.dropna() for _, column in table.items()],
         positions=range(table.shape[1]),
         orientation="horizontal",
         widths=0.6,
-        medianprops={"color": COLOURS[5]},
+        medianprops={"color": INK},
         flierprops={"ms": 2, "rasterized": True},
     )
     ax.set(xlabel="weight of a sample that has the view", xlim=(-0.02, 1.02), ylim=(table.shape[1] - 0.5, -0.5))
@@ -63,17 +47,17 @@ def _weight_means(ax: Axes, table: pd.DataFrame, result: Result) -> None:
         write_cells(ax, means, means / top, lambda mean: f"{mean:.2f}".lstrip("0"))
     name_columns(ax, by_cluster.index)
     ax.set_xlabel("cluster")
-    ax.set_title("Mean weight, where a sample has the view", fontsize="medium")
+    ax.set_title("Mean weight", fontsize="medium")
 
 
 def _weight_image(ax: Axes, table: pd.DataFrame, result: Result) -> None:
-    order, labels = sample_order(result)
+    order, _ = sample_order(result)
     image = draw_image(ax, shrink_rows(table.to_numpy()[order]).T, len(order), "Greens", low=0)
-    ax.figure.colorbar(image, ax=ax, label="weight")
+    add_colour_bar(ax, image, "weight", 0, 1)
     ax.set_xlabel(f"{len(order):,} samples; grey is missing")
-    draw_tracks(ax, labels, result.name_of)
+    draw_tracks(ax, result, table.index[order])
 
-# %% ../../nbs/api/pl/clusters.ipynb #db890596
+# %% ../../nbs/api/pl/clusters.ipynb #d495388e
 def weights(
     source: Source,  # a fitted KLIC or Subtypes, or a MuData or AnnData with its result
     by: str = "view",  # a box per "view"; the mean in each "cluster"; or every "sample"
@@ -86,27 +70,17 @@ def weights(
     result = as_result(source, key)
     table = result.table("weights", "KLIC or Subtypes").where(result.tables["observed"])
     n_views = table.shape[1]
-    longest_name = max(len(plain_label(result.name_of(number))) for number in result.numbers)
-    room_for_names = 0.07 * longest_name if by != "view" and longest_name > 3 else 0
-    ax = get_axes(ax, 6.5 if by == "sample" else 5, 1.2 + 0.35 * n_views + room_for_names)
-    if by == "view":
-        _weight_boxes(ax, table)
-    elif by == "cluster":
-        _weight_means(ax, table, result)
-    else:
-        _weight_image(ax, table, result)
-    ax.set_yticks(range(n_views), plain_labels(table))
+    with drawing(ax, DOUBLE if by == "sample" else SINGLE, 0.2 + 0.2 * n_views) as ax:
+        if by == "view":
+            _weight_boxes(ax, table)
+        elif by == "cluster":
+            _weight_means(ax, table, result)
+        else:
+            _weight_image(ax, table, result)
+        ax.set_yticks(range(n_views), plain_labels(table))
     return ax
 
-# %% ../../nbs/api/pl/clusters.ipynb #1b352dfb
-def _flattened(vectors: Array) -> Array:
-    "Two rows: the first principal components of the unit rows."
-    padded = np.pad(vectors, ((0, 0), (0, 1)))  # so that a single vector has a second component
-    points, _ = centre_columns(unit_rows(padded))
-    directions = np.linalg.svd(points, full_matrices=False).Vh
-    return directions[:2] @ points.T
-
-# %% ../../nbs/api/pl/clusters.ipynb #7588dd61
+# %% ../../nbs/api/pl/clusters.ipynb #54cd9b1d
 def embedding(
     source: Source,
     *,
@@ -120,25 +94,5 @@ def embedding(
     table = annotation_table(source, colour)
     rows = np.flatnonzero(result.labels >= 0)
     rows = rows[random_rows(len(rows), 0, 20_000)]
-    space = np.asarray(result.embedding)[rows]
-    x, y = _flattened(space) if result.finding is None else space[:, :2].T
-    ax = get_axes(ax, 5, 3.6)
-    scatter = partial(ax.scatter, x, y, s=min(18, 2 + 3000 / len(rows)), linewidths=0, rasterized=True)
-    ax.set(xlabel="component 1", ylabel="component 2", xticks=[], yticks=[])
-    if table is None:
-        scatter(c=cluster_colours(result.labels.iloc[rows]))
-        patches = [Patch(color=rgba) for rgba in cluster_colours(result.numbers)]
-        side_legend(ax, patches, map(result.name_of, result.numbers), "cluster")
-        return ax
-    column = annotations_for(table, result.labels.index[rows]).iloc[:, 0]
-    if is_continuous(column):
-        drawn = scatter(c=column.to_numpy(float, na_value=np.nan), cmap=shades("cividis"), plotnonfinite=True)
-        ax.figure.colorbar(drawn, ax=ax, label=plain_label(column.name))
-    else:
-        classes = colour_classes(column)
-        scatter(c=classes.colours)
-        side_legend(ax, classes.patches, classes.names, classes.title)
-    return ax
-
-# %% ../../nbs/api/pl/clusters.ipynb #2d914b06
-_all_ = ["survival"]
+    drawn = SampleMap(rows, principal_axes(result, rows)[:, :2], "axes")
+    return draw_map(result, drawn, drawn_column(result, drawn, table), ax)

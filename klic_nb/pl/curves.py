@@ -8,8 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['survival']
 
-# %% ../../nbs/api/pl/curves.ipynb #15d5eb0d
-from collections.abc import Sequence
+# %% ../../nbs/api/pl/curves.ipynb #aaa87b8f
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import offset_copy
 from mudata import MuData
 from numpy.typing import ArrayLike
 from scipy import stats
@@ -27,23 +26,17 @@ from ..evaluate.labels import LabelsLike, as_labels
 from ..evaluate.permutation import permutation_logrank
 from ..evaluate.risk_sets import numbers_at_risk
 from ..evaluate.survival import logrank, survival_table
-from klic_nb.pl.style import (
-    cluster_colours,
-    get_axes,
-    plain_label,
-    plain_labels,
-    short_names,
-    side_legend,
-)
-from .tracks import in_inches
+from .layout import SINGLE, Key, add_legend, band, depth_below, drawing, line_height
+from .style import cluster_colours, p_text, plain_label, plain_labels, short_names
 from ..results.finished import Result
 from ..results.result import as_result
 from ..support.arrays import number_by_size
 from ..support.messages import muted
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/curves.ipynb #e9a97a88
-MOST_PERMUTED = 50_000  # patients
+# %% ../../nbs/api/pl/curves.ipynb #1cc7a7df
+_MOST_BANDS = 3  # more would hide each other
+_MOST_STEPS = 300  # of a curve, which is more than the eye can tell apart
 
 
 def _cluster_numbers(labels: LabelsLike | Result) -> dict[object, int]:
@@ -59,45 +52,59 @@ def _cluster_numbers(labels: LabelsLike | Result) -> dict[object, int]:
     return dict(zip(clusters, number_by_size(pd.factorize(clusters)[0])))
 
 
-def _spaced(n: int) -> Array:
-    "All of `n` places, or 500 from the first to the last, which is more than the eye can tell apart."
-    return np.linspace(0, n - 1, min(n, 500)).round().astype(int)
+def _spaced(times: Array) -> Array:
+    return times[np.linspace(0, len(times) - 1, min(len(times), _MOST_STEPS)).round().astype(int)]
 
 
-def _draw_curve(ax: Axes, patients: pd.DataFrame, colour: Array) -> Line2D:
+def _draw_curve(ax: Axes, patients: pd.DataFrame, colour: Array, has_band: bool) -> Line2D:
     censored = patients["event"] == 0
     curve = stats.ecdf(stats.CensoredData.right_censored(patients["time"], censored)).sf
-    steps = _spaced(len(curve.quantiles))
-    (line,) = ax.step([0, *curve.quantiles[steps]], [1, *curve.probabilities[steps]], where="post", color=colour)
-    last_seen = np.unique(patients["time"][censored])
-    last_seen = last_seen[_spaced(len(last_seen))]
-    ax.plot(last_seen, curve.evaluate(last_seen), "|", ms=4, mew=0.6, color=colour)
+    times = _spaced(curve.quantiles)
+    (line,) = ax.step([0, *times], [1, *curve.evaluate(times)], where="post", color=colour)
+    last_seen = _spaced(np.unique(patients["time"][censored]))
+    ax.plot(last_seen, curve.evaluate(last_seen), "|", ms=3.5, mew=0.5, color=colour)
+    if has_band:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # there is none at 0 and 1
+            interval = curve.confidence_interval(method="log-log")
+        low, high = (pd.Series(end.evaluate(times)).ffill() for end in (interval.low, interval.high))
+        ax.fill_between(times, low, high, step="post", color=colour, alpha=0.13, lw=0)
     return line
 
+# %% ../../nbs/api/pl/curves.ipynb #8cf53413
+@muted()
+def risk_table(table: pd.DataFrame) -> pd.DataFrame:
+    "The numbers at risk at a few round times."
+    last = table["time"].max()
+    ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, last))
+    return numbers_at_risk(table["cluster"], table["time"], table["event"], ticks[(ticks >= 0) & (ticks <= last)])
 
-def _draw_at_risk(ax: Axes, counts: pd.DataFrame, colours: Sequence[Array]) -> None:
+
+def _draw_at_risk(ax: Axes, counts: pd.DataFrame, colours: Array) -> None:
     "A row of numbers for each cluster, under the ticks of `ax`."
-    height = 0.17 * len(counts)
-    panel = ax.inset_axes((0, -0.75 - height, 1, height), transform=in_inches(ax, 0))
+    ax.set_xticks(counts.columns)
+    height = line_height() * len(counts)
+    panel = band(ax, 0, -depth_below(ax) - line_height() / 2 - height, height)
     panel.sharex(ax)
-    for row, numbers in enumerate(counts.to_numpy()):
-        for time, number in zip(counts.columns, numbers):
-            panel.text(time, row, f"{number:,}", ha="center", va="center", fontsize="small")
-    panel.set_ylim(len(counts) - 0.5, -0.5)
-    panel.set_yticks(range(len(counts)), plain_labels(counts.index, 16), fontsize="small")
+    for (row, column), number in np.ndenumerate(counts.to_numpy()):
+        panel.text(counts.columns[column], row, f"{number:,}", ha="center", va="center", fontsize="small")
+    panel.set(ylim=(len(counts) - 0.5, -0.5), frame_on=False)
+    panel.set_yticks(range(len(counts)), plain_labels(counts.index, 16))
     panel.tick_params(axis="x", length=0, labelbottom=False)
-    panel.tick_params(axis="y", length=0, pad=24)
-    for row, colour in enumerate(colours):
-        place = offset_copy(panel.get_yaxis_transform(), ax.get_figure(root=True), x=-17, units="points")
-        panel.plot(0, row, "s", ms=5, color=colour, transform=place, clip_on=False, scalex=False, scaley=False)
-    panel.set_title("Number at risk", loc="left", fontsize="small", pad=3)
-    panel.set_frame_on(False)
+    panel.spines["left"].set_position(("outward", 8))
+    panel.tick_params(axis="y", length=6, width=4, pad=2, labelsize="small")  # thick enough to show each row's colour
+    for tick, colour in zip(panel.yaxis.get_major_ticks(), colours):
+        tick.tick1line.set_markeredgecolor(colour)
+    panel.set_title("Number at risk", loc="left", fontsize="small", pad=2)
+
+# %% ../../nbs/api/pl/curves.ipynb #fcef2e18
+_MOST_PERMUTED = 50_000  # patients
+_FEW_EVENTS = 10  # in a cluster, below which the chi-squared approximation can fail
 
 
 @muted()
 def permuted_p_text(table: pd.DataFrame) -> str | None:
     "The log-rank p-value by permutation, as 'p = 0.02' or 'p ≤ 0.0001'; None if there are too many samples for it."
-    if len(table) > MOST_PERMUTED:
+    if len(table) > _MOST_PERMUTED:
         return None
     most = 9999 if len(table) <= 5000 else 999
     test = permutation_logrank(table["cluster"], table["time"], table["event"], max_permutations=most)
@@ -106,15 +113,20 @@ def permuted_p_text(table: pd.DataFrame) -> str | None:
 
 
 @muted()
-def _logrank_title(table: pd.DataFrame) -> str:
+def logrank_p_text(table: pd.DataFrame) -> str | None:
+    "The same by the chi-squared approximation; None if no test is possible."
     p_value = logrank(table["cluster"], table["time"], table["event"])["p_value"]
-    if np.isnan(p_value):
-        return "No log-rank test is possible"
-    has_few_events = table.groupby("cluster", observed=True)["event"].sum().min() < 10
-    permuted = permuted_p_text(table) if has_few_events else None
-    return f"Log-rank p = {p_value:.2g}" + (f"; by permutation, {permuted}" if permuted else "")
+    return None if np.isnan(p_value) else f"p = {p_text(p_value)}".replace("= <", "< ")
 
-# %% ../../nbs/api/pl/curves.ipynb #9c8db4bc
+
+def _logrank_title(table: pd.DataFrame) -> str:
+    if (usual := logrank_p_text(table)) is None:
+        return "No log-rank test is possible"
+    has_few_events = table.groupby("cluster", observed=True)["event"].sum().min() < _FEW_EVENTS
+    permuted = permuted_p_text(table) if has_few_events else None
+    return f"Log-rank {usual}" + (f"; by permutation, {permuted}" if permuted else "")
+
+# %% ../../nbs/api/pl/curves.ipynb #f9875924
 def survival(
     labels: LabelsLike
     | MuData
@@ -134,19 +146,15 @@ def survival(
     clusters = labels.clusters if isinstance(labels, Result) else labels
     table = survival_table(clusters, time, event, patients=patients).reset_index(drop=True)
     groups = dict(list(table.groupby("cluster", observed=True)))
-    colours = [cluster_colours(numbers[name]) for name in groups]
-    is_crowded = len(groups) > 8 or len(table) > 5000
-    ax = get_axes(ax, 7.2 if is_crowded else 5.8, 3.7 + 0.17 * len(groups) if at_risk else 3.4)
-    lines = [_draw_curve(ax, own, colour) for own, colour in zip(groups.values(), colours)]
+    colours = cluster_colours([numbers[name] for name in groups])
     names = [f"{name} (n = {len(own):,})" for name, own in zip(short_names(groups, 22), groups.values())]
-    side_legend(ax, lines, names, "cluster")
-    ax.set(xlabel=plain_label(getattr(time, "name", None) or "time"), ylabel="share without the event", ylim=(0, 1.03))
-    ax.set_title(_logrank_title(table), fontsize="medium")
-    if at_risk:
-        last = table["time"].max()
-        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, last))
-        ticks = ticks[(ticks >= 0) & (ticks <= last)]
-        with muted():
-            _draw_at_risk(ax, numbers_at_risk(table["cluster"], table["time"], table["event"], ticks), colours)
-        ax.set_xticks(ticks)
+    has_bands = len(groups) <= _MOST_BANDS
+    with drawing(ax, SINGLE, 1.9) as ax:
+        lines = [_draw_curve(ax, own, colour, has_bands) for own, colour in zip(groups.values(), colours)]
+        ax.set_xlabel(plain_label(getattr(time, "name", None) or "time"))
+        ax.set(ylabel="survival probability" + " (95% CI)" * has_bands, ylim=(0, 1.03))
+        ax.set_title(_logrank_title(table), fontsize="small")
+        if at_risk:
+            _draw_at_risk(ax, risk_table(table), colours)
+        add_legend(ax, Key("cluster", lines, names))
     return ax

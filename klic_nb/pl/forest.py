@@ -8,15 +8,35 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['hazard_ratios']
 
-# %% ../../nbs/api/pl/forest.ipynb #332ae301
+# %% ../../nbs/api/pl/forest.ipynb #739bef5e
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
 
-from .style import COLOURS, get_axes, plain_labels
+from .layout import SINGLE, drawing
+from .style import INK, plain_labels
+from ..support.types import Array
 
-# %% ../../nbs/api/pl/forest.ipynb #076b7a0d
+# %% ../../nbs/api/pl/forest.ipynb #c30d0c7c
+_ONE_LINE = 22  # letters
+_UNBOUNDED = 1e6  # a ratio beyond this, or below its inverse, is off the plot
+
+
+def _row_names(ratios: pd.DataFrame) -> list[str]:
+    pairs = zip(plain_labels(ratios["term"], _ONE_LINE), plain_labels(ratios["level"], 26))
+    return [
+        (":\n" if len(term + level) > _ONE_LINE else ": ").join(filter(None, [term, level])) for term, level in pairs
+    ]
+
+
+def _in_figures(values: Array, note: str) -> str:
+    if np.isnan(values[1]):
+        return note
+    ratio, *ends = (f"{x:.2f}" if 0.01 <= x < 100 else f"{x:.2g}".replace("inf", "∞") for x in values)
+    return f"{ratio} ({'–'.join(ends)})"
+
+# %% ../../nbs/api/pl/forest.ipynb #6a221092
 def hazard_ratios(
     ratios: pd.DataFrame,  # from `evaluate.hazard_ratios`
     *,
@@ -25,25 +45,24 @@ def hazard_ratios(
     "Hazard ratios with their intervals."
     if not isinstance(ratios, pd.DataFrame) or not {"term", "level", "hazard_ratio", "note"} <= set(ratios):
         raise ValueError("pl.hazard_ratios draws the table that evaluate.hazard_ratios returns.")
-    ax = get_axes(ax, 4.8, 0.9 + 0.25 * len(ratios))
     values = ratios[["hazard_ratio", "lower", "upper"]].to_numpy(float)
-    finite = np.append(values[(values > 1e-6) & (values < 1e6)], [0.7, 1.4])
+    finite = np.append(values[(values > 1 / _UNBOUNDED) & (values < _UNBOUNDED)], [0.7, 1.4])
     low = finite.min() / 1.5
     high = finite.max() * 1.5
     rows = np.arange(len(ratios))
-    colours = np.where(ratios["term"] == "cluster", COLOURS[0], "#3D4752")
-    ax.set_xscale("log")
-    ax.axvline(1, color="#9AA4AF", lw=1, zorder=0)
-    ax.hlines(rows, values[:, 1].clip(low, high), values[:, 2].clip(low, high), colors=colours.tolist())
-    faces = np.where(ratios["note"] == "reference", "white", colours)
+    faces = np.where(ratios["note"] == "reference", "white", INK).tolist()
     estimates = np.where((values[:, 0] > low) & (values[:, 0] < high), values[:, 0], np.nan)
-    ax.scatter(
-        estimates, rows, 28, faces.tolist(), marker="s", edgecolors=colours.tolist(), plotnonfinite=True, zorder=3
-    )
-    names = map(": ".join, zip(plain_labels(ratios["term"], 18), plain_labels(ratios["level"], 22)))
-    ax.set_yticks(rows, [name.removesuffix(": ") for name in names])
-    ax.set(xlabel="hazard ratio", xlim=(low, high), ylim=(len(rows) - 0.5, -0.5))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.xaxis.set_major_formatter("{x:g}")
+    with drawing(ax, SINGLE, 0.22 * len(ratios)) as ax:
+        ax.set_xscale("log")
+        ax.axvline(1, color=INK, lw=0.5, ls=":")
+        ax.hlines(rows, values[:, 1].clip(low, high), values[:, 2].clip(low, high), colors=INK)
+        ax.scatter(estimates, rows, 14, faces, marker="s", edgecolors=INK, plotnonfinite=True, zorder=3)
+        for row, note in enumerate(ratios["note"]):
+            figures = _in_figures(values[row], note)
+            ax.text(1.03, row, figures, transform=ax.get_yaxis_transform(), va="center", size="small")
+        ax.set_yticks(rows, _row_names(ratios), size="small")
+        ax.set(xlabel="hazard ratio (95% CI)", xlim=(low, high), ylim=(len(rows) - 0.5, -0.5))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 60 else (1,), numticks=5))
+        ax.xaxis.set_minor_locator(NullLocator())
+        ax.xaxis.set_major_formatter("{x:g}")
     return ax

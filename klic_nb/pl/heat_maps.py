@@ -8,40 +8,65 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['heatmap', 'view']
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #30695d29
+# %% ../../nbs/api/pl/heat_maps.ipynb #1a6a5a37
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from .layout import DOUBLE, add_colour_bar, drawing
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from mudata import MuData
 
 from ..data.view import Table, View, as_text, as_view
-from ..data.views import ViewsLike
+from ..data.views import Views, ViewsLike, collect_views
 from ..evaluate.as_fitted import container_views
-from ..evaluate.marker_features import compared_view, view_markers
+from ..evaluate.comparable import diagnose_views
+from ..evaluate.marker_features import compared_view, numeric_views, view_markers
 from ..evaluate.thinning import thinned_rows
 from ..io.studies.annotations import annotations_for
-from .described import described_views, diagnoses
-from .style import GREY, get_axes, plain_labels, sample_order, shades, shrink_rows
-from .tracks import AnnotationsLike, annotation_table, draw_tracks, room_for
+from .style import GREY, MOST_CELLS, counted, plain_labels, sample_order, shades, shrink_rows
+from .tracks import AnnotationsLike, annotation_table, draw_tracks
 from ..pp.kinds import Diagnosis
 from ..pp.spread import without_rounding_noise
-from ..results.finished import Result
+from ..results.finished import Result, unescape_key
 from ..results.result import Source, as_result
 from ..support.arrays import as_dense
 from ..support.checks import check_choice, check_count
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #49becb7d
+# %% ../../nbs/api/pl/heat_maps.ipynb #868560f4
+def described_views(source: Source, result: Result, given: ViewsLike | None) -> list[View]:
+    "The views that markers are looked for in."
+    if given is None and not isinstance(source, MuData | AnnData):
+        return []
+    if not isinstance(given, Views):
+        tables = container_views(source, result.about["params"].get("layer")) if given is None else collect_views(given)
+        given = {name: table for name, table in tables.items() if not isinstance(table, AnnData) or table.X is not None}
+        if not given:
+            return []
+    views = numeric_views(given)
+    fitted = list(result.tables["observed"])
+    if [view.name for view in views] == ["view0"] and len(fitted) == 1:
+        return [replace(views[0], name=fitted[0])]
+    views = [view if view.name in fitted else replace(view, name=unescape_key(view.name)) for view in views]
+    return [view for view in views if view.name in fitted] or views
+
+
+def diagnoses(result: Result, views: Sequence[View]) -> list[Diagnosis]:
+    "What each view holds, by the fit's word if it has one."
+    return diagnose_views(views, None, None if result.finding is None else result.finding.preparation)
+
+# %% ../../nbs/api/pl/heat_maps.ipynb #ed48c585
 COMPARED_LIMIT = 20_000  # samples of a view
+LEVEL = 0.05  # the q-value up to which a marker, gene set or trait is shown
+_PAGE = 60  # rows that fit one
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     "The features of one view that are to be shown."
 
     view: View
@@ -56,11 +81,8 @@ def numbered_markers(result: Result, view: View, diagnosis: Diagnosis) -> pd.Dat
     return view_markers(unnamed, clusters, result.tables.get("covariates"))
 
 
-def telling_features(table: View, markers: pd.DataFrame, n_features: int) -> Array:
-    "The positions of the features to show, in their order. The clusters take turns to name their highest."
-    width = table.data.values.shape[1]
-    if width <= n_features or markers.empty:
-        return np.arange(min(width, n_features))
+def _highest_in_turns(markers: pd.DataFrame, n_features: int) -> Array:
+    "The clusters take turns to name their highest feature."
     rise = (markers["auc"] - 0.5) * np.sqrt(markers["detected"])  # so that a row is not mostly missing
     markers = markers.iloc[np.argsort(-rise.to_numpy(), kind="stable")]
     turns = markers.groupby("cluster", observed=True).cumcount()
@@ -69,23 +91,42 @@ def telling_features(table: View, markers: pd.DataFrame, n_features: int) -> Arr
     return highest.sort_values("cluster", kind="stable")["feature"].to_numpy(int)
 
 
+def rows_per_view(result: Result, n_views: int) -> int:
+    "The views share a page, but every cluster gets a row."
+    return int(np.clip(_PAGE // n_views, max(5, min(len(result.numbers), 30)), 40))
+
+
+def shown_features(view: View, markers: pd.DataFrame, n_features: int) -> Array:
+    "The positions of the features to show, in their order."
+    values = view.data.values
+    if values.shape[1] <= n_features or markers.empty:
+        return np.arange(min(values.shape[1], n_features))
+    some = as_dense(values[:: 1 + values.shape[0] // 200])
+    if not np.isin(np.nan_to_num(some), [0, 1]).all():
+        return _highest_in_turns(markers.drop_duplicates(["cluster", "auc", "cohens_d"]), n_features)
+    marking = _highest_in_turns(markers[(markers["q_value"] <= LEVEL) & (markers["auc"] > 0.5)], n_features)
+    counts = (values > 0).sum(axis=0)
+    commonest = np.argsort(-counts, kind="stable")[: max(np.count_nonzero(counts), 1)]
+    return pd.unique(np.r_[marking, commonest])[:n_features]
+
+
 def _marker_rows(result: Result, views: Sequence[View], n_features: int) -> list[Rows]:
     check_count(n_features, "n_features")
     return [
-        Rows(view, diagnosis, telling_features(view, numbered_markers(result, view, diagnosis), n_features))
+        Rows(view, diagnosis, shown_features(view, numbered_markers(result, view, diagnosis), n_features))
         for view, diagnosis in zip(views, diagnoses(result, views))
     ]
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #a3841d33
-@dataclass(frozen=True)
-class _Scale:
+# %% ../../nbs/api/pl/heat_maps.ipynb #8b8a03b2
+class _Scale(NamedTuple):
     unit: str
     colours: Colormap
     ticks: dict[float, str]  # the first and last are its ends
 
 
 _PRESENCE = LinearSegmentedColormap.from_list("presence", ["#F7F7F2", "#1B5E20"]).with_extremes(bad=GREY)
-_CALLS = _Scale("", _PRESENCE, {0: "no", 1: "yes"})
+_CALLS = _Scale("", _PRESENCE.resampled(2), {-0.5: "", 0: "no", 1: "yes", 1.5: ""})
+_SHARES = _Scale("share", _PRESENCE, {0: "0", 1: "1"})
 _LEVELS = _Scale("call", shades("RdBu_r").resampled(5), {-2.5: "", -2: "−2", 0: "0", 2: "2", 2.5: ""})
 _FRACTIONS = _Scale("fraction", shades("viridis"), {0: "0", 1: "1"})
 _SCORES = _Scale("z-score", shades("RdBu_r"), {-2.5: "", -2: "−2", 0: "0", 2: "2", 2.5: ""})
@@ -93,8 +134,8 @@ _SCORES = _Scale("z-score", shades("RdBu_r"), {-2.5: "", -2: "−2", 0: "0", 2: 
 
 def _scale_of(frame: pd.DataFrame, kind: str | None) -> _Scale:
     known = frame.fillna(0)
-    if known.isin([0, 1]).all(axis=None):
-        return _CALLS
+    if known.isin([0, 1]).all(axis=None) and kind != "copy_number":
+        return _CALLS if len(frame) <= MOST_CELLS else _SHARES
     if known.isin([-2, -1, 0, 1, 2]).all(axis=None):
         return _LEVELS
     return _FRACTIONS if kind == "beta" else _SCORES
@@ -107,62 +148,70 @@ def _values(rows: Rows, labels: pd.Series, samples: pd.Index) -> pd.DataFrame:
     values = without_rounding_noise(as_dense(table.data.values[:, rows.features]))
     return pd.DataFrame(values, as_text(table.samples), names, dtype=float).reindex(as_text(samples))
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #e5db026c
-_ROW = 0.105  # inches
+# %% ../../nbs/api/pl/heat_maps.ipynb #95b3ac56
+_ROW = 0.095  # inches
 _FEWEST_ROWS = 5  # that a block's height is, so that its scale has room
+_BETWEEN = 0.8  # rows between two blocks
+_NARROWEST = 0.02  # a cluster's share of the width
+_MOST_NAMED = 30  # samples
 
 
-def _draw_block(ax: Axes, frame: pd.DataFrame, scale: _Scale, name: str, top: float) -> list[str]:
-    "Draw one view from `top` down, and return the labels of its rows."
+def _draw_block(ax: Axes, rows: Rows, frame: pd.DataFrame, columns: Array, title: str, top: float) -> dict[float, str]:
+    "Draw one view from `top` down, with the samples at `columns`. Returns the labels of its rows, by their places."
+    scale = _scale_of(frame, rows.diagnosis.kind)
     labels = plain_labels(frame, 24)
+    height = max(len(labels), _FEWEST_ROWS)
+    edges = np.linspace(top, top + height, len(labels) + 1)
     if scale is _SCORES:
         frame = (frame - frame.mean()) / frame.std().where(frame.max() > frame.min(), 1)
-    if scale is _CALLS:
-        labels = [f"{label} ({share:.0%})" for label, share in zip(labels, frame.mean().fillna(0))]
-    height = max(frame.shape[1], _FEWEST_ROWS)
+    if scale is _CALLS or scale is _SHARES:
+        ax.hlines(edges, 0, len(columns), color="white", lw=1)
+        if len(rows.view.samples) <= COMPARED_LIMIT:  # thinning favours rare clusters, and would bias a frequency
+            labels = [f"{label} ({share:.0%})" for label, share in zip(labels, frame.mean().fillna(0))]
     low, *_, high = scale.ticks
-    shown = shrink_rows(frame.to_numpy()).T
-    extent = (0, len(frame), top + height, top)
+    shown = shrink_rows(frame.to_numpy()[columns]).T
+    extent = (0, len(columns), top + height, top)
     image = ax.imshow(shown, scale.colours, vmin=low, vmax=high, aspect="auto", interpolation="nearest", extent=extent)
-    if scale is _CALLS:
-        ax.hlines(np.linspace(top, top + height, frame.shape[1] + 1), 0, len(frame), color="white", lw=1)
-    bar = ax.inset_axes((1.015, top + height / 2 - 2, 0.018, 4), transform=ax.get_yaxis_transform())
-    ax.figure.colorbar(image, bar).outline.set_linewidth(0.3)
-    bar.set_yticks(list(scale.ticks), scale.ticks.values(), fontsize=7)
-    bar.tick_params(length=0, pad=2)
-    bar.text(4.6, 0.5, f"{name}\n{scale.unit}".strip(), transform=bar.transAxes, va="center", size="small")
-    return labels
+    total = ax.get_ylim()[0]
+    bar = add_colour_bar(ax, image, "", 1 - (top + height / 2 + 2) / total, 4 / total)
+    bar.set_yticks(list(scale.ticks), scale.ticks.values())
+    bar.tick_params(length=0)
+    bar.set_ylabel(f"{title}\n{scale.unit}".strip(), rotation=0, ha="left", va="center")
+    return dict(zip((edges[1:] + edges[:-1]) / 2, labels))
+
+# %% ../../nbs/api/pl/heat_maps.ipynb #e868b7c6
+def _widened(labels: Array) -> Array:
+    "Each sample's place, repeated in the clusters that would be too narrow."
+    repeats = np.ceil(_NARROWEST * len(labels) / np.bincount(labels)[labels])
+    return np.repeat(np.arange(len(labels)), repeats.astype(int))
 
 
-def draw_heatmap(
-    result: Result, blocks: Sequence[Rows], tracks: pd.DataFrame | None, ax: Axes | None = None, width: float = 7.2
-) -> Axes:
+def draw_heatmap(result: Result, blocks: Sequence[Rows], tracks: pd.DataFrame | None, ax: Axes | None = None) -> Axes:
     kept = result.labels.iloc[thinned_rows(result.labels.to_numpy(), COMPARED_LIMIT, least=200)]
     order, labels = sample_order(result, kept.index)
     samples = kept.index[order]
-    drawn = kept.reindex(result.labels.index, fill_value=-1)
-    frames = [_values(rows, drawn, samples) for rows in blocks]
-    heights = np.array([max(frame.shape[1], _FEWEST_ROWS) for frame in frames])
-    tops = np.cumsum(heights + 0.8) - heights - 0.8
-    if tracks is not None:
-        tracks = annotations_for(tracks, samples)
-    ax = get_axes(ax, width, 1.2 + _ROW * (tops[-1] + heights[-1]) + room_for(tracks))
-    places = []
-    names = []
-    for rows, frame, title, top, height in zip(
-        blocks, frames, plain_labels((rows.view.name for rows in blocks), 16), tops, heights
-    ):
-        names += _draw_block(ax, frame, _scale_of(frame, rows.diagnosis.kind), title, top)
-        places += list(top + (np.arange(frame.shape[1]) + 0.5) * height / frame.shape[1])
-    ax.vlines(np.flatnonzero(np.diff(labels)) + 1, 0, tops[-1] + heights[-1], color="white", lw=1.2)
-    ax.set_yticks(places, names, fontsize=7)
-    ax.tick_params(length=0, pad=2)
-    ax.spines[:].set_visible(False)
-    thinned = f", of {len(result.labels):,}" if len(result.labels) > COMPARED_LIMIT else ""
-    gaps = "; grey is missing" if any(frame.isna().any(axis=None) for frame in frames) else ""
-    ax.set(xticks=[], xlim=(0, len(order)), ylim=(tops[-1] + heights[-1], 0))
-    ax.set_xlabel(f"{len(order):,} samples{thinned}{gaps}", size="small")
-    draw_tracks(ax, labels, result.name_of, tracks)
+    columns = _widened(labels)
+    frames = [_values(rows, kept.reindex(result.labels.index, fill_value=-1), samples) for rows in blocks]
+    tops = np.cumsum([0, *(max(frame.shape[1], _FEWEST_ROWS) + _BETWEEN for frame in frames)])
+    bottom = tops[-1] - _BETWEEN
+    notes = [
+        counted(len(samples), result),
+        "small clusters are widened" * (len(columns) > len(samples)),
+        "grey is missing" * any(frame.isna().any(axis=None) for frame in frames),
+    ]
+    with drawing(ax, DOUBLE, _ROW * bottom) as ax:
+        ax.set(xticks=[], xlim=(0, len(columns)), ylim=(bottom, 0))
+        names: dict[float, str] = {}
+        for rows, frame, title, top in zip(blocks, frames, plain_labels((rows.view.name for rows in blocks), 16), tops):
+            names |= _draw_block(ax, rows, frame, columns, title, top)
+        ax.vlines(np.flatnonzero(np.diff(labels[columns])) + 1, 0, bottom, color="white", lw=1)
+        ax.set_yticks(list(names), names.values())
+        if len(samples) <= _MOST_NAMED:
+            ax.set_xticks(columns + 0.5, plain_labels(samples, 16), rotation=90)
+        ax.tick_params(length=0, pad=2, labelsize="small")
+        ax.spines[:].set_visible(False)
+        ax.set_xlabel("; ".join(filter(None, notes)), size="small")
+        draw_tracks(ax, result, samples[columns], tracks)
     return ax
 
 
@@ -172,12 +221,12 @@ def with_confidence(result: Result, tracks: pd.DataFrame | None) -> pd.DataFrame
     confidence = result.finding.confidence.round(2).rename("confidence")
     return pd.concat([confidence, None if tracks is None else annotations_for(tracks, confidence.index)], axis=1)
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #0aefbeaf
+# %% ../../nbs/api/pl/heat_maps.ipynb #422558ba
 def heatmap(
     source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     views: ViewsLike | None = None,  # as they were given to the fit; by default the container's own
     *,
-    n_features: int = 12,  # the most to show of each view
+    n_features: int | None = None,  # the most to show of each view; by default what fits a page
     annotations: AnnotationsLike = None,  # tracks: names in `obs`, or a Series or DataFrame by sample
     key: str | None = None,  # which result, if there are several
     ax: Axes | None = None,
@@ -190,9 +239,10 @@ def heatmap(
             "The heat map needs views with numeric features. A fitted estimator does not hold them: pass views."
         )
     tracks = with_confidence(result, annotation_table(source, annotations))
-    return draw_heatmap(result, _marker_rows(result, described, n_features), tracks, ax)
+    n_rows = rows_per_view(result, len(described)) if n_features is None else n_features
+    return draw_heatmap(result, _marker_rows(result, described, n_rows), tracks, ax)
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #6fb0bd3c
+# %% ../../nbs/api/pl/heat_maps.ipynb #a10c0403
 def view(
     source: Source,
     data: str | Table,  # the name of a modality of `source`, "X" for an AnnData, or a table by sample
@@ -211,4 +261,4 @@ def view(
             )
         tables = container_views(source, result.about["params"].get("layer"))
         data = tables[check_choice(data, "data", tables)]
-    return draw_heatmap(result, _marker_rows(result, [as_view(name, data)], n_features), None, ax, width=5.8)
+    return draw_heatmap(result, _marker_rows(result, [as_view(name, data)], n_features), None, ax)

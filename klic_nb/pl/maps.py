@@ -8,21 +8,21 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['sample_map', 'confidence']
 
-# %% ../../nbs/api/pl/maps.ipynb #6614aba1
+# %% ../../nbs/api/pl/maps.ipynb #e18fbc4a
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from .layout import SINGLE, add_colour_bar, add_legend, drawing
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from ..evaluate.thinning import thinned_rows
 from ..io.studies.annotations import annotations_for
-from .style import cluster_colours, get_axes, plain_label, plain_labels, shades, side_legend
-from .tracks import annotation_table, colour_classes, is_continuous
+from .style import INK, cluster_colours, counted, name_columns, plain_label, plain_labels, shades
+from .tracks import annotation_table, class_track, cluster_track, is_continuous
 from ..results.finding import Finding
 from ..results.finished import Result
 from ..results.result import Source, as_result
@@ -30,9 +30,10 @@ from ..support.arrays import unit_rows
 from ..support.checks import check_choice
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/maps.ipynb #2c278527
+# %% ../../nbs/api/pl/maps.ipynb #737ebf95
 MAP_LIMIT = 5000
-PLAIN = "#66717E"  # of samples that are in no cluster worth a colour
+_MOST_VECTORS = 1000  # more dots than this are stored as an image, so that a file stays small and opens quickly
+_FEW = 50  # samples, of which a name must not hide one
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def _drawn_rows(result: Result) -> Array:
     return np.union1d(thinned_rows(labels, MAP_LIMIT - 500, 50), thinned_rows(finest, 500, 10))
 
 
-def _space(result: Result, rows: Array) -> Array:
+def principal_axes(result: Result, rows: Array) -> Array:
     "The samples' coordinates on their principal axes."
     if result.finding is not None:
         return np.asarray(result.embedding)[rows].astype(float)
@@ -91,7 +92,7 @@ def map_samples(result: Result, layout: str = "auto") -> SampleMap:
     "Choose the samples to draw, and place them."
     check_choice(layout, "layout", ("auto", "axes", "tsne"))
     rows = _drawn_rows(result)
-    space = _space(result, rows)
+    space = principal_axes(result, rows)
     if layout == "auto":
         n_groups = len(result.numbers) if result.finding is None else result.finding.n_groups
         may_hide = n_groups > (3 if result.finding is None else 1) and len(rows) >= 10
@@ -107,43 +108,46 @@ def name_places(points: Array, labels: Array) -> dict[int, Array]:
         members = points[labels == number]
         middle = members[np.linalg.norm(members - np.median(members, axis=0), axis=1).argmin()]
         radius = np.median(np.linalg.norm(members - middle, axis=1))
-        places[int(number)] = middle + [0, (radius + clear) * (radius < clear)]
+        places[int(number)] = middle + [0, radius + clear if radius < clear else clear * (len(members) < _FEW)]
     return places
 
-# %% ../../nbs/api/pl/maps.ipynb #322063b5
+# %% ../../nbs/api/pl/maps.ipynb #702e4af5
 def _name_clusters(ax: Axes, result: Result, drawn: SampleMap) -> None:
-    halo = [withStroke(linewidth=3, foreground="white")]
+    backing = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.7, "lw": 0}
     places = name_places(drawn.points, result.labels.to_numpy()[drawn.rows])
     for name, (x, y) in zip(plain_labels(map(result.name_of, places), 14), places.values()):
-        ax.text(x, y, name, ha="center", va="center", weight="bold", path_effects=halo)
+        ax.text(x, y, name, ha="center", va="center", size="small", weight="bold", bbox=backing)
 
 
 def draw_map(result: Result, drawn: SampleMap, colour: str | pd.Series | None = None, ax: Axes | None = None) -> Axes:
     "Draw a map. `colour` is 'cluster', or has a value for each drawn sample."
-    ax = get_axes(ax, 4.8, 3.8)
     x, y = drawn.points.T
-    size = float(np.clip(6000 / len(x), 4, 30))
-    if isinstance(colour, pd.Series) and is_continuous(colour):
-        values = colour.to_numpy(float, na_value=np.nan)
-        dots = ax.scatter(x, y, size, values, cmap=shades("cividis"), plotnonfinite=True, linewidths=0)
-        ax.figure.colorbar(dots, ax=ax, label=plain_label(colour.name))
-    elif isinstance(colour, pd.Series):
-        classes = colour_classes(colour)
-        ax.scatter(x, y, size, classes.colours, linewidths=0)
-        side_legend(ax, classes.patches, classes.names, classes.title)
-    elif len(result.numbers) < 2 and colour is None:
-        ax.scatter(x, y, size, PLAIN, linewidths=0)
-    else:
-        ax.scatter(x, y, size, cluster_colours(result.labels.iloc[drawn.rows]), linewidths=0)
-        _name_clusters(ax, result, drawn)
-        patches = [Patch(color=rgba) for rgba in cluster_colours(result.numbers)]
-        side_legend(ax, patches, map(result.name_of, result.numbers), "cluster")
-    n = int((result.labels >= 0).sum())
-    thinned = f" ({len(x):,} of {n:,} samples)" if len(x) < n else ""
-    ax.set(xlabel=drawn.axis_names[0] + thinned, ylabel=drawn.axis_names[1], xticks=[], yticks=[])
-    ax.set_aspect("equal", "datalim")
-    ax.spines[:].set_color("#B8C0C9")
+    thinned = f" ({counted(len(x), result)})" * (len(x) < int((result.labels >= 0).sum()))
+    with drawing(ax, SINGLE, 2.6) as ax:
+        ax.set(xlabel=drawn.axis_names[0] + thinned, ylabel=drawn.axis_names[1], xticks=[], yticks=[])
+        ax.set_aspect("equal", "datalim")
+        ax.margins(0.08)
+        dots = partial(ax.scatter, x, y, np.clip(3000 / len(x), 2, 16), lw=0, rasterized=len(x) > _MOST_VECTORS)
+        if isinstance(colour, pd.Series) and is_continuous(colour):
+            shaded = dots(colour.to_numpy(float, na_value=np.nan), cmap=shades("viridis"), plotnonfinite=True)
+            add_colour_bar(ax, shaded, plain_label(colour.name) + "; grey is missing" * colour.hasnans)
+        elif isinstance(colour, pd.Series):
+            track = class_track(plain_label(colour.name), colour)
+            dots(track.colours)
+            add_legend(ax, track.key)
+        elif len(result.numbers) < 2 and colour is None:
+            dots(INK)
+        else:
+            track = cluster_track(result, result.labels.to_numpy()[drawn.rows])
+            dots(track.colours)
+            _name_clusters(ax, result, drawn)
+            add_legend(ax, track.key)
     return ax
+
+
+def drawn_column(result: Result, drawn: SampleMap, table: pd.DataFrame | None) -> pd.Series | None:
+    "The first column of `table`, for the samples on the map."
+    return None if table is None else annotations_for(table, result.labels.index[drawn.rows]).iloc[:, 0]
 
 
 def _finding(result: Result) -> Finding:
@@ -151,7 +155,7 @@ def _finding(result: Result) -> Finding:
         raise ValueError(f"Confidence needs a result of Subtypes, not of {result.about['method']}. Try pl.kernel.")
     return result.finding
 
-# %% ../../nbs/api/pl/maps.ipynb #84426c92
+# %% ../../nbs/api/pl/maps.ipynb #219b5c9d
 def sample_map(
     source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     *,
@@ -169,10 +173,9 @@ def sample_map(
             colour = _finding(result).confidence
     table = annotation_table(source, colour)
     drawn = map_samples(result, layout)
-    column = None if table is None else annotations_for(table, result.labels.index[drawn.rows]).iloc[:, 0]
-    return draw_map(result, drawn, column, ax)
+    return draw_map(result, drawn, drawn_column(result, drawn, table), ax)
 
-# %% ../../nbs/api/pl/maps.ipynb #692c1221
+# %% ../../nbs/api/pl/maps.ipynb #15b9f195
 def confidence(
     source: Source,  # a fitted Subtypes, or a MuData or AnnData with its result
     *,
@@ -182,13 +185,12 @@ def confidence(
     "The chance that each sample stays with its cluster on a slightly different cohort."
     result = as_result(source, key)
     chances = _finding(result).confidence.to_numpy()
-    ax = get_axes(ax, min(8, 4 + 0.12 * len(result.numbers)), 2.4)
-    for place, number in enumerate(result.numbers):
-        own = chances[result.labels.to_numpy() == number]
-        n_steps = min(len(own), 100)
-        steps = np.quantile(own, np.linspace(1, 0, n_steps))
-        ax.stairs(steps, place + np.linspace(-0.44, 0.44, n_steps + 1), fill=True, color=cluster_colours(number))
-    names = plain_labels(map(result.name_of, result.numbers), 16)
-    ax.set_xticks(range(len(names)), names, rotation=90 if max(map(len, names)) > 3 else 0, fontsize="small")
-    ax.set(xlabel="each cluster's samples, the surest first", ylabel="confidence", ylim=(0, 1))
+    with drawing(ax, SINGLE, 1.3) as ax:
+        for place, number in enumerate(result.numbers):
+            own = chances[result.labels.to_numpy() == number]
+            n_steps = min(len(own), 100)
+            steps = np.quantile(own, np.linspace(1, 0, n_steps))
+            ax.stairs(steps, place + np.linspace(-0.44, 0.44, n_steps + 1), fill=True, color=cluster_colours(number))
+        name_columns(ax, map(result.name_of, result.numbers))
+        ax.set(xlabel="each cluster's samples, the surest first", ylabel="confidence", ylim=(0, 1))
     return ax

@@ -8,9 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['kernel', 'consensus', 'moc', 'coincidence', 'overlap', 'view']
 
-# %% ../../nbs/api/pl/matrices.ipynb #f1ca8659
+# %% ../../nbs/api/pl/matrices.ipynb #fff495db
 import numpy as np
 import pandas as pd
+from .layout import DOUBLE, SINGLE, add_colour_bar, drawing
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from sklearn.base import BaseEstimator
@@ -19,14 +20,13 @@ from ..data.views import ViewsLike, as_views
 from ..evaluate import comparison
 from ..evaluate.labels import LabelsLike
 from ..evaluate.thinning import thinned_rows
-from ..io.studies.annotations import annotations_for
 from .heat_maps import view  # noqa: F401
 from klic_nb.pl.style import (
-    COLOURS,
     GREY,
-    cluster_colours,
+    INK,
+    annotation_colours,
+    counted,
     draw_image,
-    get_axes,
     name_columns,
     plain_label,
     plain_labels,
@@ -34,33 +34,33 @@ from klic_nb.pl.style import (
     shrink_rows,
     write_cells,
 )
-from .tracks import AnnotationsLike, annotation_table, draw_tracks, room_for
+from .tracks import AnnotationsLike, annotation_table, draw_tracks
 from ..results.finished import Result
 from ..results.result import Source, as_result
 from ..support.arrays import one_hot
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/matrices.ipynb #f52ade2a
-_REPEATED = "share of repeats together"
+_all_ = ["view"]  # it can be imported from here too
+
+# %% ../../nbs/api/pl/matrices.ipynb #9fb7e756
+_REPEATED = "consensus: share of resamples together"
+_MOST_PAIRED = 1400  # samples
 
 
 def _draw_matrix(
     result: Result, matrix: Array, samples: pd.Index, meaning: str, tracks: pd.DataFrame | None, ax: Axes | None
 ) -> Axes:
-    order, labels = sample_order(result, samples)
-    if tracks is not None:
-        tracks = annotations_for(tracks, samples[order])
-    ax = get_axes(ax, 5.4 if tracks is None else 6.2, 4.6 + room_for(tracks))
+    order, _ = sample_order(result, samples)
     matrix = matrix[np.ix_(order, order)].astype(np.float32)
     np.fill_diagonal(matrix, np.nan)
     matrix = shrink_rows(shrink_rows(matrix).T)
     top = 1.0 if meaning == _REPEATED else float(np.nanpercentile(matrix, 99)) or 1.0
     np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=top))
-    image = draw_image(ax, matrix, len(order), "Blues", low=0, high=top)
-    ax.figure.colorbar(image, ax=ax, shrink=0.6, label=meaning)
-    sampled = f", of {len(result.labels):,}" if len(samples) < len(result.labels) else ""
-    ax.set(yticks=[], xlabel=f"{len(order):,} samples{sampled}", box_aspect=1)
-    draw_tracks(ax, labels, result.name_of, tracks)
+    with drawing(ax, SINGLE, SINGLE) as ax:
+        add_colour_bar(ax, draw_image(ax, matrix, len(order), "Blues", low=0, high=top), meaning)
+        ax.set(yticks=[], xlabel=counted(len(order), result), box_aspect=1)
+        ax.spines[:].set_visible(True)
+        draw_tracks(ax, result, samples[order], tracks)
     return ax
 
 # %% ../../nbs/api/pl/matrices.ipynb #c9262cdf
@@ -78,7 +78,7 @@ def kernel(
     meaning = "similarity" if "weights" in result.tables else "consensus"
     return _draw_matrix(result, result.kernel, result.kernel_rows, meaning, annotation_table(source, annotations), ax)
 
-# %% ../../nbs/api/pl/matrices.ipynb #96892594
+# %% ../../nbs/api/pl/matrices.ipynb #dba8db5b
 def consensus(
     source: Source, *, annotations: AnnotationsLike = None, key: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -87,63 +87,54 @@ def consensus(
     tracks = annotation_table(source, annotations)
     if "repeats" not in result.tables:
         return kernel(result, annotations=tracks, ax=ax)
-    repeats = result.tables["repeats"].iloc[thinned_rows(result.labels.to_numpy(), 1400, least=20)]
+    repeats = result.tables["repeats"].iloc[thinned_rows(result.labels.to_numpy(), _MOST_PAIRED, least=20)]
     members = np.hstack([one_hot(labels, dtype=np.float32) for labels in repeats.to_numpy().T])
     drawn = (repeats >= 0).to_numpy(np.float32)
     with np.errstate(invalid="ignore"):
         shares = (members @ members.T) / (drawn @ drawn.T)
     return _draw_matrix(result, shares, repeats.index, _REPEATED, tracks, ax)
 
-# %% ../../nbs/api/pl/matrices.ipynb #d1068baf
+# %% ../../nbs/api/pl/matrices.ipynb #52d7d316
 def _band(partition: pd.Series, colour: Array) -> Array:
     "Clusters x samples x RGBA: `colour` for members, white for others and grey for missing."
     codes, _ = pd.factorize(partition, sort=True)
     shown = shrink_rows(np.column_stack([one_hot(codes), codes < 0]))
     inside = shown[:, :-1].T[..., None]
     missing = shown[:, -1][None, :, None]
-    return 1 - inside * (1 - colour) - missing * (1 - cluster_colours(-1))
+    return 1 - inside * (1 - colour) - missing * (1 - annotation_colours(-1))
 
-# %% ../../nbs/api/pl/matrices.ipynb #65281794
+# %% ../../nbs/api/pl/matrices.ipynb #457bb3ce
 def moc(source: Source, *, annotations: AnnotationsLike = None, key: str | None = None, ax: Axes | None = None) -> Axes:
     "COCA's matrix of clusters, a colour for each view, with missing entries grey."
     result = as_result(source, key, default="coca")
-    order, labels = sample_order(result)
+    order, _ = sample_order(result)
     partitions = result.table("view_labels", "COCA").iloc[order]
-    bands = [_band(partitions[name], cluster_colours(m)) for m, name in enumerate(partitions)]
+    bands = [_band(partitions[name], annotation_colours(m)) for m, name in enumerate(partitions)]
     edges = np.cumsum([0, *map(len, bands)]) - 0.5
-    height = 2.2 + edges[-1] / 25
     tracks = annotation_table(source, annotations)
-    if tracks is not None:
-        tracks = annotations_for(tracks, partitions.index)
-        height += room_for(tracks)
-    ax = get_axes(ax, 7, height)
-    draw_image(ax, np.vstack(bands).clip(0, 1), len(order))
-    ax.hlines(edges[1:-1], 0, len(order), color="black", lw=0.5)
-    ax.set_yticks((edges[1:] + edges[:-1]) / 2, plain_labels(partitions))
-    ax.set_xlabel(f"{len(order):,} samples; a row per cluster of each view; grey is missing")
-    draw_tracks(ax, labels, result.name_of, tracks)
+    with drawing(ax, DOUBLE, 1 + edges[-1] / 25) as ax:
+        draw_image(ax, np.vstack(bands).clip(0, 1), len(order))
+        ax.hlines(edges[1:-1], 0, len(order), color="black", lw=0.5)
+        ax.set_yticks((edges[1:] + edges[:-1]) / 2, plain_labels(partitions))
+        ax.set_xlabel(f"{len(order):,} samples; a row per cluster of each view; grey is missing")
+        draw_tracks(ax, result, partitions.index, tracks)
     return ax
 
-# %% ../../nbs/api/pl/matrices.ipynb #466ff9ac
-def coincidence(
-    labels: LabelsLike,
-    other: LabelsLike,
-    *,
-    ax: Axes | None = None,
-) -> Axes:
+# %% ../../nbs/api/pl/matrices.ipynb #16bfd94e
+def coincidence(labels: LabelsLike, other: LabelsLike, *, ax: Axes | None = None) -> Axes:
     "How many samples each pair of clusters shares, with the columns ordered to follow the rows."
     table = comparison.coincidence(labels, other)
     best_rows = table.to_numpy().argmax(axis=0)
     table = table.iloc[:, np.argsort(best_rows, kind="stable")]
     counts = table.to_numpy()
     shares = counts / counts.sum(axis=1, keepdims=True)
-    ax = get_axes(ax, 1.6 + 0.38 * table.shape[1], 1.4 + 0.26 * len(table))
-    ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
-    if table.size <= 900:
-        write_cells(ax, np.where(counts > 0, counts, np.nan), shares, lambda count: f"{count:.0f}")
-    name_columns(ax, table.columns)
-    ax.set_yticks(range(len(table)), plain_labels(table.index))
-    ax.set(xlabel=plain_label(table.columns.name or ""), ylabel=plain_label(table.index.name or "cluster"))
+    with drawing(ax, SINGLE if table.shape[1] <= 10 else DOUBLE, 0.3 + 0.18 * len(table)) as ax:
+        ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+        if table.size <= 900:
+            write_cells(ax, np.where(counts > 0, counts, np.nan), shares, lambda count: f"{count:.0f}")
+        name_columns(ax, table.columns)
+        ax.set_yticks(range(len(table)), plain_labels(table.index))
+        ax.set(xlabel=plain_label(table.columns.name or ""), ylabel=plain_label(table.index.name or "cluster"))
     return ax
 
 # %% ../../nbs/api/pl/matrices.ipynb #64706bab
@@ -154,7 +145,7 @@ def _observed(views: ViewsLike | BaseEstimator | Result) -> pd.DataFrame:
         return views.observed_
     return as_views(views).observed
 
-# %% ../../nbs/api/pl/matrices.ipynb #f5dc0b9d
+# %% ../../nbs/api/pl/matrices.ipynb #1c5361ad
 def overlap(
     views: ViewsLike | BaseEstimator,  # a MuData, a dict or list of views, or a fitted estimator
     *,
@@ -166,16 +157,12 @@ def overlap(
     patterns = tally.index.to_frame().to_numpy(bool)
     counts = tally.to_numpy()
     order = np.argsort(-counts, kind="stable")
-    ax = get_axes(ax, 6, 0.8 + 0.3 * observed.shape[1])
     edges = np.cumsum([0, *counts[order]])
     rows = np.arange(observed.shape[1] + 1) - 0.5
-    ax.pcolormesh(edges, rows, patterns[order].T, cmap=ListedColormap([GREY, COLOURS[0]]), vmin=0, vmax=1)
-    ax.hlines(rows, 0, edges[-1], color="white", lw=2)
-    ax.set_yticks(
-        range(observed.shape[1]), [f"{name} ({n:,})" for name, n in zip(plain_labels(observed), observed.sum())]
-    )
-    ax.set(xlabel="samples; grey is missing", ylim=(rows[-1], rows[0]))
+    names = [f"{name} ({n:,})" for name, n in zip(plain_labels(observed), observed.sum())]
+    with drawing(ax, SINGLE, 0.18 * len(names)) as ax:
+        ax.pcolormesh(edges, rows, patterns[order].T, cmap=ListedColormap([GREY, INK]), vmin=0, vmax=1)
+        ax.hlines(rows, 0, edges[-1], color="white", lw=2)
+        ax.set_yticks(range(len(names)), names)
+        ax.set(xlabel="samples; grey is missing", ylim=(rows[-1], rows[0]))
     return ax
-
-# %% ../../nbs/api/pl/matrices.ipynb #f7f6a319
-_all_ = ["view"]

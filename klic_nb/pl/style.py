@@ -8,16 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/pl/style.ipynb #03b98989
-from collections.abc import Callable, Iterable, Sequence
+# %% ../../nbs/api/pl/style.ipynb #532f4341
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from os.path import commonprefix
 
 import matplotlib as mpl
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, to_rgba_array
 from matplotlib.image import AxesImage
@@ -27,12 +25,13 @@ from ..data.view import label_text
 from ..results.finished import Result
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/style.ipynb #e941910e
+# %% ../../nbs/api/pl/style.ipynb #282f63de
 COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#332288", "#882255", "#999933"),
     *("#44AA99", "#000000", "#AA4499", "#117733", "#FFAABB", "#663333", "#99DDFF", "#DDCC77", "#225555", "#BBCC33"),
 )
 GREY = "#C8C8C8"
+INK = "#4D5866"  # of whatever is not a cluster
 
 
 def cluster_colours(codes: ArrayLike) -> Array:
@@ -84,32 +83,18 @@ def plain_labels(names: Iterable[object], most: int = 28) -> list[str]:
 def plain_label(name: object, most: int = 28) -> str:
     return plain_labels([name], most)[0]
 
-# %% ../../nbs/api/pl/style.ipynb #4f2ea5ae
-def get_axes(ax: Axes | None, width: float, height: float) -> Axes:
-    "`ax`, or new axes in a figure of this many inches."
-    if ax is not None:
-        return ax
-    return plt.figure(figsize=(width, height), layout="constrained").add_subplot()
-
-
-def side_legend(ax: Axes, handles: Sequence[Artist], names: Iterable[object], title: str | None = None) -> None:
-    "A legend to the right of the axes."
-    ax.legend(
-        handles,
-        plain_labels(names, 40),
-        title=title,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-        ncols=1 + len(handles) // 15,
-    )
+# %% ../../nbs/api/pl/style.ipynb #e3e5b99c
+def p_text(p_value: float) -> str:
+    "A p-value or q-value, which is never written as 0."
+    if p_value < 1e-99:
+        return "<1e-99"
+    return f"{p_value:.1e}" if p_value < 0.001 else f"{p_value:#.2g}" if p_value < 0.1 else f"{p_value:.2f}"
 
 
 def name_columns(ax: Axes, names: Iterable[object]) -> None:
-    "Name the columns of a grid, upright if any name is long."
+    "Name the columns of a grid, upright if the names are too long to stand side by side."
     labels = plain_labels(names)
-    is_long = max(map(len, labels)) > 3
+    is_long = max(map(len, labels)) * len(labels) > 45 and max(map(len, labels)) > 2
     ax.set_xticks(range(len(labels)), labels, rotation=90 if is_long else 0)
 
 
@@ -117,9 +102,12 @@ def write_cells(ax: Axes, values: Array, darkness: Array, as_text: Callable[[flo
     "Write each value that is not NaN in its cell, in white where the cell's darkness, from 0 to 1, calls for it."
     for i, j in np.argwhere(~np.isnan(values)):
         colour = "white" if darkness[i, j] > 0.6 else "black"
-        ax.text(j, i, as_text(values[i, j]), ha="center", va="center", fontsize=8, color=colour)
+        ax.text(j, i, as_text(values[i, j]), ha="center", va="center", fontsize="small", color=colour)
 
-# %% ../../nbs/api/pl/style.ipynb #25a94f03
+# %% ../../nbs/api/pl/style.ipynb #98602817
+MOST_CELLS = 700
+
+
 def sample_order(result: Result, samples: pd.Index | None = None) -> tuple[Array, Array]:
     "Positions in `samples`, by cluster, and their clusters. Samples without one are left out."
     samples = result.labels.index if samples is None else samples
@@ -130,7 +118,13 @@ def sample_order(result: Result, samples: pd.Index | None = None) -> tuple[Array
     return order, labels[order]
 
 
-def shrink_rows(values: Array, most: int = 700) -> Array:
+def counted(n_drawn: int, result: Result) -> str:
+    "'500 samples', or '500 of 9,000 samples'."
+    n = (result.labels >= 0).sum()
+    return f"{n_drawn:,} of {n:,} samples" if n_drawn < n else f"{n_drawn:,} samples"
+
+
+def shrink_rows(values: Array, most: int = MOST_CELLS) -> Array:
     "The means of runs of rows, skipping NaN."
     if len(values) <= most:
         return values
@@ -146,12 +140,6 @@ def draw_image(
 ) -> AxesImage:
     "Draw rows x samples, with the samples running from 0 to `n`. Without `cmap`, the values are colours."
     ax.set_xticks([])
-    return ax.imshow(
-        values,
-        cmap=None if cmap is None else shades(cmap),
-        vmin=low,
-        vmax=high,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(0, n, len(values) - 0.5, -0.5),
-    )
+    colours = None if cmap is None else shades(cmap)
+    extent = (0, n, len(values) - 0.5, -0.5)
+    return ax.imshow(values, colours, vmin=low, vmax=high, aspect="auto", interpolation="nearest", extent=extent)

@@ -8,26 +8,35 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/pl/tracks.ipynb #93af3b12
-import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+# %% ../../nbs/api/pl/tracks.ipynb #0e17c516
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from itertools import cycle
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
-from matplotlib.legend import Legend
 from matplotlib.patches import Patch
-from matplotlib.transforms import ScaledTranslation, Transform, blended_transform_factory
+from matplotlib.ticker import FuncFormatter
 
 from ..evaluate.typing import as_figures, typed_traits
-from .style import COLOURS, annotation_colours, cluster_colours, draw_image, plain_label, plain_labels, shades
+from ..io.studies.annotations import annotations_for
+from .layout import Key, add_legends, band, line_height
+from klic_nb.pl.style import (
+    COLOURS,
+    GREY,
+    annotation_colours,
+    cluster_colours,
+    draw_image,
+    plain_labels,
+    shades,
+)
+from ..results.finished import Result
 from ..support.messages import some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/tracks.ipynb #9f70b221
+# %% ../../nbs/api/pl/tracks.ipynb #de11ba1f
 AnnotationsLike: TypeAlias = "str | Iterable[str] | pd.Series | pd.DataFrame | None"
 
 
@@ -52,16 +61,6 @@ def is_continuous(column: pd.Series) -> bool:
     return column.nunique() > 8 or bool((column.dropna() % 1).any())
 
 
-@dataclass(frozen=True)
-class Classes:
-    "A column of categories, in colour."
-
-    title: str
-    colours: Array  # of each sample
-    patches: list[Patch]  # for a legend
-    names: list[object]
-
-
 def few_classes(column: pd.Series) -> pd.Categorical:
     "Its categories; if they outnumber the colours, the commonest and one for the others."
     classes = pd.Categorical(column)
@@ -75,103 +74,86 @@ def few_classes(column: pd.Series) -> pd.Categorical:
     kept = column.astype(object).where(column.isin(common) | column.isna(), others)
     return pd.Categorical(kept, list(dict.fromkeys([*common, others])))
 
+# %% ../../nbs/api/pl/tracks.ipynb #66dcfba9
+class Track(NamedTuple):
+    colours: Array  # of each sample
+    key: Key
 
-def _listed(title: object, codes: Array, names: Sequence[object], palette: Callable[[Array], Array]) -> Classes:
-    shown = np.unique(codes[codes >= 0]).tolist() + [-1] * bool((codes < 0).any())
-    patches = [Patch(color=colour) for colour in palette(np.array(shown, int))]
-    return Classes(plain_label(title), palette(codes), patches, [[*names, "missing"][code] for code in shown])
+
+def _patches(colours: Array) -> list[Patch]:
+    return [Patch(color=colour, lw=0.4) for colour in colours]
 
 
-def colour_classes(column: pd.Series) -> Classes:
-    "Colour an annotation. A category keeps its colour when others are absent."
+def cluster_track(result: Result, labels: Array) -> Track:
+    numbers = np.unique(labels)
+    names = [result.name_of(number) for number in numbers]
+    return Track(cluster_colours(labels), Key("cluster", _patches(cluster_colours(numbers)), names))
+
+
+def class_track(title: str, column: pd.Series, first: int = 0) -> Track:
+    "Its colours begin at the palette's `first`."
     classes = few_classes(column)
-    return _listed(column.name, classes.codes, list(classes.categories), annotation_colours)
+    palette = annotation_colours([*range(first, first + len(classes.categories)), -1])
+    shown = [*np.unique(classes.codes[classes.codes >= 0]), *[-1] * column.hasnans]
+    names = [*classes.categories, "missing"]
+    return Track(palette[classes.codes], Key(title, _patches(palette[shown]), [names[code] for code in shown]))
 
 
-def _colour_gradient(column: pd.Series) -> Classes:
-    values = column.to_numpy(float, na_value=np.nan)
-    scale = Normalize(column.min(), column.max())
-    marks = np.linspace(column.min(), column.max(), 3).tolist()
-    names: list[object] = [*as_figures(marks), *["missing"] * column.hasnans]
-    marks += [np.nan] * column.hasnans
-    patches = [Patch(color=shades("cividis")(float(scale(mark)))) for mark in marks]
-    return Classes(plain_label(column.name), shades("cividis")(scale(values)), patches, names)
-
-# %% ../../nbs/api/pl/tracks.ipynb #1e1daa35
-def in_inches(ax: Axes, height: float) -> Transform:
-    "Coordinates that run from 0 to 1 across `ax`, and in inches up from that share of its height."
-    origin = ScaledTranslation(0, height, ax.transAxes)  # type: ignore[arg-type]
-    return blended_transform_factory(ax.transAxes, ax.figure.dpi_scale_trans + origin)
+def _gradient_track(title: str, column: pd.Series, cmap: str) -> Track:
+    is_chance = title == "confidence" and column.dropna().between(0, 1).all()
+    low, high = (0, 1) if is_chance else (float(column.min()), float(column.max()))
+    colours = shades(cmap)((column.to_numpy(float, na_value=np.nan) - low) / ((high - low) or 1))
+    handles = [tuple(_patches(shades(cmap)(np.linspace(0, 1, 16)))), (Patch(color=GREY),)][: 1 + column.hasnans]
+    return Track(colours, Key(title, handles, [" to ".join(as_figures([low, high])), "missing"][: len(handles)]))
 
 
-_LETTER = 0.065  # inches, in small print
-_LINE = 0.17
-
-
-def _draw_legends(ax: Axes, tracks: Sequence[Classes]) -> None:
-    "A legend for each track under `ax`, with its title to the left."
-    below = 0.25
-    for classes in tracks:
-        names = plain_labels(classes.names, 40)
-        n_columns = int(np.clip(50 // (max(map(len, names), default=0) + 4), 1, 10))
-        legend = Legend(
-            ax,
-            classes.patches,
-            names,
-            ncols=n_columns,
-            loc="upper left",
-            frameon=False,
-            fontsize="small",
-            handlelength=1,
-            handletextpad=0.4,
-            columnspacing=1,
-            borderpad=0,
-            borderaxespad=0,
-            labelspacing=0.3,
-        )
-        legend.set_bbox_to_anchor((0, -below), in_inches(ax, 0))
-        ax.add_artist(legend).set_clip_on(False)
-        ax.text(-0.015, -below, classes.title, transform=in_inches(ax, 0), ha="right", va="top", size="small")
-        below += 0.05 + _LINE * math.ceil(len(names) / n_columns)
-
-# %% ../../nbs/api/pl/tracks.ipynb #fb3e7aee
-def _name_clusters(strip: Axes, width: float, labels: Array, name_of: Callable[[int], str]) -> bool:
-    "Write the clusters' names above a strip that is `width` inches wide, and say whether all had room."
-    numbers, sizes = np.unique(labels, return_counts=True)
-    names = np.array(plain_labels(map(name_of, numbers), 20))
-    room = width * sizes / len(labels)
-    lengths = np.char.str_len(names)
-    fits = room > _LETTER * (lengths + 1)
-    upright = bool((~fits & (lengths > 2)).any())
-    shown = room > 2 * _LETTER if upright else fits
-    centres = np.cumsum(sizes) - sizes / 2
-    strip.set_xticks(centres[shown], names[shown], fontsize="small", rotation=90 if upright else 0)
-    return bool(shown.all())
-
-
-def draw_tracks(
-    ax: Axes, labels: Array, name_of: Callable[[int], str] = str, annotations: pd.DataFrame | None = None
-) -> None:
-    "Draw the clusters and each column of `annotations`, both already in plotting order, above `ax`."
-    tracks = [_listed("cluster", labels, [name_of(number) for number in range(labels.max() + 1)], cluster_colours)]
-    table = pd.DataFrame() if annotations is None else annotations
+def _annotation_tracks(table: pd.DataFrame) -> list[Track]:
+    gradients = cycle(["BuGn", "YlOrBr", "RdPu", "GnBu"])
+    tracks = []
+    n_used = 0
     for title, (_, column) in zip(plain_labels(table), table.items()):
-        track = _colour_gradient(column) if is_continuous(column) else colour_classes(column)
-        tracks.append(replace(track, title=title))
+        if is_continuous(column) or (title == "confidence" and column.dtype.kind == "f"):
+            tracks.append(_gradient_track(title, column, next(gradients)))
+        else:
+            tracks.append(class_track(title, column, n_used))
+            n_used += len(few_classes(column).categories)
+    return tracks
+
+# %% ../../nbs/api/pl/tracks.ipynb #d914ac7b
+_LETTER = 0.45  # the width of one, in line heights
+_NARROWEST = 18  # line heights: what a single column leaves for the axes
+_MOST_STRIPES = 2000
+
+
+def _name_if_it_fits(ax: Axes, needs: Mapping[float, tuple[str, float]], centre: float, _: object) -> str:
+    name, inches = needs.get(centre, ("", 0))
+    return name if inches * ax.figure.dpi <= ax.bbox.width else ""
+
+
+def _name_clusters(ax: Axes, strip: Axes, labels: Array, names: Sequence[object]) -> bool:
+    "Write the names above the strip, and say whether all are sure of room."
+    sizes = np.unique(labels, return_counts=True)[1]
+    centres = np.cumsum(sizes) - sizes / 2
+    texts = plain_labels(names, 24)
+    widths = _LETTER * np.char.str_len(texts) * len(labels) / sizes  # of the axes, for each to fit
+    strip.set_xticks(centres)
+    needs = dict(zip(centres, zip(texts, widths * line_height())))
+    strip.xaxis.set_major_formatter(FuncFormatter(partial(_name_if_it_fits, ax, needs)))
+    return bool(widths.max() <= _NARROWEST)
+
+
+def draw_tracks(ax: Axes, result: Result, samples: pd.Index, annotations: pd.DataFrame | None = None) -> None:
+    "Draw the clusters and each column of `annotations` above `ax`, whose columns are `samples`."
+    labels = result.labels.loc[samples].to_numpy()
+    tracks = [cluster_track(result, labels)]
+    if annotations is not None:
+        tracks += _annotation_tracks(annotations_for(annotations, samples.unique()).loc[samples])
     n = len(labels)
-    strip = ax.inset_axes((0, 0.04, 1, _LINE * len(tracks)), transform=in_inches(ax, 1))
-    draw_image(strip, np.array([track.colours[:: 1 + n // 2000] for track in tracks]), n)
-    strip.hlines(np.arange(len(tracks) - 1) + 0.5, 0, n, color="white", lw=1.5)
-    width = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    are_named = _name_clusters(strip, width, labels, name_of)
-    strip.set_yticks(range(len(tracks)), [track.title for track in tracks], fontsize="small")
-    strip.tick_params(length=0, labeltop=True, labelbottom=False)
+    strip = band(ax, 1, 0.04, line_height() * len(tracks))
+    draw_image(strip, np.array([track.colours[:: 1 + n // _MOST_STRIPES] for track in tracks]), n)
+    strip.hlines(np.arange(len(tracks) - 1) + 0.5, 0, n, color="white", lw=1)
+    strip.set_yticks(range(len(tracks)), [track.key.title for track in tracks])
+    strip.tick_params(length=0, pad=2, labeltop=True, labelbottom=False, labelsize="small")
     strip.spines[:].set_visible(False)
-    _draw_legends(ax, tracks[1:] if are_named else tracks)
-
-
-def room_for(annotations: pd.DataFrame | None) -> float:
-    "The inches that their strips and legends take, about."
-    columns = [] if annotations is None else [column for _, column in annotations.items()]
-    n_entries = [3 if is_continuous(column) else min(column.nunique(), len(COLOURS)) for column in columns]
-    return sum(0.05 + _LINE * (1 + math.ceil(n / 3)) for n in n_entries)
+    are_named = _name_clusters(ax, strip, labels, tracks[0].key.names)
+    add_legends(ax, [track.key for track in tracks[are_named:]])

@@ -8,17 +8,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['tree']
 
-# %% ../../nbs/api/pl/trees.ipynb #555a162c
+# %% ../../nbs/api/pl/trees.ipynb #a3518faf
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from .layout import DOUBLE, SINGLE, drawing
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy.optimize import linear_sum_assignment
 
 from ..evaluate.splitting import splits
-from .style import cluster_colours, get_axes
+from .style import cluster_colours
 from ..results.finished import Result
 from ..results.result import Source, as_result
 
@@ -84,7 +85,7 @@ def tree_lines(grown: Tree) -> pd.DataFrame:
     above = grown.nodes.reset_index().set_index(["row", "cluster"])["x"]
     return lines.assign(parent_x=above.loc[list(zip(lines["row"] - 1, lines["parent"]))].to_numpy())
 
-# %% ../../nbs/api/pl/trees.ipynb #bccf4041
+# %% ../../nbs/api/pl/trees.ipynb #db67bab3
 def tree(
     source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     *,
@@ -96,18 +97,19 @@ def tree(
     grown = grow_tree(result)
     nodes = grown.nodes
     ks = list(grown.levels)
-    ax = get_axes(ax, min(9, 3.5 + 0.15 * ks[-1]), 0.6 + 0.3 * len(ks))
     lines = tree_lines(grown)
     segments = [[(line.parent_x, line.row - 1), (line.x, line.row)] for line in lines.itertuples()]
-    ax.add_collection(LineCollection(segments, linewidths=2 * lines["share"], colors="#9AA4AF", zorder=1))
     colours = cluster_colours(nodes["colour"])
     is_cut = nodes.get("distinct", pd.Series(True, nodes.index)).ne(True).to_numpy()
-    areas = 16 + 260 * nodes["size"] / nodes["size"].max()
+    areas = 8 + 120 * nodes["size"] / nodes["size"].max()
     faces = np.where(is_cut[:, None], 1, colours)
-    ax.scatter(nodes["x"], nodes["row"], areas, faces, edgecolors=colours.tolist(), lw=1.6)
     reported = ks.index(result.about["n_clusters"])
-    ax.axhspan(reported - 0.45, reported + 0.45, color="#E6EBF0", zorder=0)
-    ax.set_yticks(range(len(ks)), map(str, ks))
-    ax.set(xticks=[], ylabel="K (shaded: reported)", ylim=(len(ks) - 0.4, -0.6))
-    ax.set_frame_on(False)
+    with drawing(ax, SINGLE if ks[-1] <= 20 else DOUBLE, 0.2 * len(ks)) as ax:
+        ax.add_collection(LineCollection(segments, linewidths=1.3 * lines["share"], colors="#9AA4AF", zorder=1))
+        ax.scatter(nodes["x"], nodes["row"], areas, faces, edgecolors=colours.tolist(), lw=1)
+        ax.axhspan(reported - 0.45, reported + 0.45, color="#E6EBF0", zorder=0)
+        ax.set_yticks(range(len(ks)), map(str, ks))
+        ax.set(xticks=[], ylabel="K (shaded: reported)", ylim=(len(ks) - 0.4, -0.6), frame_on=False)
+        if result.finding is not None:
+            ax.set_xlabel("full: parted from the rest by gaps; hollow: a cut")
     return ax

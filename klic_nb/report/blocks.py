@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/blocks.ipynb #6831de63
+# %% ../../nbs/api/report/blocks.ipynb #537472ef
 import base64
 import csv
 import gzip
@@ -19,27 +19,27 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from importlib import resources
+from typing import NamedTuple, TypeAlias
 
-import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from ..io.tables.values import defuse_formula
+from ..pl.layout import EDITABLE, figure_of
+from ..pl.style import p_text
 from ..support.messages import warn
 from ..support.types import Array
 
-# %% ../../nbs/api/report/blocks.ipynb #e865111d
-@dataclass(frozen=True)
-class Text:
+# %% ../../nbs/api/report/blocks.ipynb #e1fed69f
+class Text(NamedTuple):
     text: str
-    tone: str = ""  # "note", "caution" or "heading"
+    tone: str = ""  # "note", "caution", "claim" or "heading"
 
 
-@dataclass(frozen=True)
-class Listing:
+class Listing(NamedTuple):
     "Text to be copied."
 
     text: str
@@ -47,8 +47,7 @@ class Listing:
     is_prose: bool = False
 
 
-@dataclass(frozen=True)
-class Download:
+class Download(NamedTuple):
     "A CSV file."
 
     label: str
@@ -56,8 +55,7 @@ class Download:
     packed: str
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     numeric: list[bool]  # by column
@@ -66,24 +64,21 @@ class Table:
     is_wordy: bool = False  # so that a phone shows each row as a paragraph
 
 
-@dataclass(frozen=True)
-class Figure:
+class Figure(NamedTuple):
     name: str
     caption: str
     svg: str  # in base 64
     width: int  # in pixels
 
 
-@dataclass(frozen=True)
-class Group:
+class Group(NamedTuple):
     "Blocks side by side where there is room; or, with a title, folded away under it."
 
     blocks: list[Block]
     title: str = ""
 
 
-@dataclass(frozen=True)
-class Card:
+class Card(NamedTuple):
     title: str
     colour: str
     badge: str
@@ -91,16 +86,14 @@ class Card:
     blocks: list[Block]
 
 
-@dataclass(frozen=True)
-class Section:
-    anchor: str
-    title: str
-    blocks: list[Block] = field(default_factory=list)
-
-
 Block: TypeAlias = "Text | Listing | Download | Table | Figure | Group | Card"
 
-# %% ../../nbs/api/report/blocks.ipynb #edd97cf2
+
+def asset(name: str) -> str:
+    "One of the page's own files."
+    return (resources.files("klic_nb.report") / "assets" / name).read_text(encoding="utf-8")
+
+# %% ../../nbs/api/report/blocks.ipynb #a5414a18
 def pack(text: str) -> str:
     "Text, gzipped and in base 64."
     return base64.b64encode(gzip.compress(text.encode("utf-8", "replace"), 6, mtime=0)).decode()
@@ -144,72 +137,69 @@ def show(value: object) -> str:
     return _show_number(float(value))
 
 
-def show_p(value: float) -> str:
-    "A p-value or q-value, which is never 0."
-    if 0.01 <= value < 0.1:
-        return f"{value:.3f}"
-    return "<1e-99" if value < 1e-99 else show(value)
-
-
 def table(name: str, shown: pd.DataFrame, whole: pd.DataFrame | None = None) -> Table:
     "`shown` without its index. It downloads as `whole`, if that is given."
     columns = []
     for heading, column in shown.items():
         is_p = re.fullmatch(r"[pq](_value)?|.*_p", str(heading)) and pd.api.types.is_float_dtype(column)
-        columns.append([show_p(value) if is_p else show(value) for value in column])
+        columns.append([p_text(value) if is_p and value >= 0 else show(value) for value in column])
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
     file = download(name, shown if whole is None else whole)
     return Table([str(heading) for heading in shown], [list(row) for row in zip(*columns)], numeric, file)
 
-# %% ../../nbs/api/report/blocks.ipynb #1ecee6ae
-_SETTINGS = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "klic_nb",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-}
+# %% ../../nbs/api/report/blocks.ipynb #34d61b64
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_PIXELS_PER_INCH = 140  # on the page, so that print of 6 points is read with ease
 
 
 def figure(name: str, caption: str, draw: Callable[[], Axes | Array]) -> Figure:
     "The figure that `draw` makes."
     svg = io.StringIO()
     already_open = set(plt.get_fignums())
-    with plt.style.context(["default", _SETTINGS]), mpl.rc_context({"interactive": False}), warnings.catch_warnings():
+    with plt.ioff(), plt.style.context(["default", {**EDITABLE, "svg.hashsalt": "klic_nb"}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         try:
-            drawn = np.ravel(np.array(draw()))[0].figure
-            drawn.savefig(svg, format="svg", dpi=120, bbox_inches="tight", metadata={"Date": None})
+            drawn = figure_of(draw())
+            drawn.set_layout_engine("none")  # it is laid out already
+            drawn.savefig(svg, format="svg", dpi=300, metadata={"Date": None})
         finally:
             for number in set(plt.get_fignums()) - already_open:
                 plt.close(number)
     text = _NOT_XML.sub(" ", svg.getvalue())
-    points = float(re.findall(r'width="([\d.]+)pt"', text)[0])
     encoded = base64.b64encode(text.encode("utf-8", "replace")).decode()
-    return Figure(f"{_file_name(name)}.svg", caption, encoded, round(points * 1.25))
+    return Figure(f"{_file_name(name)}.svg", caption, encoded, round(drawn.get_figwidth() * _PIXELS_PER_INCH))
 
-# %% ../../nbs/api/report/blocks.ipynb #430253b1
-@contextmanager
-def noting(blocks: list[Block], what: str) -> Iterator[None]:
-    "Add the warnings from inside to `blocks`, and likewise a refusal to make `what`."
-    refusals = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", UserWarning)
-        try:
-            yield
-        except ValueError as error:
-            refusals.append(f"The report leaves out {what}. {error}")
-    messages = dict.fromkeys([*(str(warning.message) for warning in caught), *refusals])
-    blocks += [Text(message, "caution") for message in messages if Text(message, "caution") not in blocks]
-    for refusal in refusals:
-        warn(refusal)
+# %% ../../nbs/api/report/blocks.ipynb #85eb7de3
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
 
+    def add(self, *blocks: Block) -> None:
+        self.blocks.extend(blocks)
 
-def leaves_out(sections: Sequence[Section], what: str) -> bool:
-    "Whether `noting` has said that `what` is missing."
-    texts = [block.text for section in sections for block in section.blocks if isinstance(block, Text)]
-    return any(text.startswith(f"The report leaves out {what}.") for text in texts)
+    def say(self, text: str, tone: str = "") -> None:
+        "Add a paragraph, unless it is there."
+        if Text(text, tone) not in self.blocks:
+            self.add(Text(text, tone))
+
+    @contextmanager
+    def trying(self, what: str) -> Iterator[None]:
+        "Show the warnings from inside, and likewise a refusal to make `what`."
+        refusal = None
+        with warnings.catch_warnings(record=True, action="ignore") as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                yield
+            except ValueError as error:
+                refusal = f"The report leaves out {what}. {error}"
+        for warning in caught:
+            self.say(str(warning.message), "caution")
+        if refusal:
+            self.say(refusal, "caution")
+            warn(refusal)
 
 
 def listed(items: Sequence[object], most: int = 12) -> str:

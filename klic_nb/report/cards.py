@@ -8,32 +8,30 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/cards.ipynb #09a5c864
-from dataclasses import dataclass
-
+# %% ../../nbs/api/report/cards.ipynb #d46f6642
 import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from ..evaluate.traits import association_by_cluster
-from ..pl.described import diagnoses
-from ..pl.heat_maps import Rows, draw_heatmap, numbered_markers, telling_features, with_confidence
+from ..data.view import View
+from ..pl.heat_maps import Rows, draw_heatmap, numbered_markers, rows_per_view, shown_features, with_confidence
 from ..pl.matrices import consensus
 from ..pl.style import cluster_colours
-from .blocks import Block, Card, Group, Section, Text, download, figure, listed, noting, show
+from ..pp.kinds import Diagnosis
+from .blocks import Block, Card, Group, Section, Text, download, figure, listed, show
 from klic_nb.report.descriptions import (
+    FDR,
     best_rows,
-    comparison_note,
     in_turns,
     independence_note,
     passing,
+    ranked_features,
     set_blocks,
     tested_sets,
 )
 from .explorer import sureness
-from .subject import Subject
+from .subject import Subject, fitted_covariates
 from ..results.finished import Result
-from ..support.messages import muted
 
 # %% ../../nbs/api/report/cards.ipynb #46a4a635
 _STABLE = 0.6  # Hennig (2007) would not trust a cluster under this
@@ -70,33 +68,7 @@ def cluster_facts(result: Result) -> pd.DataFrame:
         facts["distinct"] = result.finding.clusters["distinct"].reindex(facts.index, fill_value=False)
     return facts
 
-# %% ../../nbs/api/report/cards.ipynb #0bfa3b50
-@dataclass(frozen=True)
-class _Described:
-    "The tests of all clusters. A table is None if it was not asked for, or could not be made."
-
-    markers: pd.DataFrame | None
-    sets: pd.DataFrame | None
-    traits: pd.DataFrame | None
-
-
-def _find_markers(subject: Subject, notes: list[Block], rows: list[Rows]) -> pd.DataFrame | None:
-    "Every feature of every view against every cluster. The best go in `rows`, for the heat map."
-    n_rows = int(np.clip(60 // len(subject.views), 5, 40))  # so that the heat map fits a page
-    tables = []
-    kinds = []
-    with noting(notes, "the markers"):
-        kinds = diagnoses(subject.result, subject.views)
-        notes.append(comparison_note(subject, kinds))
-    for view, kind in zip(subject.views, kinds):
-        with noting(notes, f"the markers of {view.name!r}"):
-            found = numbered_markers(subject.result, view, kind)
-            names = view.data.names
-            tables.append(found if names is None else found.assign(feature=names[found["feature"]]))
-            rows.append(Rows(view, kind, telling_features(view, found, n_rows)))
-    return pd.concat(tables, ignore_index=True) if tables else None
-
-
+# %% ../../nbs/api/report/cards.ipynb #7bb1f0c0
 def _marker_blocks(name: str, rows: pd.DataFrame) -> list[Block]:
     shown = in_turns(rows, rows["auc"] - 0.5, 8, handicap=1.5).round({"auc": 2, "cohens_d": 2})
     columns = {"feature": "feature", "auc": "AUC", "cohens_d": "d", "q_value": "q"}
@@ -114,7 +86,9 @@ def _trait_blocks(name: str, rows: pd.DataFrame) -> list[Block]:
     return best_rows("Clinical associations", f"{name} associations", rows.drop(columns="cluster"), shown, columns)
 
 
-def _card(subject: Subject, number: int, facts: pd.Series, described: _Described) -> Card:
+def _card(
+    subject: Subject, number: int, facts: pd.Series, markers: pd.DataFrame | None, sets: pd.DataFrame | None
+) -> Card:
     name = f"cluster {facts['cluster']}"
     share = facts["size"] / subject.n_samples
     percent = f"{share:.0%}" if 0.1 <= share < 0.99 else f"{share:.1%}" if share >= 0.001 else "<0.1%"
@@ -126,17 +100,17 @@ def _card(subject: Subject, number: int, facts: pd.Series, described: _Described
     if isinstance(facts.get("leading view"), str):
         figures["leading view"] = facts["leading view"]
     blocks: list[Block] = []
-    if described.markers is not None:
-        blocks += _marker_blocks(name, described.markers[described.markers["cluster"] == number])
-    blocks += set_blocks(name, described.sets, number)
-    if described.traits is not None:
-        blocks += _trait_blocks(name, described.traits[described.traits["cluster"] == number])
+    if markers is not None:
+        blocks += _marker_blocks(name, markers[markers["cluster"] == number])
+    blocks += set_blocks(name, sets, number)
+    if subject.clinical.shape[1]:
+        blocks += _trait_blocks(name, subject.associations[subject.associations["cluster"] == number])
     badge = "" if "distinct" not in facts else "distinct" if facts["distinct"] else "a cut, with no gap"
     if facts.get("stability", 1) < _STABLE:
         badge = "unstable"
     return Card(f"Cluster {facts['cluster']}", to_hex(tuple(cluster_colours(number))), badge, figures, blocks)
 
-# %% ../../nbs/api/report/cards.ipynb #231bbc74
+# %% ../../nbs/api/report/cards.ipynb #56ee2340
 _CLAIMS = {
     "clusters": "Gaps part these clusters, so you may call them distinct groups of this cohort.",
     "some": (
@@ -164,70 +138,76 @@ def _claim(subject: Subject, facts: pd.DataFrame) -> Text:
     return Text(text, "claim")
 
 
-def _figures(subject: Subject, rows: list[Rows], traits: pd.DataFrame | None) -> list[Block]:
-    "The heat map has tracks for the annotations that differ most between the clusters."
+def _add_figures(section: Section, subject: Subject, rows: list[Rows]) -> None:
     result = subject.result
-    cautions: list[Block] = []
-    figures: list[Block] = []
     if rows:
-        telling = [] if traits is None else traits.sort_values("p_value", kind="stable")["annotation"].unique()[:3]
-        tracks = with_confidence(result, subject.clinical[list(telling)] if len(telling) else None)
-        caption = (
-            "A heat map of each view's strongest markers, each in its own scale. "
-            "A cluster's most typical samples come first."
-        )
-        with noting(cautions, "the heat map"):
-            figures.append(figure("heat map", caption, lambda: draw_heatmap(result, rows, tracks)))
+        caption = "Each view's strongest markers, in its own scale. A cluster's most typical samples come first."
+        tracks = with_confidence(result, subject.tracks)
+        with section.trying("the heat map"):
+            section.add(figure("heat map", caption, lambda: draw_heatmap(result, rows, tracks)))
+    caption = "The similarity of each pair of samples. Dark blocks on the diagonal are clusters that hold together."
     if "repeats" in result.tables:
         caption = "The consensus matrix. Dark blocks are stable clusters, which a cut of a continuum can be too."
-        figures.append(figure("consensus", caption, lambda: consensus(result)))
-    return [*cautions, Group(figures)]
+    name = "consensus" if "repeats" in result.tables else "kernel"
+    with section.trying(f"the {name}"):
+        section.add(figure(name, caption, lambda: consensus(result, annotations=subject.tracks)))
 
-# %% ../../nbs/api/report/cards.ipynb #8adc42c2
+# %% ../../nbs/api/report/cards.ipynb #b3db3ae8
 def _top_markers(markers: pd.DataFrame) -> pd.DataFrame:
     "Of each view and cluster, the best in each direction: 25, or fewer where that would pass 10,000 in all."
     groups = markers.groupby(["view", "cluster", markers["auc"] > 0.5], sort=False)
     return groups.head(int(np.clip(10_000 // max(groups.ngroups, 1), 4, 25)))
 
 
-def cluster_section(subject: Subject) -> Section:
+def _find_markers(section: Section, subject: Subject, rows: list[Rows]) -> pd.DataFrame | None:
+    "Every feature of every view against every cluster. The best go in `rows`, for the heat map."
     result = subject.result
-    notes: list[Block] = []
-    rows: list[Rows] = []
-    files: list[Block] = []
-    markers = sets = traits = None
-    if subject.views:
-        described = (
-            "Markers were found in the data that were clustered, so they describe the clusters and do not test them"
-        )
-        notes.append(Text(f"{described}: noise would give small q-values too. Use those only to rank.", "caution"))
-        markers = _find_markers(subject, notes, rows)
-    if markers is not None:
-        sets = tested_sets(subject, markers, notes)
-        markers = _top_markers(markers)
-        named = markers.assign(cluster=markers["cluster"].map(result.name_of))
-        files.append(download("markers", named, "Markers of all clusters as CSV"))
-    if subject.clinical.shape[1]:
-        with muted():  # the section of traits has the warnings
-            traits = association_by_cluster(result.labels, subject.clinical)
-    legend = [
-        "AUC is the chance that a member's value exceeds another sample's, and d the difference in standard deviations."
-        * (markers is not None),
-        "Gene sets are tested against the features that the view measured, and fold is the excess over chance."
-        * (sets is not None),
-        "q is the p-value adjusted for the number of tests." + independence_note(subject),
-    ]
-    if markers is not None or traits is not None:
-        notes.append(Text(" ".join(filter(None, legend)), "note"))
-    if not subject.views:
-        notes.append(Text("There are no markers, since the report was given no view with numeric features.", "note"))
-    facts = cluster_facts(result)
-    files.insert(0, download("clusters", facts, "Clusters as CSV"))
-    cards: list[Block] = [
-        _card(subject, number, row, _Described(markers, sets, traits)) for number, row in facts.iterrows()
-    ]
-    return Section(
-        "clusters",
-        "Clusters",
-        [_claim(subject, facts), *_figures(subject, rows, traits), *notes, Group(cards), Group(files)],
+
+    def rank(view: View, diagnosis: Diagnosis) -> pd.DataFrame:
+        found = numbered_markers(result, view, diagnosis)
+        rows.append(Rows(view, diagnosis, shown_features(view, found, rows_per_view(result, len(subject.views)))))
+        return found if view.data.names is None else found.assign(feature=view.data.names[found["feature"]])
+
+    markers = ranked_features(subject, section, rank)
+    if markers is None:
+        section.say("There are no markers, since the report has no view with features to compare.", "note")
+        return None
+    section.say(
+        "Markers were found in the data that were clustered, so they describe the clusters and do not test them: "
+        "noise would give small q-values too. Use those only to rank.",
+        "caution",
     )
+    section.say(
+        "AUC is the chance that a member's value exceeds another sample's; d is Cohen's effect size.",
+        "note",
+    )
+    covariates = fitted_covariates(result) if "covariates" in result.tables else []
+    adjusted = f", with the ranks regressed on {listed(covariates)}" * bool(covariates)
+    section.methods.append(
+        f"Markers were ranked by the AUC of each cluster against the rest{adjusted}, and tested by rank sums, or by "
+        "Fisher's exact test for calls, rare values and detection. "
+        "As they come from the clustered data, they are descriptive."
+    )
+    return markers
+
+
+def cluster_section(subject: Subject) -> Section:
+    facts = cluster_facts(subject.result)
+    files: list[Block] = [download("clusters", facts, "Clusters as CSV")]
+    notes = Section("", "")  # they stand below the figures, which need the markers
+    rows: list[Rows] = []
+    markers = _find_markers(notes, subject, rows)
+    sets = None
+    if markers is not None:
+        sets = tested_sets(subject, notes, markers)
+        markers = _top_markers(markers)
+        named = markers.assign(cluster=markers["cluster"].map(subject.result.name_of))
+        files.append(download("markers", named, "Markers of all clusters as CSV"))
+    if markers is not None or subject.clinical.shape[1]:
+        notes.say("q is the p-value adjusted for the number of tests." + independence_note(subject), "note")
+        notes.methods.append(FDR)
+    cards: list[Block] = [_card(subject, number, row, markers, sets) for number, row in facts.iterrows()]
+    section = Section("clusters", "Clusters", [_claim(subject, facts)], notes.methods)
+    _add_figures(section, subject, rows)
+    section.add(*notes.blocks, Group(cards), Group(files))
+    return section

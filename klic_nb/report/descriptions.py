@@ -8,22 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/descriptions.ipynb #f135c5d2
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+# %% ../../nbs/api/report/descriptions.ipynb #98a81f35
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
+from ..data.view import View
 from ..evaluate.over_representation import sets_among
-from ..pl.heat_maps import COMPARED_LIMIT
+from ..pl.heat_maps import COMPARED_LIMIT, LEVEL, diagnoses
 from ..pp.kinds import UNLOGGED, Diagnosis
-from .blocks import Block, Text, listed, noting, table
+from .blocks import Block, Section, Text, listed, table
 from .subject import Subject, fitted_covariates
 
-# %% ../../nbs/api/report/descriptions.ipynb #af622fc5
-LEVEL = 0.05
-
-
+# %% ../../nbs/api/report/descriptions.ipynb #bb8d4022
 def best_rows(
     heading: str, name: str, rows: pd.DataFrame, shown: pd.DataFrame, columns: Mapping[str, str]
 ) -> list[Block]:
@@ -31,7 +29,7 @@ def best_rows(
     if shown.empty:
         return [Text(heading, "heading"), Text(f"None with q ≤ {LEVEL}.", "note")]
     block = table(name, shown[list(columns)].rename(columns=columns), rows)
-    return [Text(heading, "heading"), replace(block, asides=list(shown.get("aside", [])))]
+    return [Text(heading, "heading"), block._replace(asides=list(shown.get("aside", [])))]
 
 
 def passing(rows: pd.DataFrame) -> pd.DataFrame:
@@ -61,37 +59,59 @@ def set_blocks(name: str, sets: pd.DataFrame | None, cluster: object) -> list[Bl
     columns = {"name": "set", "genes": "genes", "fold": "fold", "q_value": "q"}
     return best_rows("Gene sets", f"{name} gene sets", rows, shown, columns)
 
-# %% ../../nbs/api/report/descriptions.ipynb #632584c9
-def comparison_note(subject: Subject, kinds: Sequence[Diagnosis]) -> Text:
-    logged = [view.name for view, found in zip(subject.views, kinds) if found.kind in UNLOGGED]
-    thinned = [view.name for view in subject.views if len(view.samples) > COMPARED_LIMIT]
-    sentences = ["Values are compared as they were given."]
-    if logged:
-        sentences = [f"The values of {listed(logged)} are compared at one depth and on a log scale."]
-    if any(found.kind == "cytometry" for found in kinds):
-        sentences = [
-            "Linear marker channels are compared after arcsinh, and scatter as it is.",
-            *sentences[: bool(logged)],
-        ]
-    if thinned:
-        sentences.append(f"Of {listed(thinned)}, up to {COMPARED_LIMIT:,} samples were used.")
-    if covariates := fitted_covariates(subject.result):
-        sentences.append(
-            f"Markers are adjusted for {listed(covariates)}; the heat map and trends are not."
-            if "covariates" in subject.result.tables
-            else f"They are not adjusted for {listed(covariates)}."
+# %% ../../nbs/api/report/descriptions.ipynb #81f36dc7
+FDR = "All q-values are p-values adjusted for the false discovery rate (Benjamini and Hochberg 1995)."
+_PROBABLY_CELLS = 2000  # samples
+
+
+def _how_compared(view: View, kind: str | None) -> list[str]:
+    steps = {
+        "normalised for depth and logged": kind in UNLOGGED,
+        "arcsinh-transformed in the linear marker channels": kind == "cytometry",
+        f"thinned to {COMPARED_LIMIT:,} samples": len(view.samples) > COMPARED_LIMIT,
+    }
+    return [step for step, was_taken in steps.items() if was_taken]
+
+
+def ranked_features(
+    subject: Subject, section: Section, rank: Callable[[View, Diagnosis], pd.DataFrame]
+) -> pd.DataFrame | None:
+    "What `rank` gives for each view, in one table; None if it gives nothing."
+    tables = []
+    views_by_step = defaultdict(list)
+    for view in subject.views:
+        with section.trying(f"the features of {view.name!r}"):
+            (diagnosis,) = diagnoses(subject.result, [view])
+            tables.append(rank(view, diagnosis))
+            for step in _how_compared(view, diagnosis.kind):
+                views_by_step[step].append(view.name)
+    for step, names in views_by_step.items():
+        section.methods.append(f"For comparing features, the values of {listed(names)} were {step}.")
+        section.say(section.methods[-1], "note")
+    if tables and (covariates := listed(fitted_covariates(subject.result))):
+        adjusted = "Markers are adjusted for {}; the heat map and trends are not."
+        section.say(
+            (adjusted if "covariates" in subject.result.tables else "Nothing here is adjusted for {}.").format(
+                covariates
+            ),
+            "note",
         )
-    return Text(" ".join(sentences), "note")
+    return pd.concat(tables, ignore_index=True) if tables else None
 
 
-def tested_sets(subject: Subject, ranked: pd.DataFrame, notes: list[Block]) -> pd.DataFrame | None:
-    "The tests of the user's gene sets among ranked features, or None. What went wrong goes in `notes`."
+def tested_sets(subject: Subject, section: Section, ranked: pd.DataFrame) -> pd.DataFrame | None:
+    "The tests of the user's gene sets among ranked features, or None."
     if subject.gene_sets is not None:
-        with noting(notes, "the gene sets"):
+        with section.trying("the gene sets"):
             sets = sets_among(ranked, subject.gene_sets)
             shares = [f"{share:.0%} of the features of {view}" for view, share in sets.attrs["matched"].items()]
-            if (matched := Text(f"The gene sets have {listed(shares)}.", "note")) not in notes:
-                notes.append(matched)
+            section.say(
+                f"The gene sets have {listed(shares)}. fold is their excess over chance among those measured.", "note"
+            )
+            section.methods.append(
+                "Gene sets with 5 to 500 measured genes were tested among up to 200 features in each direction by the "
+                "hypergeometric test, with each view's measured features as background."
+            )
             return sets
     return None
 
@@ -103,6 +123,6 @@ def independence_note(subject: Subject) -> str:
             f" The tests count each sample, but the samples are from {subject.patients.nunique():,} subjects, so read "
             "only the effects."
         )
-    if subject.n_samples < 2000:
+    if subject.n_samples < _PROBABLY_CELLS:
         return ""
     return " The tests take the samples to be independent. If they are cells of a few donors, read only the effects."

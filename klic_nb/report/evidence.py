@@ -8,19 +8,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/evidence.ipynb #fabdf7bc
-from functools import partial
-
+# %% ../../nbs/api/report/evidence.ipynb #7f8efee6
 import numpy as np
 
 from .. import pl
-from .blocks import Block, Group, Section, Text, figure, listed, noting, show_p, table
+from ..pl.style import p_text
+from .blocks import Block, Group, Section, Text, figure, listed, table
 from .subject import Subject
 from ..results.finding import Finding
 from ..results.finished import Result
 from ..subtypes.verdict import STRUCTURE_LEVEL
 
-# %% ../../nbs/api/report/evidence.ipynb #1f13ca7f
+# %% ../../nbs/api/report/evidence.ipynb #32b524f7
 def asked_ks(result: Result) -> list[int]:
     "The numbers of clusters that the user named; none if `Subtypes` was left to choose."
     asked = result.about["params"].get("n_clusters")
@@ -34,88 +33,63 @@ _BEST_CUT = {
 }
 
 
-def _choice_text(result: Result) -> str:
+def choice_text(result: Result) -> str:
     k = result.about["n_clusters"]
+    criterion = result.about["criterion"]
     if len(asked_ks(result)) == 1:
         return f"K = {asked_ks(result)[0]} was asked for."
     if result.finding is None:
-        return (
-            f"K = {k} was chosen from {listed(list(result.scores.index))} by the criterion {result.about['criterion']}."
-        )
+        return f"K = {k} was chosen from {listed(list(result.scores.index), 99)} by the criterion {criterion}."
     if k == result.finding.n_groups:
         return f"K = {k} is the number of groups that have gaps between them."
     if k < result.finding.n_groups:
         return f"K = {k} is the best of the numbers that were offered."
-    return f"K = {k} is {_BEST_CUT[result.about['criterion']]}."
+    return f"K = {k} is {_BEST_CUT[criterion]}."
 
 
-def _finding_blocks(subject: Subject, finding: Finding) -> list[Block]:
-    result = subject.result
-    tests = (
-        f"A gap between groups was found in {finding.evidence['gap_support']:.0%} of the repeats on resampled cohorts."
-    )
+def _test_text(finding: Finding) -> str:
+    tests = f"A gap between groups was found in {finding.evidence['gap_support']:.0%} of the resampled cohorts."
     if finding.verdict != "clusters" and np.isfinite(finding.evidence["structure_p"]):
         tests += (
             " The test for any structure at all, against one smooth cloud in each view with no link between the views, "
-            f"gave p = {show_p(finding.evidence['structure_p'])}."
+            f"gave p = {p_text(finding.evidence['structure_p'])}."
         )
     if finding.verdict == "continuum" and finding.evidence["structure_p"] > STRUCTURE_LEVEL:
         tests += " The components are too faint for that test, but have more variance than independent noise would."
-    if finding.verdict == "none" or len(result.numbers) < 2:
-        return [Text(tests)]
-    scores = result.scores.reset_index()
+    return tests
+
+# %% ../../nbs/api/report/evidence.ipynb #547ab657
+def _add_stability(section: Section, result: Result, finding: Finding) -> None:
+    caption = "The chance that each sample stays with its cluster on a slightly different cohort."
+    sure = figure("confidence", caption, lambda: pl.confidence(result))
+    caption = "At each K, the agreement with repeats on resamples."
+    section.add(Group([sure, figure("stability", caption, lambda: pl.criteria(result, "stability"))]))
     legend = (
         "stability is the adjusted Rand index with the repeats. gap_p is small if the last split follows a gap. "
         "A lower pac is better, and so is a higher value of any other score."
     )
-    caption = "The chance that each sample stays with its cluster on a slightly different cohort."
-    figures: list[Block] = [
-        figure("confidence", caption, lambda: pl.confidence(result)),
-        figure(
-            "stability",
-            "At each K, the agreement with repeats on resamples.",
-            lambda: pl.criteria(result, ["stability"]),
-        ),
-    ]
-    blocks: list[Block] = [
-        Text(f"{tests} {_choice_text(result)}"),
-        Group(figures),
-        Group([Text(legend, "note"), table("scores", scores)], "The scores of each K"),
-    ]
+    section.add(Group([Text(legend, "note"), table("scores", result.scores.reset_index())], "The scores of each K"))
     if len(finding.explanations):
-        dull = finding.explanations.sort_values("strength", ascending=False)
-        meaning = (
-            "How far the clusters follow each technical measure or covariate, from 0 to 1. Over 0.5 is cause for doubt."
-        )
-        shown = dull.drop(columns="adjusted").assign(strength=dull["strength"].round(2))
-        blocks += [Text("Could it be something dull?", "heading"), Text(meaning), table("explanations", shown, dull)]
-    return blocks
+        whole = finding.explanations.sort_values("strength", ascending=False)
+        section.say("Could it be technical?", "heading")
+        section.say("How far the clusters follow each measure or covariate, from 0 to 1. Over 0.5 is cause for doubt.")
+        section.add(table("explanations", whole.drop(columns="adjusted").round({"strength": 2}), whole))
 
 
-def _criteria_blocks(subject: Subject) -> list[Block]:
-    result = subject.result
+def _criterion_figure(result: Result, name: str) -> Block:
+    is_cost = name in ("pac", "widest_gap") or name.startswith("p_")
+    return figure(name, f"{name} at each K." + " Lower is better." * is_cost, lambda: pl.criteria(result, name))
+
+
+def _add_criteria(section: Section, result: Result) -> None:
     scores = result.scores
-    blocks: list[Block] = [Text(_choice_text(result))]
     if len(scores) > 1:
-        criterion = result.about["criterion"]
-        usual = [
-            name for name in ("silhouette", "eigengap", "pac", "dunn2") if name in scores and scores[name].nunique() > 1
-        ]
-        columns = list(dict.fromkeys([criterion, *usual]))[:3]
-        captions = {
-            name: "Lower is better." if name in ("pac", "widest_gap") or name.startswith("p_") else ""
-            for name in columns
-        }
-        panels: list[Block] = [
-            figure(name, f"{name} at each K. {captions[name]}".strip(), partial(pl.criteria, result, name))
-            for name in columns
-        ]
-        blocks += [Text("Where the criteria disagree, K is uncertain."), Group(panels)]
-    blocks.append(Group([table("scores", scores.reset_index())], "The scores of each K"))
-    caption = "The similarity of each pair of samples. Dark blocks on the diagonal are clusters that hold together."
-    with noting(blocks, "the kernel"):
-        blocks.append(figure("kernel", caption, lambda: pl.kernel(result, annotations=subject.tracks)))
-    return blocks
+        varied = scores.columns[scores.nunique() > 1]
+        usual = [name for name in ("silhouette", "eigengap", "pac", "dunn2") if name in varied]
+        names = list(dict.fromkeys([result.about["criterion"], *usual]))[:3]
+        section.say("Where the criteria disagree, K is uncertain.")
+        section.add(Group([_criterion_figure(result, name) for name in names]))
+    section.add(Group([table("scores", scores.reset_index())], "The scores of each K"))
 
 
 def _view_blocks(subject: Subject) -> list[Block]:
@@ -133,6 +107,15 @@ def _view_blocks(subject: Subject) -> list[Block]:
 
 
 def evidence_section(subject: Subject) -> Section:
-    finding = subject.result.finding
-    blocks = _criteria_blocks(subject) if finding is None else _finding_blocks(subject, finding)
-    return Section("evidence", "Evidence", blocks + _view_blocks(subject))
+    result = subject.result
+    section = Section("evidence", "Evidence")
+    if result.finding is None:
+        section.say(choice_text(result))
+        _add_criteria(section, result)
+    elif subject.verdict == "none" or not subject.has_clusters:
+        section.say(_test_text(result.finding))
+    else:
+        section.say(f"{_test_text(result.finding)} {choice_text(result)}")
+        _add_stability(section, result, result.finding)
+    section.add(*_view_blocks(subject))
+    return section

@@ -8,17 +8,17 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/explorer.ipynb #137d16c4
+# %% ../../nbs/api/report/explorer.ipynb #01c2c8d8
 import json
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
 
 from ..data.view import label_text
-from ..pl.maps import PLAIN, SampleMap, name_places
-from ..pl.style import COLOURS, GREY, annotation_colours, cluster_colours, short_names
+from ..pl.maps import SampleMap, name_places
+from ..pl.style import COLOURS, GREY, INK, annotation_colours, cluster_colours, short_names
 from ..pl.tracks import few_classes, is_continuous
 from ..pl.trees import Tree, grow_tree, tree_lines
 from .blocks import Download, download, listed, pack
@@ -27,13 +27,16 @@ from .subject import Subject
 from ..results.finished import Result
 from ..support.types import Array
 
-# %% ../../nbs/api/report/explorer.ipynb #ab29015b
+# %% ../../nbs/api/report/explorer.ipynb #9ea3ab3f
+_MOST_VALUES = 600_000
+
+
 def _rounded(values: Array | pd.Series, digits: int = 4) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in np.asarray(values, float)]
 
 
-def _gradient(name: str, group: str, values: Array | pd.Series, scale: str = "Cividis") -> dict[str, object]:
-    return {"name": name, "group": group, "values": _rounded(values), "scale": scale}
+def _gradient(name: str, group: str, values: Array | pd.Series) -> dict[str, object]:
+    return {"name": name, "group": group, "values": _rounded(values)}
 
 
 def _classes(name: str, column: pd.Series) -> dict[str, object]:
@@ -52,7 +55,7 @@ def _colourings(subject: Subject, drawn: SampleMap) -> tuple[list[dict[str, obje
     result = subject.result
     offered = []
     if subject.verdict == "continuum":
-        offered.append(_gradient("position on axis 1", "The fit", drawn.points[:, 0], "Viridis"))
+        offered.append(_gradient("position on axis 1", "The fit", drawn.points[:, 0]))
     if len(result.numbers) > 1 and subject.verdict != "none":
         sure = sureness(result)
         offered.append(_gradient(str(sure.name), "The fit", sure.iloc[drawn.rows]))
@@ -64,7 +67,7 @@ def _colourings(subject: Subject, drawn: SampleMap) -> tuple[list[dict[str, obje
         if not column.count():
             continue
         is_names = not is_continuous(column) and column.nunique() > max(len(COLOURS), column.count() / 2)
-        if is_names or (len(offered) + 1) * len(column) > 600_000:
+        if is_names or (len(offered) + 1) * len(column) > _MOST_VALUES:
             left_out.append(name)
         else:
             offered.append(_gradient(name, "Annotations", column) if is_continuous(column) else _classes(name, column))
@@ -75,7 +78,7 @@ def sureness(result: Result) -> pd.Series:
     "Each sample's confidence or, for a method that has none, its mean similarity to the rest of its cluster."
     return result.own_consensus.rename("similarity") if result.finding is None else result.finding.confidence
 
-# %% ../../nbs/api/report/explorer.ipynb #6b55189e
+# %% ../../nbs/api/report/explorer.ipynb #e0fa1aa5
 def _level_note(result: Result, k: int) -> str:
     reported = result.about["n_clusters"]
     notes = ["This is the reported K." if k == reported else f"The rest of this page describes K = {reported}."]
@@ -89,11 +92,13 @@ def _level_note(result: Result, k: int) -> str:
 def _level(result: Result, grown: Tree, k: int, drawn: SampleMap) -> dict[str, object]:
     codes = grown.levels[k].to_numpy()[drawn.rows]
     places = name_places(drawn.points, codes)
-    classes = []
-    for number, node in grown.nodes.loc[k].to_dict("index").items():
-        entry = {
+    nodes = grown.nodes.loc[k].to_dict("index")
+    names = [result.name_of(number) if k == result.about["n_clusters"] else str(number) for number in nodes]
+    classes = [
+        {
             "code": number,
-            "name": result.name_of(number) if k == result.about["n_clusters"] else str(number),
+            "name": name,
+            "short": short,
             "colour": to_hex(tuple(cluster_colours(node["colour"]))),
             "size": node["size"],
             "x": node["x"],
@@ -101,17 +106,16 @@ def _level(result: Result, grown: Tree, k: int, drawn: SampleMap) -> dict[str, o
             "stability": _rounded(np.array([node.get("stability", np.nan)]), 2)[0],
             "hollow": node.get("distinct", True) is not True,
         }
-        classes.append(entry)
-    for entry, short in zip(classes, short_names((entry["name"] for entry in classes), 16)):
-        entry["short"] = short
+        for (number, node), name, short in zip(nodes.items(), names, short_names(names, 16))
+    ]
     return {"k": k, "codes": codes.tolist(), "classes": classes, "note": _level_note(result, k)}
 
-# %% ../../nbs/api/report/explorer.ipynb #d4a0fad5
+# %% ../../nbs/api/report/explorer.ipynb #b0bb4807
 _LISTED_LIMIT = 60_000
+_MOST_LETTERS = 1_500_000
 
 
-@dataclass(frozen=True)
-class Explorer:
+class Explorer(NamedTuple):
     packed: str  # JSON, for the script
     caption: str
     notes: list[str]
@@ -122,7 +126,7 @@ class Explorer:
 def _listed_rows(result: Result, drawn: SampleMap) -> Array:
     "The samples that the page can name: all, or those on the map."
     samples = result.labels.index
-    has_room = len(samples) <= _LISTED_LIMIT and sum(len(str(name)) for name in samples) <= 1_500_000
+    has_room = len(samples) <= _LISTED_LIMIT and sum(len(str(name)) for name in samples) <= _MOST_LETTERS
     return np.arange(len(samples)) if has_room else drawn.rows
 
 
@@ -159,19 +163,16 @@ def explorer(subject: Subject, drawn: SampleMap) -> Explorer:
         "levels": [_level(result, grown, k, drawn) for k in (grown.levels if has_tree else [reported])],
         "lines": tree_lines(grown)[["x", "row", "parent_x", "share"]].round(2).to_numpy().tolist(),
         "colourings": colourings,
-        "plain": PLAIN,
+        "plain": INK,
         "missing": GREY,
     }
     notes = []
     if left_out:
         notes.append(f"Not offered as colours, being nearly all different, or too many: {listed(left_out)}.")
     if not data["complete"]:
-        notes.append(
-            "The search and the table of samples cover only those on the map. The labels of all are in the fit."
-        )
-    branches = grown.links.rename(columns={"size": "shared"}).join(
-        grown.nodes.drop(columns=["row", "x", "colour"]), on=["K", "cluster"]
-    )
+        notes.append("The search and the table of samples cover only those on the map; the fit has all the labels.")
+    facts = grown.nodes.drop(columns=["row", "x", "colour"])
+    branches = grown.links.rename(columns={"size": "shared"}).join(facts, on=["K", "cluster"])
     return Explorer(
         pack(json.dumps(data, separators=(",", ":"), allow_nan=False)),
         map_caption(subject, drawn),

@@ -8,27 +8,27 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/gradients.ipynb #a9a90216
+# %% ../../nbs/api/report/gradients.ipynb #98f6d120
 import numpy as np
 import pandas as pd
 
 from ..evaluate.trend_features import trends, view_trends
-from ..pl.described import diagnoses
 from ..pl.heat_maps import COMPARED_LIMIT
-from .blocks import Block, Card, Group, Section, Text, noting
+from .blocks import Block, Card, Group, Section, Text
 from klic_nb.report.descriptions import (
+    FDR,
     best_rows,
-    comparison_note,
     in_turns,
     independence_note,
     passing,
+    ranked_features,
     set_blocks,
     tested_sets,
 )
 from .subject import Subject
 from ..results.finished import Result
 
-# %% ../../nbs/api/report/gradients.ipynb #f5a06de4
+# %% ../../nbs/api/report/gradients.ipynb #b0a3332c
 def _variances(result: Result) -> pd.Series:
     "Each axis's share of the variance."
     variances = np.asarray(result.embedding)[result.labels >= 0].var(axis=0, dtype=float)
@@ -44,25 +44,17 @@ def main_axes(result: Result) -> pd.DataFrame:
     return (positions - positions.mean()) / positions.std()
 
 
-def _feature_blocks(subject: Subject, position: pd.Series, notes: list[Block]) -> list[Block]:
-    tables = []
-    kinds = []
-    with noting(notes, "the features"):
-        kinds = diagnoses(subject.result, subject.views)
-        if comparison_note(subject, kinds) not in notes:
-            notes.append(comparison_note(subject, kinds))
-    for view, kind in zip(subject.views, kinds):
-        with noting(notes, f"the features of {view.name!r}"):
-            tables.append(view_trends(view, position, kind, COMPARED_LIMIT))
-    if not tables:
+def _feature_blocks(section: Section, subject: Subject, position: pd.Series) -> list[Block]:
+    ranked = ranked_features(subject, section, lambda view, kind: view_trends(view, position, kind, COMPARED_LIMIT))
+    if ranked is None:
         return []
-    ranked = pd.concat(tables, ignore_index=True)
+    section.methods.extend(["Features were ranked by Spearman's correlation with the main axes.", FDR])
     shown = in_turns(ranked, ranked["rho"], 12)
     columns = {"feature": "feature", "rho": "rho", "q_value": "q"}
     top = ranked.groupby("view", sort=False).head(200)
     return [
         *best_rows("Changing features", f"{position.name} features", top, shown, columns),
-        *set_blocks(str(position.name), tested_sets(subject, ranked, notes), ""),
+        *set_blocks(str(position.name), tested_sets(subject, section, ranked), ""),
     ]
 
 
@@ -79,15 +71,15 @@ def _as_numbers(clinical: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _axis_card(subject: Subject, position: pd.Series, notes: list[Block]) -> Card:
-    blocks = _feature_blocks(subject, position, notes) if subject.views else []
+def _axis_card(section: Section, subject: Subject, position: pd.Series) -> Card:
+    blocks = _feature_blocks(section, subject, position)
     clinical = subject.clinical
     if clinical.shape[1]:
         rows = trends(position, _as_numbers(clinical), n_top=None).drop(columns="view")
         columns = {"feature": "annotation", "rho": "rho", "q_value": "q"}
-        blocks += best_rows(
-            "Clinical associations", f"{position.name} associations", rows, passing(rows).head(6), columns
-        )
+        shown = passing(rows).head(6)
+        blocks += best_rows("Clinical associations", f"{position.name} associations", rows, shown, columns)
+        section.methods.extend(["Annotations were related to the main axes by Spearman's correlation.", FDR])
     facts = {"share of the variance in the joined views": f"{_variances(subject.result)[position.name]:.0%}"}
     return Card(f"Along {position.name}", "#6A4C9C", "", facts, blocks)
 
@@ -101,25 +93,21 @@ def continuum_section(subject: Subject) -> Section:
         "rho is the rank correlation with the position: positive for what rises to the right of the map, or for axis 2 "
         "to the top. The axes were found from these same features, so q ranks the features and does not test them."
     )
-    notes: list[Block] = []
-    cards: list[Block] = [_axis_card(subject, axis, notes) for _, axis in main_axes(subject.result).items()]
-    blocks: list[Block] = [Text(advice), Group(cards), Text(legend + independence_note(subject), "note"), *notes]
-    return Section("continuum", "Continuum", blocks)
+    section = Section("continuum", "Continuum")
+    cards: list[Block] = [_axis_card(section, subject, axis) for _, axis in main_axes(subject.result).items()]
+    section.blocks[:0] = [Text(advice), Group(cards), Text(legend + independence_note(subject), "note")]
+    return section
 
-# %% ../../nbs/api/report/gradients.ipynb #821da59c
+# %% ../../nbs/api/report/gradients.ipynb #ccaf23f4
+_IF_NOTHING = (
+    "Any clustering method would still divide these samples, and the parts would have markers with small p-values. "
+    "Another cohort would give other parts.",
+    "This does not prove that there are no subtypes. Small or faint ones can be missed in {n:,} samples, and these "
+    "views may not measure what sets them apart.",
+    "Before you leave it there, check below that each view was taken for what it is, and colour the map by batch or "
+    "site if you have them. To compare groups that you already know, test those groups directly.",
+)
+
+
 def nothing_section(subject: Subject) -> Section:
-    blocks: list[Block] = [
-        Text(
-            "Any clustering method would still divide these samples, and the parts would have markers with small "
-            "p-values. Another cohort would give other parts."
-        ),
-        Text(
-            "This does not prove that there are no subtypes. Small or faint ones can be missed in "
-            f"{subject.n_samples:,} samples, and these views may not measure what sets them apart."
-        ),
-        Text(
-            "Before you leave it there, check below that each view was taken for what it is, and colour the map by "
-            "batch or site if you have them. To compare groups that you already know, test those groups directly."
-        ),
-    ]
-    return Section("meaning", "What this means", blocks)
+    return Section("meaning", "What this means", [Text(text.format(n=subject.n_samples)) for text in _IF_NOTHING])

@@ -8,10 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/opening.ipynb #81941170
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+# %% ../../nbs/api/report/opening.ipynb #be965c7e
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from ..checks import wanted_checks
 from ..checks.followed import find_followed
 from ..pl.maps import SampleMap, draw_map
 from .blocks import Block, Figure, Group, Text, figure, table
@@ -20,9 +21,8 @@ from ..results.finding import Finding
 from ..results.finished import Result
 from ..subtypes.words import few_set_apart
 
-# %% ../../nbs/api/report/opening.ipynb #82ed2e01
-@dataclass(frozen=True)
-class Opening:
+# %% ../../nbs/api/report/opening.ipynb #e8d8362d
+class Opening(NamedTuple):
     verdict: str  # "untested" for a method that gives none
     headline: str
     lead: str
@@ -52,8 +52,9 @@ def _words(subject: Subject) -> tuple[str, str, str]:
     finding = result.finding
     if finding is None:
         return _words_without_verdict(subject)
+    k = len(result.numbers)
     headlines = {
-        "clusters": f"{finding.n_groups} distinct groups",
+        "clusters": f"{finding.n_groups} distinct groups" + f", cut into {k} clusters" * (k > finding.n_groups),
         "continuum": "A continuum: no distinct subtypes shown",
         "none": "No subtypes",
     }
@@ -62,8 +63,11 @@ def _words(subject: Subject) -> tuple[str, str, str]:
     lead, stop, details = finding.summary.removesuffix(" ".join(finding.cautions)).strip().partition(". ")
     return headlines[finding.verdict], lead + stop.strip(), details
 
+# %% ../../nbs/api/report/opening.ipynb #ed3451de
+_MOST_NAMED = 20_000  # samples, over all the checks, so that the page stays small
 
-def is_as_fitted(result: Result) -> bool:
+
+def _is_as_fitted(result: Result) -> bool:
     "Whether a `Subtypes` result still has all its samples, in clusters of their fitted sizes."
     sizes = result.labels[result.labels >= 0].value_counts().sort_index()
     return result.finding is None or sizes.tolist() == result.finding.clusters["size"].tolist()
@@ -72,8 +76,7 @@ def is_as_fitted(result: Result) -> bool:
 def _followed(subject: Subject, finding: Finding) -> list[str]:
     "Whether the clusters follow an annotation that the fit was not given."
     result = subject.result
-    asked = result.about["params"].get("checks", True)
-    if not (asked.get("followed", True) if isinstance(asked, Mapping) else asked):
+    if "followed" not in wanted_checks(result.about["params"].get("checks", True)):
         return []
     said = " ".join(finding.checks["message"][finding.checks["check"] == "followed"])
     unsaid = subject.annotations[[name for name in subject.annotations if repr(name) not in said]]
@@ -84,16 +87,20 @@ def _checks(finding: Finding | None) -> list[Block]:
     "Every sample that a check names, since a caution has room for only a few."
     if finding is None or not finding.checks["samples"].map(len).any():
         return []
-    whole = finding.checks.explode("samples").rename(columns={"samples": "sample"})
-    shown = finding.checks[["check", "view", "action"]].assign(samples=finding.checks["samples"].map(len))
-    return [Group([table("checks", shown, whole)], "What the checks found; the download names every sample")]
+    sizes = finding.checks["samples"].map(len)
+    each = _MOST_NAMED // (sizes > 0).sum()
+    named = finding.checks.assign(sample=finding.checks["samples"].map(lambda samples: samples[:each]))
+    whole = named.drop(columns="samples").explode("sample")
+    shown = finding.checks[["check", "view", "action"]].assign(samples=sizes)
+    which = "every sample" if sizes.max() <= each else f"up to {each:,} samples of each"
+    return [Group([table("checks", shown, whole)], f"What the checks found; the download names {which}")]
 
 
 def _cautions(subject: Subject, given: Sequence[str]) -> list[Block]:
     "The result's own, and the first few others. The rest are folded away."
     result = subject.result
     own = [] if result.finding is None else _followed(subject, result.finding) + result.finding.cautions
-    if not is_as_fitted(result):
+    if not _is_as_fitted(result):
         own.append(
             f"Samples were removed or clusters were merged after the fit. The verdict, its figures and the stabilities "
             f"are those of the fit; the rest describes these {subject.n_samples:,} samples as they are labelled now."
@@ -107,7 +114,7 @@ def _cautions(subject: Subject, given: Sequence[str]) -> list[Block]:
         return blocks
     return [*blocks[:n_shown], Group(blocks[n_shown:], f"{len(blocks) - n_shown} more cautions")]
 
-
+# %% ../../nbs/api/report/opening.ipynb #c1f52d72
 def map_caption(subject: Subject, drawn: SampleMap) -> str:
     "What the map shows, and what it does not."
     if drawn.layout == "tsne":
@@ -115,7 +122,7 @@ def map_caption(subject: Subject, drawn: SampleMap) -> str:
     elif subject.verdict is None:
         caption = "Each dot is a sample, placed by the fit itself, which makes any clusters look further apart."
     else:
-        caption = "Each dot is a sample, on the two main axes of the joined views."
+        caption = "Each dot is a sample, on the two principal axes of the space that was clustered."
     if len(drawn.rows) < subject.n_samples:
         caption += (
             f" The map is thinned to {len(drawn.rows):,} of the {subject.n_samples:,} samples,"

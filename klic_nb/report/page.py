@@ -8,10 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['write_report']
 
-# %% ../../nbs/api/report/page.ipynb #152abb60
+# %% ../../nbs/api/report/page.ipynb #7a5e476a
+import base64
+import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from functools import cache
+from importlib import resources
 from pathlib import Path
 
 import pandas as pd
@@ -22,29 +25,42 @@ from ..data.views import ViewsLike
 from ..evaluate.over_representation import check_gene_sets
 from ..io.bytes.writing import staged_files
 from ..io.formats.ontology import Annotations
-from ..pl.described import described_views
+from ..pl.heat_maps import described_views
 from ..pl.maps import map_samples
-from .blocks import Section, leaves_out
+from .blocks import Section, asset, pack
 from .cards import cluster_section
 from .evidence import evidence_section
 from .explorer import explorer
 from .gradients import continuum_section, nothing_section
 from .opening import opening
-from .outcomes import survival_section
-from .provenance import data_section, methods_section
+from .outcomes import survival_section, trait_section
+from .provenance import data_section, methods_paragraph, methods_section
 from .repeating import python_call
 from .subject import Subject, sample_annotations, survival_columns
-from .template import fill_page
-from .traits import trait_sections
 from ..results.result import Source, as_result
 from ..results.slots import result_keys
 
-# %% ../../nbs/api/report/page.ipynb #3ecc3bee
+# %% ../../nbs/api/report/page.ipynb #88f00959
+def _hash(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+
+
+@cache
+def _fixed_parts() -> dict[str, str]:
+    script = "\n".join(asset(f"{name}.js") for name in ("page", "map", "tree", "controls"))
+    library = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    scripts = f"{_hash(script)} {_hash(library)}"
+    policy = f"default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {scripts}"
+    return {"policy": policy, "style": asset("report.css"), "script": script, "library": pack(library)}
+
+
 def _findings(subject: Subject) -> list[Section]:
     "The sections that depend on the verdict."
     sections = [nothing_section(subject)] if subject.verdict == "none" else []
     if subject.has_clusters:
-        sections += [cluster_section(subject), *trait_sections(subject)]
+        sections.append(cluster_section(subject))
+    if subject.has_clusters and subject.clinical.shape[1]:
+        sections.append(trait_section(subject))
     if subject.verdict == "continuum":
         sections.append(continuum_section(subject))
     if subject.survival is not None and (subject.has_clusters or subject.verdict == "continuum"):
@@ -52,25 +68,15 @@ def _findings(subject: Subject) -> list[Section]:
     return sections
 
 
-def _as_done(subject: Subject, findings: Sequence[Section]) -> Subject:
-    "`subject` without what was asked for and could not be done, so that the methods do not claim it."
-    if leaves_out(findings, "the gene sets"):
-        subject = replace(subject, gene_sets=None)
-    if subject.survival is not None and leaves_out(findings, "the adjusted hazard ratios"):
-        subject = replace(subject, survival=replace(subject.survival, covariates=[]))
-    return replace(subject, survival=None) if leaves_out(findings, "the hazard ratios") else subject
-
-
 def _render(subject: Subject, title: str | None, account: str | None, cautions: Sequence[str], command: str) -> str:
+    from jinja2 import Environment, FunctionLoader
+
     drawn = map_samples(subject.result)
-    findings = _findings(subject)
-    sections = [
-        *findings,
-        evidence_section(subject),
-        data_section(subject, account),
-        methods_section(_as_done(subject, findings), drawn, command),
-    ]
-    return fill_page(title, opening(subject, drawn, cautions), explorer(subject, drawn), sections)
+    sections = [*_findings(subject), evidence_section(subject), data_section(subject, account)]
+    sections.append(methods_section(methods_paragraph(subject, drawn, sections), command))
+    parts = {"opening": opening(subject, drawn, cautions), "explorer": explorer(subject, drawn), "sections": sections}
+    environment = Environment(loader=FunctionLoader(asset), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.get_template("page.html").render(title=title, **parts, **_fixed_parts()).lstrip()
 
 
 def _stored_key(source: Source, key: str | None) -> str | None:

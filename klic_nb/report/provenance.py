@@ -8,25 +8,26 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/provenance.ipynb #82ab5e0e
+# %% ../../nbs/api/report/provenance.ipynb #7686dbb0
 import re
-from dataclasses import replace
+import tomllib
+from collections.abc import Sequence
 
 import pandas as pd
 
 from .. import pl
-from ..pl.curves import MOST_PERMUTED
+from ..checks import CHECKS, wanted_checks
 from ..pl.maps import SampleMap
-from ..pp.kinds import UNLOGGED
-from .blocks import Block, Listing, Section, Text, figure, listed, table
-from .evidence import asked_ks
+from .blocks import Block, Listing, Section, asset, figure, listed, table
+from .evidence import asked_ks, choice_text
 from .repeating import changed_arguments
-from .subject import Subject, Survival, fitted_covariates
+from .subject import Subject, fitted_covariates
 from ..results.finding import Finding
 from ..results.finished import Result
+from ..subtypes.subsample import SUBSAMPLE_SIZE
 from ..subtypes.words import is_current
 
-# %% ../../nbs/api/report/provenance.ipynb #9d6da2b7
+# %% ../../nbs/api/report/provenance.ipynb #dd31f844
 def _view_table(result: Result) -> Block:
     if result.finding is None:
         counts = result.tables["observed"].sum()
@@ -40,7 +41,7 @@ def _view_table(result: Result) -> Block:
         "taken for": whole["kind"].str.replace("_", " ") + ": " + whole["reason"],
         "what was done": whole["steps"],
     }
-    return replace(table("views", pd.DataFrame(shown), whole), is_wordy=True)
+    return table("views", pd.DataFrame(shown), whole)._replace(is_wordy=True)
 
 
 def data_section(subject: Subject, account: str | None) -> Section:
@@ -55,93 +56,45 @@ def data_section(subject: Subject, account: str | None) -> Section:
         read += f" {n_checked:,} have no cluster, as the checks left them out."
     if subject.annotations.shape[1]:
         read += f" {subject.annotations.notna().any(axis=1).sum():,} have annotations."
-    blocks: list[Block] = [Text(read), _view_table(result)]
+    section = Section("data", "Data")
+    section.say(read)
+    section.add(_view_table(result))
     if result.finding is None:
-        blocks.append(Text(f"{result.about['method']} takes each view as it is given.", "note"))
+        section.say(f"{result.about['method']} takes each view as it is given.", "note")
     else:
-        blocks.append(
-            Text("Features that are constant, rarely measured or among the least variable are not used.", "note")
-        )
+        section.say("Features that are constant, rarely measured or among the least variable are not used.", "note")
     if n_complete < len(observed):
-        blocks.append(figure("overlap", "Which samples have which views.", lambda: pl.overlap(result)))
+        section.add(figure("overlap", "Which samples have which views.", lambda: pl.overlap(result)))
     if account:
-        blocks += [Text("What was read and left out", "heading"), Listing(account, "account")]
-    return Section("data", "Data", blocks)
+        section.say("What was read and left out", "heading")
+        section.add(Listing(account, "account"))
+    return section
 
-# %% ../../nbs/api/report/provenance.ipynb #b3eb4297
-_WORKS = {
-    "Benjamini and Hochberg 1995": (
-        "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach "
-        "to multiple testing. Journal of the Royal Statistical Society B 57:289-300."
-    ),
-    "Besag and Clifford 1991": ("Besag J, Clifford P (1991). Sequential Monte Carlo p-values. Biometrika 78:301-304."),
-    "Blondel et al. 2008": (
-        "Blondel VD, Guillaume J-L, Lambiotte R, Lefebvre E (2008). Fast unfolding of communities in large "
-        "networks. Journal of Statistical Mechanics 2008:P10008."
-    ),
-    "Cabassi and Kirk 2020": (
-        "Cabassi A, Kirk PDW (2020). Multiple kernel learning for integrative consensus clustering of omic "
-        "datasets. Bioinformatics 36:4789-4796."
-    ),
-    "Cancer Genome Atlas Network 2012": (
-        "Cancer Genome Atlas Network (2012). Comprehensive molecular portraits of human breast tumours. Nature "
-        "490:61-70."
-    ),
-    "Cox 1972": (
-        "Cox DR (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34:187-220."
-    ),
-    "Dhillon et al. 2004": (
-        "Dhillon IS, Guan Y, Kulis B (2004). Kernel k-means, spectral clustering and normalized cuts. Proceedings of "
-        "the Tenth ACM SIGKDD International Conference on Knowledge Discovery and Data Mining, 551-556."
-    ),
-    "Dobriban and Owen 2019": (
-        "Dobriban E, Owen AB (2019). Deterministic parallel analysis: an improved method for selecting factors and "
-        "principal components. Journal of the Royal Statistical Society B 81:163-183."
-    ),
-    "Gönen and Margolin 2014": (
-        "Gönen M, Margolin AA (2014). Localized data fusion for kernel k-means clustering with application to "
-        "cancer biology. Advances in Neural Information Processing Systems 27:1305-1313."
-    ),
-    "Kaplan and Meier 1958": (
-        "Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete observations. Journal of the American "
-        "Statistical Association 53:457-481."
-    ),
-    "Korsunsky et al. 2019": (
-        "Korsunsky I, Millard N, Fan J, et al. (2019). Fast, sensitive and accurate integration of single-cell data "
-        "with Harmony. Nature Methods 16:1289-1296."
-    ),
-    "Liu et al. 2008": (
-        "Liu Y, Hayes DN, Nobel A, Marron JS (2008). Statistical significance of clustering for high-dimension, "
-        "low-sample size data. Journal of the American Statistical Association 103:1281-1293."
-    ),
-    "Mardia 1970": (
-        "Mardia KV (1970). Measures of multivariate skewness and kurtosis with applications. Biometrika 57:519-530."
-    ),
-    "Monti et al. 2003": (
-        "Monti S, Tamayo P, Mesirov J, Golub T (2003). Consensus clustering: a resampling-based method for class "
-        "discovery and visualization of gene expression microarray data. Machine Learning 52:91-118."
-    ),
-    "van der Maaten and Hinton 2008": (
-        "van der Maaten L, Hinton G (2008). Visualizing data using t-SNE. Journal of Machine Learning Research "
-        "9:2579-2605."
-    ),
-}
-
-
+# %% ../../nbs/api/report/provenance.ipynb #82569544
 def _clustering_sentences(result: Result, finding: Finding, n_views: int) -> list[str]:
     current = is_current(finding.evidence)
     sentences = []
     if n_views > 1:
         by = " by their signal above noise and their agreement with each other (RV coefficient)" * current
         sentences.append(f"The views were weighted{by}, and joined in one space.")
+    if current and finding.clusters["size"].sum() > SUBSAMPLE_SIZE:
+        sentences.append(
+            f"About {SUBSAMPLE_SIZE:,} samples, drawn in favour of sparse regions, were clustered, and the others were "
+            "labelled from those."
+        )
+    repeats = result.tables.get("repeats")
+    resamples = "resamples" if repeats is None else f"{repeats.shape[1]} resamples of 80%"
     sentences.append(
         "Communities of the nearest-neighbour graph (Blondel et al. 2008) were merged unless a valley in the density "
-        "lay between them, and the search was repeated on resamples to measure stability."
+        f"lay between them, and the search was repeated on {resamples} to measure stability and consensus "
+        "(Monti et al. 2003)."
     )
     if finding.verdict != "clusters":
         shape = "departure from an elliptical shape (Mardia 1970)" if current else "clumping (after Liu et al. 2008)"
         agreement = "agreement between views and for " * (n_views > 1)
         sentences.append(f"As no gap could be shown, the data were tested for {agreement}{shape}.")
+    if result.about["n_clusters"] <= finding.n_groups:
+        return sentences
     if result.about["criterion"] == "eigengap":
         kernel = "the weighted sum of a neighbour kernel for each view" if n_views > 1 else "a neighbour kernel"
         chosen = ", with the number of clusters chosen by the eigengap" * (len(asked_ks(result)) != 1)
@@ -152,24 +105,27 @@ def _clustering_sentences(result: Result, finding: Finding, n_views: int) -> lis
         sentences.append("The groups were divided further, at the level of the merging with the highest modularity.")
     return sentences
 
-
+# %% ../../nbs/api/report/provenance.ipynb #776bda6c
 _DONE = {  # by check and action
     ("controls", "left out"): "Blanks and pooled controls were left out (n = {n:,}).",
     ("empty", "left out"): "Empty samples were left out of their view (n = {n:,}).",
     ("failed", "left out"): "Failed samples were left out of their view (n = {n:,}).",
     ("replicates", "counted once"): "Of technical replicates (n = {n:,}), one of each set was fitted.",
     ("subjects", "counted once"): "Tests and resamples counted each repeated subject once.",
-    (
-        "stand_ins",
-        "recoded",
-    ): "In the covariates, codes for unknown values were taken as missing, and bounds as values.",
+    ("stand_ins", "recoded"): "Covariates' codes for unknown values were taken as missing, and bounds as values.",
+    ("spellings", "recoded"): "Variants of one category of a covariate were merged.",
     ("single_levels", "recoded"): "A covariate's level with one sample was taken as missing.",
 }
 
 
-def _check_sentences(checks: pd.DataFrame) -> list[str]:
+def _check_sentences(result: Result, checks: pd.DataFrame) -> list[str]:
     by_kind = checks.groupby(["check", "action"], sort=False)["samples"]
-    return [_DONE[kind].format(n=samples.explode().nunique()) for kind, samples in by_kind if kind in _DONE]
+    sentences = [_DONE[kind].format(n=samples.explode().nunique()) for kind, samples in by_kind if kind in _DONE]
+    wanted = wanted_checks(result.about["params"].get("checks", True))
+    if len(wanted) < len(CHECKS):
+        off = listed([name for name in CHECKS if name not in wanted], len(CHECKS)) if wanted else "all"
+        sentences.append(f"Checks of the samples and covariates were turned off ({off}).")
+    return sentences
 
 
 def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
@@ -178,14 +134,14 @@ def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
         f"{row['used']:,} of {row['features']:,} features used; {row['steps']})"
         for name, row in finding.preparation.iterrows()
     ]
-    sentences = _check_sentences(finding.checks)
+    sentences = _check_sentences(result, finding.checks)
     sentences += [f"The views were prepared as follows: {listed(steps, len(steps))}."]
     if covariates := fitted_covariates(result):
-        sentences.append(f"Each was adjusted for {listed(covariates)} by linear regression.")
+        sentences.append(f"Each view was adjusted for {listed(covariates)} by linear regression.")
     if finding.preparation["steps"].str.contains("batches corrected").any():
         sentences.append(
-            "The shift of each category was estimated together with a Gaussian mixture, and what remained was "
-            "corrected within soft clusters (after Korsunsky et al. 2019)."
+            "To correct batches, the shift of each category was estimated together with a Gaussian mixture, and "
+            "what remained was corrected within soft clusters (after Korsunsky et al. 2019)."
         )
     if finding.preparation["steps"].str.contains("components").any():
         sentences.append("The number of principal components was set by the noise edge (Dobriban and Owen 2019).")
@@ -201,7 +157,7 @@ def _subtypes_sentences(result: Result, finding: Finding) -> list[str]:
     }
     return [*sentences, outcomes[finding.verdict] + "."]
 
-
+# %% ../../nbs/api/report/provenance.ipynb #dc4ad829
 def _published_sentences(result: Result) -> list[str]:
     about = result.about
     methods = {
@@ -214,67 +170,11 @@ def _published_sentences(result: Result) -> list[str]:
     method = methods.get(about["method"], "")
     if about["params"].get("recipe") == "multiscale":
         method = "The recipe was the package's own multiscale variant of KLIC (Cabassi and Kirk 2020)."
-    ks = list(result.scores.index)
-    choice = (
-        f"chosen from {listed(ks, len(ks))} by the criterion {about['criterion']}" if len(ks) > 1 else "set in advance"
-    )
-    return [method, f"The number of clusters, {about['n_clusters']}, was {choice}."]
+    resamples = about["params"].get("n_resamples")
+    return [method, f"Consensus was taken over {resamples} resamples." * bool(resamples), choice_text(result)]
 
 
-def _feature_sentences(subject: Subject) -> list[str]:
-    result = subject.result
-    sentences = []
-    if result.finding is not None and result.finding.preparation["kind"].isin(UNLOGGED).any():
-        sentences.append("For comparing features, counts and amounts were normalised for depth and logged.")
-    if subject.has_clusters:
-        covariates = fitted_covariates(result) if "covariates" in result.tables else []
-        adjusted = f", with the ranks regressed on {listed(covariates)}" * bool(covariates)
-        sentences.append(
-            f"Markers were ranked by the AUC of each cluster against the rest{adjusted}. "
-            "They were tested by rank sums, or by Fisher's exact test for calls, rare values and detection."
-        )
-    if subject.verdict == "continuum":
-        sentences.append("Features were ranked by Spearman's correlation with the main axes.")
-    sentences.append("As the features come from the same data, this is descriptive.")
-    if subject.gene_sets is not None:
-        sentences.append(
-            "Gene sets with 5 to 500 measured genes were tested among up to 200 features in each direction by the "
-            "hypergeometric test, with each view's measured features as background."
-        )
-    return sentences
-
-
-def _survival_sentences(subject: Subject, survival: Survival) -> list[str]:
-    sentences = []
-    if subject.patients is not None:
-        sentences.append("For survival, each patient was counted once, in the cluster of most of their samples.")
-    if subject.has_clusters:
-        n = subject.n_samples if subject.patients is None else subject.patients.nunique()
-        permuted = ", with its p-value by permutation (Besag and Clifford 1991)" * (n <= MOST_PERMUTED)
-        sentences.append(f"Survival curves (Kaplan and Meier 1958) were compared by the log-rank test{permuted}.")
-    adjusted = f", alone and adjusted for {listed(survival.covariates)}" * bool(survival.covariates)
-    return [*sentences, f"Hazard ratios are from a Cox model (Cox 1972) with Efron's rule for ties{adjusted}."]
-
-
-def _description_sentences(subject: Subject) -> list[str]:
-    "What was done with the clusters, and along the continuum."
-    is_continuum = subject.verdict == "continuum"
-    if not subject.has_clusters and not is_continuum:
-        return []
-    sentences = _feature_sentences(subject) if subject.views else []
-    if subject.clinical.shape[1] and subject.has_clusters:
-        sentences.append(
-            "Annotations were compared between all clusters by chi-squared and Kruskal-Wallis tests, permuted where "
-            "counts were small, and for each cluster against the rest by Fisher's exact and rank-sum tests."
-        )
-    if subject.clinical.shape[1] and is_continuum:
-        sentences.append("Annotations were related to the main axes by Spearman's correlation.")
-    if sentences:
-        sentences.append("P-values were adjusted for the false discovery rate (Benjamini and Hochberg 1995).")
-    return sentences + ([] if subject.survival is None else _survival_sentences(subject, subject.survival))
-
-
-def methods_paragraph(subject: Subject, drawn: SampleMap) -> str:
+def methods_paragraph(subject: Subject, drawn: SampleMap, sections: Sequence[Section]) -> str:
     result = subject.result
     about = result.about
     versions = dict(about["versions"])
@@ -287,20 +187,18 @@ def methods_paragraph(subject: Subject, drawn: SampleMap) -> str:
         + (f" and the settings {', '.join(settings)}." if settings else "."),
         *(_published_sentences(result) if result.finding is None else _subtypes_sentences(result, result.finding)),
         "The samples were mapped by t-SNE (van der Maaten and Hinton 2008)." * (drawn.layout == "tsne"),
-        *_description_sentences(subject),
+        *(sentence for section in sections for sentence in section.methods),
         f"The software was {listed([f'{name} {version}' for name, version in versions.items()], len(versions))}.",
     ]
-    return " ".join(filter(None, sentences))
+    return " ".join(dict.fromkeys(filter(None, sentences)))
 
 
-def methods_section(subject: Subject, drawn: SampleMap, command: str) -> Section:
-    paragraph = methods_paragraph(subject, drawn)
-    references = "\n\n".join(reference for work, reference in _WORKS.items() if work in paragraph)
-    blocks: list[Block] = [
-        Listing(paragraph, "methods", is_prose=True),
-        Text("References", "heading"),
-        Listing(references, "references", is_prose=True),
-        Text("To repeat the run", "heading"),
-        Listing(command, "command"),
-    ]
-    return Section("methods", "Methods", blocks)
+def methods_section(paragraph: str, command: str) -> Section:
+    works = tomllib.loads(asset("references.toml"))
+    references = "\n\n".join(reference for work, reference in works.items() if work in paragraph)
+    section = Section("methods", "Methods", [Listing(paragraph, "methods", is_prose=True)])
+    section.say("References", "heading")
+    section.add(Listing(references, "references", is_prose=True))
+    section.say("To repeat the run", "heading")
+    section.add(Listing(command, "command"))
+    return section

@@ -8,10 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/subject.ipynb #6e0385c5
+# %% ../../nbs/api/report/subject.ipynb #1dd0ee9f
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,16 +23,21 @@ from ..data.view import View, label_text
 from ..evaluate.over_representation import GeneSets
 from ..evaluate.patients import annotated_patients
 from ..evaluate.survival import survival_table
+from ..evaluate.traits import association_by_cluster
 from ..evaluate.typing import typed_traits
 from ..io.studies.annotations import annotations_for
+from ..pl.tracks import is_continuous
 from ..results.finished import Result
 from ..results.result import Source
 from ..results.slots import result_keys
 from ..support.messages import muted, some_names
 
-# %% ../../nbs/api/report/subject.ipynb #db049a8b
-@dataclass(frozen=True)
-class Survival:
+# %% ../../nbs/api/report/subject.ipynb #149746d9
+_MOST_CLASSES = 30  # of an annotation that is tested
+_MOST_COLOURS = 15  # of one that is drawn as a track
+
+
+class Survival(NamedTuple):
     "The annotations that a survival analysis uses."
 
     time: str
@@ -68,11 +74,18 @@ class Subject:
         "Of the samples, if some share one."
         return annotated_patients(self.annotations)
 
+    @cached_property
+    def associations(self) -> pd.DataFrame:
+        "Of each cluster with the annotations, the strongest first."
+        with muted():  # the section of traits has the warnings
+            return association_by_cluster(self.result.labels, self.clinical)
+
     @property
     def tracks(self) -> pd.DataFrame | None:
-        "The first few annotations that a strip of colours can show."
-        table = self.clinical.loc[:, self.clinical.nunique() <= 12].iloc[:, :3]
-        return table if table.size else None
+        "The three annotations that differ most between the clusters, of those that a strip of colours can show."
+        columns = (self.clinical[name] for name in self.associations["annotation"].unique())
+        legible = [column for column in columns if is_continuous(column) or column.nunique() <= _MOST_COLOURS]
+        return pd.concat(legible[:3], axis=1) if legible else None
 
     @cached_property
     def clinical(self) -> pd.DataFrame:
@@ -82,7 +95,7 @@ class Subject:
             table = typed_traits(self.annotations.drop(columns=outcome), keeps_numbers=True)
         n_values = table.nunique()
         is_number = table.dtypes.map(pd.api.types.is_numeric_dtype).astype(bool)
-        return table.loc[:, (n_values > 1) & (is_number | (n_values <= min(30, len(table) / 2)))]
+        return table.loc[:, (n_values > 1) & (is_number | (n_values <= min(_MOST_CLASSES, len(table) / 2)))]
 
 # %% ../../nbs/api/report/subject.ipynb #c13a3a99
 def _tidy(column: pd.Series) -> pd.Series:

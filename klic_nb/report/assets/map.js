@@ -44,7 +44,7 @@ function mapTraces(isNarrow) {
     const place = isNarrow ? {orientation: "h", y: -0.08, yanchor: "top"} : {len: 0.7, y: 0.4};
     const title = {text: plain(source.name, 36), side: isNarrow ? "bottom" : "right"};
     const colorbar = {...place, title, thickness: 12, outlinewidth: 0};
-    const marker = {color: known.map(row => source.values[row]), colorscale: source.scale, colorbar};
+    const marker = {color: known.map(row => source.values[row]), colorscale: "Viridis", colorbar};
     return [...traces, {...dots(known, source.name, marker), showlegend: false}];
   }
   return traces.concat(source.classes.map(entry =>
