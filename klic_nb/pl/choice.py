@@ -14,10 +14,10 @@ from collections.abc import Iterable, Sequence
 
 import matplotlib as mpl
 import numpy as np
-from .layout import DOUBLE, SINGLE, Key, add_legend, drawing, new_figure
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from .layout import DOUBLE, SINGLE, Key, add_legend, drawing, new_figure
 from .style import INK, cluster_colours, draw_image, plain_label
 from .trees import grow_tree
 from ..results.finished import Result
@@ -25,12 +25,13 @@ from ..results.result import Source, as_result
 from ..support.checks import check_choice
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/choice.ipynb #91a8a014
-def _draw_scores(ax: Axes, result: Result, name: str) -> Axes:
-    ax.plot(result.scores[name], "o-", color=INK)
-    ax.axvline(result.about["n_clusters"], color=INK, lw=0.6, ls="--")
-    ax.set(xlabel="K (dashed: chosen)", ylabel=plain_label(name))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+# %% ../../nbs/api/pl/choice.ipynb #f13c9e89
+def _draw_scores(ax: Axes | None, result: Result, name: str) -> Axes:
+    with drawing(ax, SINGLE, 1.3) as ax:
+        ax.plot(result.scores[name], "o-", color=INK)
+        ax.axvline(result.about["n_clusters"], color=INK, lw=0.6, ls="--")
+        ax.set(xlabel="K (dashed: chosen)", ylabel=plain_label(name))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return ax
 
 
@@ -38,10 +39,10 @@ def _in_new_panels(result: Result, names: Sequence[str]) -> list[Axes]:
     "Three to a row."
     across = min(len(names), 3)
     down = math.ceil(len(names) / across)
-    with new_figure(SINGLE if across == 1 else DOUBLE, 1.7 * down) as figure:
+    with new_figure(DOUBLE, 1.7 * down) as figure:
         return [_draw_scores(figure.add_subplot(down, across, i), result, name) for i, name in enumerate(names, 1)]
 
-# %% ../../nbs/api/pl/choice.ipynb #d12aac1a
+# %% ../../nbs/api/pl/choice.ipynb #c3a5d15f
 def criteria(
     source: Source,  # a fitted estimator, or a MuData or AnnData with a result
     columns: str | Iterable[str] | None = None,  # of `scores_`; by default the one that chose K
@@ -57,7 +58,7 @@ def criteria(
     for name in names:
         check_choice(name, "columns", list(result.scores))
     if ax is None:
-        axes = _in_new_panels(result, names)
+        axes = _in_new_panels(result, names) if len(names) > 1 else [_draw_scores(None, result, names[0])]
     elif len(given := np.array(ax).ravel()) == len(names):
         axes = [_draw_scores(panel, result, name) for panel, name in zip(given, names)]
     else:

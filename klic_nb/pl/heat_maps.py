@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from .layout import DOUBLE, add_colour_bar, drawing
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from mudata import MuData
@@ -28,6 +27,7 @@ from ..evaluate.comparable import diagnose_views
 from ..evaluate.marker_features import compared_view, numeric_views, view_markers
 from ..evaluate.thinning import thinned_rows
 from ..io.studies.annotations import annotations_for
+from .layout import DOUBLE, add_colour_bar, drawing
 from .style import GREY, MOST_CELLS, counted, plain_labels, sample_order, shades, shrink_rows
 from .tracks import AnnotationsLike, annotation_table, draw_tracks
 from ..pp.kinds import Diagnosis
@@ -179,7 +179,7 @@ def _draw_block(ax: Axes, rows: Rows, frame: pd.DataFrame, columns: Array, title
     bar.set_ylabel(f"{title}\n{scale.unit}".strip(), rotation=0, ha="left", va="center")
     return dict(zip((edges[1:] + edges[:-1]) / 2, labels))
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #e868b7c6
+# %% ../../nbs/api/pl/heat_maps.ipynb #b2cdefd6
 def _widened(labels: Array) -> Array:
     "Each sample's place, repeated in the clusters that would be too narrow."
     repeats = np.ceil(_NARROWEST * len(labels) / np.bincount(labels)[labels])
@@ -204,7 +204,7 @@ def draw_heatmap(result: Result, blocks: Sequence[Rows], tracks: pd.DataFrame | 
         names: dict[float, str] = {}
         for rows, frame, title, top in zip(blocks, frames, plain_labels((rows.view.name for rows in blocks), 16), tops):
             names |= _draw_block(ax, rows, frame, columns, title, top)
-        ax.vlines(np.flatnonzero(np.diff(labels[columns])) + 1, 0, bottom, color="white", lw=1)
+        ax.vlines(np.flatnonzero(np.diff(labels[columns])) + 1, 0, bottom, color="white", lw=0.6)
         ax.set_yticks(list(names), names.values())
         if len(samples) <= _MOST_NAMED:
             ax.set_xticks(columns + 0.5, plain_labels(samples, 16), rotation=90)

@@ -35,7 +35,7 @@ from .style import plain_labels
 from ..support.checks import check_choice
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/layout.ipynb #25e908ee
+# %% ../../nbs/api/pl/layout.ipynb #870dd04a
 _INCH = 25.4  # millimetres
 SINGLE = 89 / _INCH
 DOUBLE = 183 / _INCH
@@ -55,11 +55,15 @@ _GAP = 0.1  # inches, around a figure and between its legends
 def _fit_height(figure: Figure, inches: float) -> None:
     "Make the figure as high as its axes need in order to be `inches` high, or to be square if they must."
     ax = figure.axes[0]
+    aspect = ax.get_box_aspect()
+    ax.set_box_aspect(None)  # the layout measures margins wrongly around axes that do not fill their place
     figure.set_figheight(inches + 2 * DOUBLE)  # ample, so that the first pass settles the widths
     ConstrainedLayoutEngine().execute(figure)
     around = (ax.get_tightbbox() or ax.bbox).height - ax.bbox.height
-    height = ax.bbox.width if ax.get_box_aspect() else inches * figure.dpi
+    height = ax.bbox.width * aspect if aspect else inches * figure.dpi
     figure.set_figheight((height + around) / figure.dpi + _GAP)
+    ConstrainedLayoutEngine().execute(figure)
+    ax.set_box_aspect(aspect)
 
 
 @contextmanager
@@ -68,7 +72,6 @@ def new_figure(width: float, height: float) -> Iterator[Figure]:
     figure = plt.figure(figsize=(width, height), dpi=150, layout="constrained")
     with mpl.rc_context(mpl.RcParams(_STYLE)):
         yield figure
-        ConstrainedLayoutEngine().execute(figure)
 
 
 @contextmanager
@@ -178,7 +181,7 @@ def add_colour_bar(ax: Axes, colours: ScalarMappable, label: str, bottom: float 
     bar.tick_params(labelsize="small", length=1.5, pad=1.5)
     return bar
 
-# %% ../../nbs/api/pl/layout.ipynb #a81be3cf
+# %% ../../nbs/api/pl/layout.ipynb #3ca5644c
 _COLUMNS = {"single": SINGLE, "double": DOUBLE}
 _WIDEST_SINGLE = 5  # inches; a figure that is wider needs both columns
 _MOST_STRETCH = 1.4  # of the height of axes that are made wider
@@ -197,7 +200,6 @@ def _resize(figure: Figure, width: float) -> None:
     figure.set_figwidth(width)
     if len(figure.axes) == 1:
         _fit_height(figure, figure.axes[0].bbox.height / figure.dpi * np.clip(scale, 1, _MOST_STRETCH))
-        ConstrainedLayoutEngine().execute(figure)
     else:
         figure.set_figheight(figure.get_figheight() * max(scale, _LEAST_SHRINK))
 

@@ -14,13 +14,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from .layout import SINGLE, add_colour_bar, add_legend, drawing
 from matplotlib.axes import Axes
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
 from ..evaluate.thinning import thinned_rows
 from ..io.studies.annotations import annotations_for
+from .layout import SINGLE, add_colour_bar, add_legend, drawing
 from .style import INK, cluster_colours, counted, name_columns, plain_label, plain_labels, shades
 from .tracks import annotation_table, class_track, cluster_track, is_continuous
 from ..results.finding import Finding
@@ -30,7 +30,7 @@ from ..support.arrays import unit_rows
 from ..support.checks import check_choice
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/maps.ipynb #737ebf95
+# %% ../../nbs/api/pl/maps.ipynb #24be5896
 MAP_LIMIT = 5000
 _MOST_VECTORS = 1000  # more dots than this are stored as an image, so that a file stays small and opens quickly
 _FEW = 50  # samples, of which a name must not hide one
@@ -108,7 +108,7 @@ def name_places(points: Array, labels: Array) -> dict[int, Array]:
         members = points[labels == number]
         middle = members[np.linalg.norm(members - np.median(members, axis=0), axis=1).argmin()]
         radius = np.median(np.linalg.norm(members - middle, axis=1))
-        places[int(number)] = middle + [0, radius + clear if radius < clear else clear * (len(members) < _FEW)]
+        places[int(number)] = middle + [0, 2 * radius + clear if radius < 2 * clear else clear * (len(members) < _FEW)]
     return places
 
 # %% ../../nbs/api/pl/maps.ipynb #702e4af5
