@@ -204,6 +204,17 @@ def test_a_second_count_of_the_same_cells_is_no_view(tmp_path):
         assert list(kl.read_views(tmp_path)) == ["filtered"]
 
 
+@pytest.mark.parametrize("prefix", ["GSM{}_", "library{}/outs/filtered_feature_bc_matrix/"])
+def test_libraries_that_share_a_barcode_are_one_view_in_batches(tmp_path, prefix):
+    for number, barcodes in enumerate(["AA\nAC\nAG", "AA\nCC\nCG"], 1):
+        matrix = f"%%MatrixMarket matrix coordinate integer general\n2 3 3\n1 1 {number}\n2 2 7\n2 3 7"
+        files = {"matrix.mtx.gz": matrix, "barcodes.tsv.gz": barcodes, "features.tsv.gz": "x\ny"}
+        fill(tmp_path / "series", {prefix.format(number) + name: text for name, text in files.items()})
+    (view,) = kl.read_views(shutil.make_archive(tmp_path / "GSE1_RAW", "tar", tmp_path / "series")).values()
+    assert view.to_df()["x"].tolist() == [1, 0, 0, 2, 0, 0]
+    assert view.obs["batch"].cat.codes.tolist() == [0, 0, 0, 1, 1, 1]
+
+
 def test_the_manifest_overrules_a_name(tmp_path):
     meta = "genetic_alteration_type: {}\ndatatype: {}\ndata_filename: {}"
     files = {"data_mrna.txt": MATRIX.replace("110", "1"), "values.txt": MATRIX}
@@ -216,6 +227,18 @@ def test_the_manifest_overrules_a_name(tmp_path):
 def test_a_meta_file_may_start_or_end_with_meta(tmp_path, name):
     files = {"calls.txt": MATRIX, name: "genetic_alteration_type: COPY_NUMBER_ALTERATION\ndata_filename: calls.txt"}
     assert list(kl.read_views(fill(tmp_path, files))) == ["copy_number"]
+
+
+def test_a_meta_file_without_a_type_makes_no_view(tmp_path):
+    files = {"data_cna.txt": MATRIX, "meta_timeline.txt": "datatype: TIMELINE\ndata_filename: t.txt", "t.txt": MATRIX}
+    assert list(kl.read_views(fill(tmp_path, files))) == ["copy_number"]
+
+
+def test_two_studies_in_one_folder_get_a_warning(tmp_path):
+    for name in "ab":
+        fill(tmp_path / name, STUDY)
+    with pytest.warns(UserWarning, match="'a', 'b' are separate studies"):
+        kl.read_views(tmp_path)
 
 
 def test_a_table_called_meta_data_describes_the_samples(tmp_path):
@@ -287,10 +310,11 @@ def test_a_bad_archive_is_named(tmp_path):
         archive.writestr("a.csv", bytes(11 * 10**7))
     with pytest.raises(ValueError, match="a.zip: It expands more than"):
         kl.read_views(tmp_path / "a.zip")
-    whole = Path(shutil.make_archive(tmp_path / "b", "gztar", FILES / "gene-panel-zeros"))
-    whole.write_bytes(whole.read_bytes()[:3000])
-    with pytest.raises(ValueError, match="b.tar.gz: It is an archive that could not be unpacked"):
-        kl.read_views(whole)
+    for form in "gztar", "zip":
+        whole = Path(shutil.make_archive(tmp_path / "b", form, FILES / "gene-panel-zeros"))
+        whole.write_bytes(whole.read_bytes()[:3000])
+        with pytest.raises(ValueError, match=f"{whole.name}: It is an archive that could not be unpacked"):
+            kl.read_views(whole)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/io/account.ipynb #b28b4a40
+# %% ../../nbs/api/io/account.ipynb #2e8d431c
 import re
 import warnings
 from collections import defaultdict

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/bytes/archives.ipynb #255d3f47
+# %% ../../../nbs/api/io/bytes/archives.ipynb #3ffb862d
 import lzma
 import re
 import shutil
@@ -24,7 +24,7 @@ from typing import IO
 from ..account import UNPACKED_PREFIX, Remarks, about_file
 from .text import StoredFile, check_limits
 
-# %% ../../../nbs/api/io/bytes/archives.ipynb #f61a3a7e
+# %% ../../../nbs/api/io/bytes/archives.ipynb #fef04511
 _OWN_FORMATS = [  # a member that marks one, its name, and what to tell its owner
     (r"xl/workbook\.bin", "a binary workbook (.xlsb)", "Save it as .xlsx or CSV"),
     (r"content\.xml", "an OpenDocument file", "Save it as .xlsx or CSV"),
@@ -53,8 +53,8 @@ def is_archive(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return not is_workbook(archive.namelist())
-    except (ValueError, *_DAMAGE):  # reading it as a table will say what it is
-        return False
+    except (ValueError, *_DAMAGE) as error:  # unpacking it, or reading it as a table, will say what is wrong
+        return isinstance(error, zipfile.BadZipFile) and path.suffix == ".zip"
 
 
 def _members(path: Path) -> Iterator[tuple[str, int, IO[bytes] | None]]:

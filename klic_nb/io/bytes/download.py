@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/bytes/download.ipynb #1d910d3f
+# %% ../../../nbs/api/io/bytes/download.ipynb #de90abd4
 import os
 import time
 from importlib.resources import files

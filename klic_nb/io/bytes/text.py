@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/bytes/text.ipynb #a7f5933b
+# %% ../../../nbs/api/io/bytes/text.ipynb #2ff47644
 import bz2
 import codecs
 import gzip

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/bytes/writing.ipynb #e9815f48
+# %% ../../../nbs/api/io/bytes/writing.ipynb #c64e6235
 import io
 import math
 import os

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/base.ipynb #32b98314
+# %% ../../../nbs/api/io/formats/base.ipynb #5528090c
 import csv
 import io
 import re

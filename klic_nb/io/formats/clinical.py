@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/clinical.ipynb #3137f860
+# %% ../../../nbs/api/io/formats/clinical.ipynb #699f2baa
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/cytometry.ipynb #da7ee4ab
+# %% ../../../nbs/api/io/formats/cytometry.ipynb #86b59740
 import io
 import re
 from collections import Counter

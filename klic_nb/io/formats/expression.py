@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/expression.ipynb #0dea7ea6
+# %% ../../../nbs/api/io/formats/expression.ipynb #3f089c3a
 import re
 from dataclasses import replace
 

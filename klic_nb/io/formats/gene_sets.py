@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_gene_sets']
 
-# %% ../../../nbs/api/io/formats/gene_sets.ipynb #7dba4942
+# %% ../../../nbs/api/io/formats/gene_sets.ipynb #9dd95acc
 import io
 import os
 import re

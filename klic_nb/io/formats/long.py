@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/long.ipynb #ed7b7e83
+# %% ../../../nbs/api/io/formats/long.ipynb #b33e020b
 from collections.abc import Iterable
 from typing import NamedTuple
 

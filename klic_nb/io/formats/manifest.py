@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/manifest.ipynb #7c15d0aa
+# %% ../../../nbs/api/io/formats/manifest.ipynb #9ba9e509
 import re
 from contextlib import suppress
 from pathlib import Path

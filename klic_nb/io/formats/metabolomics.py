@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/metabolomics.ipynb #fee0dbe6
+# %% ../../../nbs/api/io/formats/metabolomics.ipynb #d0d9c055
 from .base import Format, Tables, sample_table
 from .wide import Quantity, WideLayout, wide_format
 from ..tables.general import Sheet

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/microbes.ipynb #e3b06b28
+# %% ../../../nbs/api/io/formats/microbes.ipynb #e1795937
 import json
 import re
 from functools import partial

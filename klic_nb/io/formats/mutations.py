@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/mutations.ipynb #a6338adb
+# %% ../../../nbs/api/io/formats/mutations.ipynb #a430a8d9
 import re
 
 import numpy as np

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/olink.ipynb #64c625e3
+# %% ../../../nbs/api/io/formats/olink.ipynb #dc690c4f
 from collections import Counter
 
 import numpy as np

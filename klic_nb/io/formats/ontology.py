@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Annotations', 'read_annotations']
 
-# %% ../../../nbs/api/io/formats/ontology.ipynb #2afd6bc5
+# %% ../../../nbs/api/io/formats/ontology.ipynb #7e586456
 import io
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/perseus.ipynb #6760d897
+# %% ../../../nbs/api/io/formats/perseus.ipynb #adb2bb93
 import re
 
 import numpy as np

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/portals.ipynb #3e838a6b
+# %% ../../../nbs/api/io/formats/portals.ipynb #def5d59a
 import itertools
 import re
 from collections import defaultdict

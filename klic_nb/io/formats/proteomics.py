@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/proteomics.ipynb #961f4efa
+# %% ../../../nbs/api/io/formats/proteomics.ipynb #53af43ab
 from dataclasses import replace
 from typing import NamedTuple
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/r_objects.ipynb #3148837a
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #cac6c80e
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/scverse.ipynb #319fe34c
+# %% ../../../nbs/api/io/formats/scverse.ipynb #9ab58539
 import os
 from collections.abc import Mapping
 from pathlib import Path

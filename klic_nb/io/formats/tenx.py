@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/tenx.ipynb #35b6d066
+# %% ../../../nbs/api/io/formats/tenx.ipynb #bb392910
 import io
 import itertools
 import re

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/formats/wide.ipynb #cf38cecd
+# %% ../../../nbs/api/io/formats/wide.ipynb #7376f1e4
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/annotations.ipynb #2195f4d9
+# %% ../../../nbs/api/io/studies/annotations.ipynb #3a30de86
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #94a76038
+# %% ../../../nbs/api/io/studies/folders.ipynb #626ee2e9
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -126,7 +126,7 @@ def _by_products(files: list[Path]) -> set[Path]:
             unwanted |= set(_named("|".join([*mains, others]), files)) - set(best)
     return unwanted
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #dc966b36
+# %% ../../../nbs/api/io/studies/folders.ipynb #b4c89893
 _STUDY_VIEWS = {  # the files' names after "data_", best first, and the type in the meta file
     "mirna": ([r"(expression_)?mirna"], "MRNA_EXPRESSION"),
     "mrna": ([r"mrna_seq.*(rsem|counts)", r"(mrna|rna)_seq.*", r"(mrna|expression).*"], "MRNA_EXPRESSION"),
@@ -144,7 +144,8 @@ def _study_file(files: list[Path], view: str, metas: Mapping[Path, Mapping[str, 
     patterns, kind = _STUDY_VIEWS[view]
     scores = r"([._].*z.?scores?.*)?"
     named = [file for name in patterns for file in _named(rf"data_({name}){scores}\.(txt|tsv|maf)", files)]
-    found = [file for file in [*named, *metas] if metas.get(file, {}).get("genetic_alteration_type", kind) == kind]
+    types = {file: meta["genetic_alteration_type"] for file, meta in metas.items() if "genetic_alteration_type" in meta}
+    found = [file for file in [*named, *types] if types.get(file, kind) == kind]
     found = [file for file in found if ("mirna" in words(file)) == (view == "mirna") and words(file)[-4:] != " seg"]
     found = [file for file in found if file.parent.name != "normals" and "_normal_samples" not in file.name]
     return min(found, key=lambda file: (bool(re.search("z.?score", words(file))), "log2" in words(file)), default=None)
@@ -158,6 +159,9 @@ def _list_study(files: list[Path], listing: Listing) -> list[Path]:
     chosen = {view: file for view in _STUDY_VIEWS if is_marked and (file := _study_file(files, view, metas))}
     if not chosen:
         return files
+    if len(studies := _named(r"meta_study\.txt", files)) > 1:
+        names = some_names(study.parent.name for study in studies)
+        listing.remarks.cautions.append(f"{names} are separate studies, and each view is from only one. Give one.")
     listing.inputs += [Input(view, file) for view, file in chosen.items()]
     taken = ", ".join(f"{view} is {file.name}" for view, file in chosen.items())
     listing.remarks.notes.append(f"It is a cBioPortal study: {taken}.")

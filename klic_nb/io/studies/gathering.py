@@ -8,13 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #2d4cc0f3
+# %% ../../../nbs/api/io/studies/gathering.ipynb #35115f61
 import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 from anndata import AnnData
@@ -47,61 +47,73 @@ def file_stem(path: Path) -> str:
     name = Path(os.path.abspath(path)).name
     return Path(re.sub(r"\.(gz|bz2|xz)$|(?<=\.[ct]sv)\.zip$", "", name)).stem
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #2edede9e
+# %% ../../../nbs/api/io/studies/gathering.ipynb #30b5a6c8
 class _File(NamedTuple):
-    place: int  # of its input
+    given: Input
     name: str  # of its view, unless it joins a family
-    path: Path
+    opened: Opened
+    table: Table | Sheet  # its first
+
+
+def _is_sparse(table: object) -> TypeGuard[AnnData]:
+    return isinstance(table, AnnData) and sparse.issparse(table.X)
 
 
 def _are_twins(one: object, other: object) -> bool:
     "Whether these are the same cells and genes, or the very same table. Libraries share only a few barcodes."
-    if isinstance(one, AnnData) and isinstance(other, AnnData):
-        shared = one.obs_names.isin(other.obs_names).sum()
-        is_counted = sparse.issparse(one.X) and sparse.issparse(other.X)
-        return bool(is_counted and one.var_names.equals(other.var_names) and shared > min(len(one), len(other)) / 2)
+    if _is_sparse(one) and _is_sparse(other) and one.var_names.equals(other.var_names):
+        return bool(one.obs_names.isin(other.obs_names).sum() > min(len(one), len(other)) / 2)
     if isinstance(one, Sheet) and isinstance(other, Sheet):
         has_same_names = one.header == other.header and one.ids == other.ids
         return has_same_names and np.array_equal(one.values, other.values, equal_nan=True)
     return False
 
 
-def _twin_of(file: Opened, views: Mapping[str, list[Opened]]) -> str | None:
-    firsts = {name: next(iter(own[0].tables.values())) for name, own in views.items()}
-    return next((name for name, table in firsts.items() if _are_twins(table, next(iter(file.tables.values())))), None)
+def _distinct_files(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks) -> list[_File]:
+    paths = [(item, path) for item in inputs for path in files_in(item.path, remarks)]
+    files: list[_File] = []
+    for item, path in tqdm(
+        paths, "files", leave=False, delay=3, disable=len(paths) == 1 or not options.get("progress")
+    ):
+        name = item.view or file_stem(item.path)
+        opened = open_file(path, view_options(name, options))
+        table = next(iter(opened.tables.values()))
+        rivals = files if item.is_found and not opened.family else []
+        if twin := next((file.name for file in rivals if _are_twins(file.table, table)), None):
+            remarks.leave_out("file", [path.name], f"another form of {twin}")
+            what = f"{shown(path)} has the samples and features of {twin!r}"
+            remarks.cautions.append(f"{what}, and was left out. To use it, name it.")
+        else:
+            files.append(_File(item, name, opened, table))
+    return files
+
+# %% ../../../nbs/api/io/studies/gathering.ipynb #7105c021
+def _family(file: _File) -> tuple[str, ...]:
+    "The name of its view, and anything else that its files must share."
+    if file.given.is_found and _is_sparse(file.table):
+        return ("cells", *file.table.var_names)
+    is_loose = file.given.view is None and file.given.path == file.opened.account.path
+    return (file.opened.family,) if is_loose and file.opened.family else ()
 
 
 def _open_all(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks) -> dict[str, list[Opened]]:
     "The files of each view."
-    files = []
-    for place, item in enumerate(inputs):
-        files += [_File(place, item.view or file_stem(item.path), path) for path in files_in(item.path, remarks)]
-    quiet = len(files) == 1 or not options.get("progress")
-    progress = tqdm(files, "files", leave=False, delay=3, disable=quiet)
-    opened = {file: open_file(file.path, view_options(file.name, options)) for file in progress}
-    loose = {file for file in files if inputs[file.place][:2] == (None, file.path) and opened[file].family}
-    family_sizes = Counter(opened[file].family for file in loose)
+    files = _distinct_files(inputs, options, remarks)
+    sizes = Counter(map(_family, files))
     views: dict[str, list[Opened]] = defaultdict(list)
     claims: dict[str, object] = {}  # what gave each view its name
     for file in files:
-        name = file.name
-        claim: object = inputs[file.place].view or file.place
-        if file in loose and family_sizes[opened[file].family] > 1:
-            name = opened[file].family
-            claim = "its format"
-            if view_options(name, options) != view_options(file.name, options):
-                opened[file] = open_file(file.path, view_options(name, options))
-        if inputs[file.place].is_found and (twin := _twin_of(opened[file], views)):
-            remarks.leave_out("file", [file.path.name], f"another form of {twin}")
-            advice = "To use it, name it."
-            remarks.cautions.append(
-                f"{shown(file.path)} has the samples and features of {twin!r}, and was left out. {advice}"
-            )
-            continue
+        family = _family(file)
+        is_member = family and sizes[family] > 1
+        name = family[0] if is_member else file.name
+        claim = family if is_member else file.given.view or id(file.given)
+        path = file.opened.account.path
         if claims.setdefault(name, claim) != claim:
             earlier = shown(views[name][0].account.path)
-            raise ValueError(f"{earlier} and {shown(file.path)} would both be the view {name!r}. Give each a name.")
-        views[name].append(opened[file])
+            raise ValueError(f"{earlier} and {shown(path)} would both be the view {name!r}. Give each a name.")
+        own_options = view_options(name, options)
+        is_read_rightly = own_options == view_options(file.name, options)
+        views[name].append(file.opened if is_read_rightly else open_file(path, own_options))
     return views
 
 # %% ../../../nbs/api/io/studies/gathering.ipynb #24a1f89b

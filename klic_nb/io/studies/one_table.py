@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_table']
 
-# %% ../../../nbs/api/io/studies/one_table.ipynb #38abed72
+# %% ../../../nbs/api/io/studies/one_table.ipynb #011ff8c9
 from collections.abc import Iterable
 from pathlib import Path
 

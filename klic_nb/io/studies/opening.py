@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/opening.ipynb #c108211b
+# %% ../../../nbs/api/io/studies/opening.ipynb #78b9bf89
 import importlib
 import pkgutil
 import re

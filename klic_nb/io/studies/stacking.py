@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/stacking.ipynb #f63ef034
+# %% ../../../nbs/api/io/studies/stacking.ipynb #6966b860
+import os
 from collections.abc import Sequence
 from functools import reduce
 from itertools import compress
@@ -26,7 +27,7 @@ from ..tables.finishing import Table
 from ...support.limits import require_memory
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/studies/stacking.ipynb #fd4e0741
+# %% ../../../nbs/api/io/studies/stacking.ipynb #b20e8911
 def sample_names(table: Table) -> pd.Index:
     return table.obs_names if isinstance(table, AnnData) else table.index
 
@@ -44,14 +45,14 @@ def as_frame(table: Table) -> pd.DataFrame:
 
 def _stacked_names(parts: Sequence[Table], files: Sequence[FileAccount], remarks: Remarks) -> list[str]:
     names = pd.Index([name for part in parts for name in sample_names(part)])
-    owners = [shown(file.path) for part, file in zip(parts, files) for _ in range(len(part))]
     if names.is_unique:
         return list(names)
     if all(file.format in ("10x matrix", "Matrix Market", *EVENT_FORMATS) for file in files):
         remarks.notes.append("Names recur between the files of cells, so each was given the number of its file.")
         return [f"{name}-{number}" for number, part in enumerate(parts, 1) for name in sample_names(part)]
     repeated = names[names.duplicated()].unique()
-    first, second = (owners[i] for i in np.flatnonzero(names == repeated[0])[:2])
+    owners = np.repeat([shown(file.path) for file in files], list(map(len, parts)))
+    first, second = owners[names == repeated[0]][:2]
     raise ValueError(
         f"Samples {some_names(repeated)} appear more than once, the first in {first} and {second}. Leave one file out; "
         "or, if they measure different things, give them as different views."
@@ -72,7 +73,7 @@ def _first_aliquots(parts: Sequence[Table], files: Sequence[FileAccount], remark
         )
     return np.flatnonzero(~repeats).tolist()
 
-# %% ../../../nbs/api/io/studies/stacking.ipynb #e6f0f69c
+# %% ../../../nbs/api/io/studies/stacking.ipynb #9098b4e6
 def _stacked_frames(parts: Sequence[Table], files: Sequence[FileAccount], remarks: Remarks) -> pd.DataFrame:
     frames = [as_frame(part) for part in parts]
     stacked = pd.concat(frames)
@@ -94,7 +95,11 @@ def _stacked_cells(
     "With their `obs`, and their files as `batch` unless that has one."
     obs = pd.concat(part.obs for part in parts).set_axis(names)
     if "batch" not in obs or all(file.format in EVENT_FORMATS for file in files):
-        obs["batch"] = pd.Categorical(np.repeat(run_names(str(file.path) for file in files), list(map(len, parts))))
+        paths = [str(file.path.absolute()) for file in files]
+        batches = run_names(paths)
+        if len(set(batches)) < len(files):  # as when each library has its own outs/filtered_feature_bc_matrix
+            batches = [os.path.relpath(path, os.path.commonpath(paths)) for path in paths]
+        obs["batch"] = pd.Categorical(np.repeat(batches, list(map(len, parts))))
     uns = {"klic_kind": kind} if kind else {}
     if not all(part.var_names.equals(parts[0].var_names) for part in parts):
         frame = _stacked_frames(parts, files, remarks)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/tissues.ipynb #ab37b8b5
+# %% ../../../nbs/api/io/studies/tissues.ipynb #39744574
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence

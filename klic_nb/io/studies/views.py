@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_views']
 
-# %% ../../../nbs/api/io/studies/views.ipynb #8c000757
+# %% ../../../nbs/api/io/studies/views.ipynb #0062ef94
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations

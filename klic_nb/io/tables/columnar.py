@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/columnar.ipynb #e65c70b9
+# %% ../../../nbs/api/io/tables/columnar.ipynb #583b123b
 from collections.abc import Iterator, Sequence
 from json import JSONDecodeError
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/finishing.ipynb #169acb20
+# %% ../../../nbs/api/io/tables/finishing.ipynb #1c1efc36
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/general.ipynb #066627f9
+# %% ../../../nbs/api/io/tables/general.ipynb #155c6200
 from collections.abc import Iterable
 from itertools import compress
 

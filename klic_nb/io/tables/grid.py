@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/grid.ipynb #c0826003
+# %% ../../../nbs/api/io/tables/grid.ipynb #0afa1224
 import itertools
 import math
 from collections import deque

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/header.ipynb #74d748a5
+# %% ../../../nbs/api/io/tables/header.ipynb #3b3e3857
 import itertools
 import re
 from collections import Counter

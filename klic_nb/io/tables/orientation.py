@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/orientation.ipynb #2a63bdc7
+# %% ../../../nbs/api/io/tables/orientation.ipynb #4ce96fab
 import itertools
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/scanner.ipynb #ca3c4532
+# %% ../../../nbs/api/io/tables/scanner.ipynb #2e0f2664
 import math
 from collections import deque
 from collections.abc import Iterator

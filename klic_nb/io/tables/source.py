@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/source.ipynb #458d28f2
+# %% ../../../nbs/api/io/tables/source.ipynb #1e3031b0
 import itertools
 from collections.abc import Iterable
 from functools import cached_property
@@ -27,7 +27,7 @@ from .vocabulary import heading_pattern
 from .workbook import sheet_rows
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/tables/source.ipynb #b622d4d5
+# %% ../../../nbs/api/io/tables/source.ipynb #b82c9471
 class _OpenFile:
     def __init__(self, file: StoredFile, options: ReadOptions, account: FileAccount, table: pa.Table | None = None):
         "`table` is one that was taken out of `file`, if that holds several."
@@ -38,8 +38,9 @@ class _OpenFile:
         self.rows: Rows  # every row that is not empty, with the titles, comments and header
         self._separator = ","
         account.applied |= {"decimal", "missing", "format"}
-        if (table := read_columnar(file) if table is None else table) is not None:
-            self.grid = grid = ColumnarGrid(table, options, file.size)
+        self._table = read_columnar(file) if table is None else table
+        if self._table is not None:
+            grid = self.grid
             self.header = grid.layout
             self.rows = lambda: itertools.chain([Row(0, grid.header)], grid.rows())
         elif file.signature.startswith(b"PK\x03\x04"):
@@ -65,6 +66,8 @@ class _OpenFile:
     @cached_property
     def grid(self) -> Grid:
         "The rows under the header."
+        if self._table is not None:
+            return ColumnarGrid(self._table, self.options, self.file.size)
         n_above = sum(row.line < self.header.line for row in self.head)
         if n_above and self.account.format == "table":
             self.account.notes.append(f"{n_above} title or comment line(s) above the header were skipped")
@@ -79,11 +82,8 @@ class _OpenFile:
         if self.options.header not in (None, header.line):
             self.account.applied.discard("header")
         self.header = header
-        stale = (
-            ["headings", "body"] if isinstance(vars(self).get("grid"), ColumnarGrid) else ["headings", "body", "grid"]
-        )
-        for name in stale:
-            vars(self).pop(name, None)
+        for derived in "headings", "body", "grid":
+            vars(self).pop(derived, None)
 
 # %% ../../../nbs/api/io/tables/source.ipynb #ba549b81
 class Unmet(ValueError):

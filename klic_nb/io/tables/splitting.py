@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/splitting.ipynb #fc3ff86e
+# %% ../../../nbs/api/io/tables/splitting.ipynb #fde335ba
 import csv
 import itertools
 import re

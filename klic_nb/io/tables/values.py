@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/values.ipynb #45f23174
+# %% ../../../nbs/api/io/tables/values.ipynb #50f6aa0e
 import math
 import re
 from collections.abc import Iterable

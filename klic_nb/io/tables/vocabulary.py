@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/vocabulary.ipynb #0c6aa3dd
+# %% ../../../nbs/api/io/tables/vocabulary.ipynb #a6d4d527
 import re
 from collections.abc import Iterable, Sequence
 from functools import cache

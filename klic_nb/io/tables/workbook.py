@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/tables/workbook.ipynb #2cc1635f
+# %% ../../../nbs/api/io/tables/workbook.ipynb #67f8725e
 import re
 import zipfile
 from collections.abc import Iterator
