@@ -108,7 +108,7 @@ def _mend_words(column: pd.Series) -> Mended:
     )
     return mended, _recoded("stand_ins", column, column.isin(odd.index), what, _TRUE_VALUES)
 
-# %% ../../nbs/api/checks/covariates.ipynb #b5a7aac0
+# %% ../../nbs/api/checks/covariates.ipynb #b7ed4bee
 _CODES = r"-[1-9]|-?(9+[5-9]|8{2,}|7{2,})(\.9+)?"
 _ENDS = 5  # the distinct values at each end, among which codes are looked for
 _CODE_GAP = 0.5  # ranges of the other values
@@ -145,10 +145,11 @@ def mend_stand_ins(column: pd.Series) -> Mended:
     column, findings = (column, []) if pd.api.types.is_numeric_dtype(column) else _mend_words(column)
     if role_of(column.name) not in (None, "sex"):
         return column, findings
-    values = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    places, distinct = pd.factorize(column, use_na_sentinel=False)
+    values = pd.to_numeric(pd.Series(distinct, dtype=object), errors="coerce").to_numpy(float, na_value=np.nan)
     find = _stand_in_classes if is_categorical(column) else stand_in_amounts
     codes = find(np.unique(values[np.isfinite(values)]))
-    is_stand_in = pd.Series(np.isin(values, codes), column.index)
+    is_stand_in = pd.Series(np.isin(values, codes)[places], column.index)
     if len(codes):
         listed = " or ".join(f"{code:.10g}" for code in codes)
         what = f"is {listed} for {{}}, far from all its other values, and was taken as missing there."

@@ -20,7 +20,7 @@ from ..data.view import View, check_names
 from ..support.messages import some_names
 from ..support.types import Array
 
-# %% ../../nbs/api/evaluate/labels.ipynb #e2dd286f
+# %% ../../nbs/api/evaluate/labels.ipynb #87e6a65e
 LabelsLike: TypeAlias = "pd.Series | BaseEstimator | Array | Sequence[Hashable]"
 
 
@@ -30,7 +30,7 @@ def as_labels(labels: LabelsLike) -> pd.Series:
         labels = pd.Series(labels.labels_, getattr(labels, "obs_names_", None))
     series = labels if isinstance(labels, pd.Series) else pd.Series(labels)
     check_names(series.index)
-    is_unlabelled = series.isin([-1, "-1"])
+    is_unlabelled = series.isin([-1] if pd.api.types.is_numeric_dtype(series) else [-1, "-1"])
     if not is_unlabelled.any():
         return series
     if isinstance(series.dtype, pd.CategoricalDtype):

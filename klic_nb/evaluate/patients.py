@@ -18,7 +18,7 @@ from ..checks.repeats import name_stems
 from ..data.names import tidy_barcode
 from ..support.messages import some_names, warn
 
-# %% ../../nbs/api/evaluate/patients.ipynb #64c14803
+# %% ../../nbs/api/evaluate/patients.ipynb #d53d2d73
 _MOST_NAMES = 100_000  # to look for stems in
 _MOSTLY = 0.9  # of the stems, or of the ties
 _STEM_LEVEL = 0.001
@@ -42,7 +42,6 @@ def annotated_patients(annotations: pd.DataFrame) -> pd.Series | None:
 
 
 def _stem_patients(outcomes: pd.Series) -> pd.Series | None:
-    "`outcomes` numbers the distinct pairs of time and event."
     if outcomes.is_unique or len(outcomes) > _MOST_NAMES or pd.api.types.is_numeric_dtype(outcomes.index):
         return None
     names = outcomes.index.to_series().astype(str)
@@ -55,18 +54,28 @@ def _stem_patients(outcomes: pd.Series) -> pd.Series | None:
     return patients if len(alike) >= _MOSTLY * (len(repeated) - 1) and chance < _STEM_LEVEL else None
 
 
-def checked_patients(checks: pd.DataFrame, outcomes: pd.DataFrame) -> pd.Series | None:
-    "From a fit's `checks_`, and the samples' times and events."
+def _checked_patients(outcomes: pd.Series, checks: pd.DataFrame) -> pd.Series | None:
     repeats = {str(name) for samples in checks.loc[checks["action"] == "counted once", "samples"] for name in samples}
-    groups = outcomes[outcomes.index.astype(str).isin(repeats)].dropna().groupby(list(outcomes), observed=True).ngroup()
+    names = outcomes.index.to_series(name="the checks").astype(str)
+    groups = outcomes[names.isin(repeats)]
     sizes = groups.map(groups.value_counts())
     if len(unsure := groups.index[sizes > _ONE_SET]):
         warn(f"The fit found repeats among {some_names(unsure, 3)}, but not which are of the same patients. {_GIVE}")
-    names = outcomes.index.to_series(name="the fit's checks").astype(str)
     patients = names.groupby(groups[sizes <= _ONE_SET]).transform("first").fillna(names)
     return None if patients.is_unique else patients
 
-# %% ../../nbs/api/evaluate/patients.ipynb #b55494d2
+# %% ../../nbs/api/evaluate/patients.ipynb #d7a8cebd
+def inferred_patients(table: pd.DataFrame, checks: pd.DataFrame | None) -> pd.Series | None:
+    "From the samples' names, the time and event that are the columns of `table`, and a fit's `checks_`."
+    outcomes = table.dropna().groupby(list(table), observed=True).ngroup()
+    patients = _barcode_patients(table.index)
+    if patients is None:
+        patients = _stem_patients(outcomes)
+    if patients is None and checks is not None:
+        patients = _checked_patients(outcomes, checks)
+    return None if patients is None else patients.reindex(table.index)
+
+# %% ../../nbs/api/evaluate/patients.ipynb #684e9431
 _FEWEST_TIES = 3  # of each outcome
 _TIE_LEVEL = 1e-4
 _LARGEST_TIE = 10  # samples; a larger tie counts as this many
@@ -83,26 +92,17 @@ def _warn_of_repeats(table: pd.DataFrame) -> None:
         warn(f"{shared}, as those of the same patients would. {_GIVE}")
 
 
-def _found_patients(table: pd.DataFrame, outcomes: pd.Series, checks: pd.DataFrame | None) -> pd.Series | None:
-    patients = _barcode_patients(table.index)
-    if patients is None:
-        patients = _stem_patients(outcomes)
-    if patients is None and checks is not None:
-        patients = checked_patients(checks, table[["time", "event"]])
-    if patients is not None:
-        counted = f"the {len(table):,} samples are from {patients.nunique():,} patients"
-        warn(f"By {patients.name}, {counted}. Each was counted once. If that is wrong, give `patients`.")
-    elif not outcomes.is_unique:
-        _warn_of_repeats(table)
-    return patients
-
-
 def by_patient(table: pd.DataFrame, patients: pd.Series | None, checks: pd.DataFrame | None = None) -> pd.DataFrame:
     "One row of `cluster`, `time` and `event` for each patient. A sample whose patient is unknown stands for itself."
     outcomes = table.groupby(["time", "event"]).ngroup()
-    patients = _found_patients(table, outcomes, checks) if patients is None else patients.reindex(table.index)
+    if patients is None and (patients := inferred_patients(table[["time", "event"]], checks)) is not None:
+        counted = f"the {len(table):,} samples are from {patients.nunique():,} patients"
+        warn(f"By {patients.name}, {counted}. Each was counted once. If that is wrong, give `patients`.")
     if patients is None:
+        if not outcomes.is_unique:
+            _warn_of_repeats(table)
         return table
+    patients = patients.reindex(table.index)
     codes = pd.factorize(without_unknown(patients))[0]
     codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
     if len(unlike := patients[outcomes.groupby(codes).transform("nunique") > 1].unique()):
