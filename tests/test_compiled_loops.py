@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from klic_nb.clusterers import KMeans
+from klic_nb.clusterers.hierarchical import join_tree
 from klic_nb.data.features import as_features
 from klic_nb.kernels.consensus import consensus_matrix
 from klic_nb.kernels.ensemble import NOISE, UNDRAWN, Ensemble
@@ -39,3 +40,15 @@ def test_kmeans_skips_a_blank_cell_of_a_tall_table():
     x[0, 0] = np.nan
     squares = KMeans().dissimilarities(as_features(x))
     assert squares[0, 1] == pytest.approx(3 / 2 * np.nansum((x[0] - x[1]) ** 2))
+
+
+def test_average_linkage_rounds_as_numpy_does():
+    """A fused multiply-add, which only some processors have, would break tied distances in another way."""
+    points = np.random.default_rng(0).integers(3, size=(60, 7))
+    distances = cdist(points, points, "hamming")
+    pairs, heights = join_tree(distances, "average")
+    sizes = np.ones(60)
+    for (a, b), height in zip(pairs, heights):
+        assert height == distances[a, b]
+        distances[a] = distances[:, a] = (sizes[a] * distances[a] + sizes[b] * distances[b]) / (sizes[a] + sizes[b])
+        sizes[a] += sizes[b]

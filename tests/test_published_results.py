@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_rand_score as ari
 
 import klic_nb as kl
@@ -83,7 +83,11 @@ def test_coca_does_not_depend_on_the_last_digit_of_a_distance(seed, monkeypatch)
 
     monkeypatch.setattr(distances, "_measured_distances", perturbed)
     found = kl.COCA(9, random_state=0).fit(partitions)
-    pd.testing.assert_frame_equal(found.sample_consensus_, expected.sample_consensus_)
+    assert_array_equal(found.consensus_, expected.consensus_)
+    assert_array_equal(found.labels_, expected.labels_)
+
+    monkeypatch.setattr(distances, "_ROUNDER", 0.0)  # without the rounding, these errors do decide ties
+    assert not np.array_equal(kl.COCA(9, random_state=0).fit(partitions).consensus_, expected.consensus_)
 
 
 def test_klic_on_the_whole_pancancer_cohort(pancancer):

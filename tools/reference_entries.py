@@ -96,7 +96,10 @@ def signature_of(definition: Definition) -> Signature:
     if not owners:
         return signature_of(inspect.getattr_static(definition, "__init__"))
     fields = {field.name: field for owner in owners for field in own_fields(owner)}
-    return Signature([Parameter("*") if field.kind == "KW_ONLY" else field for field in fields.values()], None)
+    parameters = inspect.signature(definition).parameters.values()
+    by_position = [fields[item.name] for item in parameters if item.kind != item.KEYWORD_ONLY]
+    by_name = [fields[item.name] for item in parameters if item.kind == item.KEYWORD_ONLY]
+    return Signature([*by_position, Parameter("*"), *by_name] if by_name else by_position, None)
 
 
 def call_block(name: str, signature: Signature) -> str:

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/clusterers/base.ipynb #850ce41f
+# %% ../../nbs/api/clusterers/base.ipynb #1df12585
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ def offered_ks(n_clusters: Candidates | None, n_samples: int) -> list[int]:
         raise ValueError(f"n_clusters={ks[-1]} is more than n_samples={n_samples}.")
     return ks
 
-# %% ../../nbs/api/clusterers/base.ipynb #7bc03f6e
+# %% ../../nbs/api/clusterers/base.ipynb #b67bb8b8
 class PreparedTable(NamedTuple):
     "What every resample of a table shares."
 
@@ -106,13 +107,16 @@ class PreparedTable(NamedTuple):
         return np.bincount(self.kinds).astype(float)
 
 
+@dataclass(repr=False, eq=False)
 class DistanceClusterer(BaseClusterer):
     "A clusterer that needs only distances."
 
     takes_gaps = True
     takes_sparse = True
-    n_clusters: Candidates | None
-    metric: str
+
+    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
+    _: KW_ONLY
+    metric: str = "euclidean"  # see the page on distances
 
     def dissimilarities(self, data: Features) -> Array:
         "The distances among the rows, in the form that `sweep` wants."

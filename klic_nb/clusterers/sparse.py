@@ -50,14 +50,16 @@ def _sparse_weights(support: Array, bound: float) -> Array:
             high = threshold
     return weights
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #d4243bbb
+# %% ../../nbs/api/clusterers/sparse.ipynb #618eb023
+@dataclass(repr=False, eq=False)
 class SparseClusterer(BaseClusterer):
-    "The tuning that both sparse clusterers share."
+    "The arguments and the tuning that both sparse clusterers share."
 
-    n_clusters: Candidates | None
-    l1_bound: float | None
-    n_permutations: int
-    random_state: Seed
+    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
+    _: KW_ONLY
+    l1_bound: float | None = None  # from 1 to the root of the number of features; None tunes it
+    n_permutations: int = 10  # shuffled tables for the tuning
+    random_state: Seed = None
 
     def _objectives(self, x: Array, k: int, bounds: Array, rng: np.random.Generator) -> list[float]:
         raise NotImplementedError
@@ -121,18 +123,13 @@ class _SparseFit(NamedTuple):
         members = one_hot(self.labels)
         return float(sample_silhouettes(cdist(scaled, scaled) @ members, self.labels, members.sum(axis=0)).mean())
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #28f477fa
-@dataclass(repr=False, eq=False)
+# %% ../../nbs/api/clusterers/sparse.ipynb #d40e5a51
+@dataclass(repr=False, eq=False, kw_only=True)
 class SparseKMeans(SparseClusterer):
     "Sparse k-means. Sets `labels_`, `n_clusters_`, `feature_weights_`, `l1_bound_` and `gaps_`."
 
-    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
-    _: KW_ONLY
-    l1_bound: float | None = None  # from 1 to the root of the number of features; None tunes it
-    n_permutations: int = 10  # shuffled tables for the tuning
     n_init: int = 10  # starts of the first k-means
     n_rounds: int = 6  # the most rounds of weights and clusters
-    random_state: Seed = None
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."
@@ -187,17 +184,12 @@ def _tree_weights(x: Array, bound: float, max_iter: int = 30) -> tuple[Array, fl
             break
     return weights, float(weights @ support / length)
 
-# %% ../../nbs/api/clusterers/sparse.ipynb #ea034fed
-@dataclass(repr=False, eq=False)
+# %% ../../nbs/api/clusterers/sparse.ipynb #ec964589
+@dataclass(repr=False, eq=False, kw_only=True)
 class SparseHierarchical(SparseClusterer):
     "Sparse hierarchical clustering. Sets what `Hierarchical` does, and `feature_weights_`, `l1_bound_` and `gaps_`."
 
-    n_clusters: Candidates | None = None  # one number, or several to choose from by silhouette
-    _: KW_ONLY
     linkage: str = "average"  # applied to the weighted squared distances
-    l1_bound: float | None = None  # from 1 to the root of the number of features; None tunes it
-    n_permutations: int = 10  # shuffled tables for the tuning
-    random_state: Seed = None
 
     def fit(self, X: Table, y: object = None) -> Self:
         "Cluster the rows of `X` and weigh its columns."

@@ -8,11 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/results/fields.ipynb #4a6ebbbd
+# %% ../../nbs/api/results/fields.ipynb #5e45736c
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -107,7 +107,7 @@ def array_of(
 
     return Field(np.ndarray, check)
 
-# %% ../../nbs/api/results/fields.ipynb #ee090da2
+# %% ../../nbs/api/results/fields.ipynb #ced34b71
 def column_of(size: str) -> Field:
     "A one-dimensional array of numbers, text or categories."
 
@@ -160,20 +160,24 @@ def either(*options: Field) -> Field:
     return Field(object, check)
 
 
-def optional(field: Field) -> Field:
-    return either(field, Field(type(None)))
+def optional(value: Field) -> Field:
+    return either(value, Field(type(None)))
 
-# %% ../../nbs/api/results/fields.ipynb #262e3e53
+# %% ../../nbs/api/results/fields.ipynb #3bd7229b
 @dataclass(frozen=True)
 class Record:
     "How one class is stored."
 
     tag: str
     kind: type
-    fields: dict[str, Field]  # by the attribute that holds each, in the order in which `build` takes them
     rule: Callable[..., None] | None = None
     build: Callable[..., object] | None = None  # if it is not the class itself
     earlier: tuple[int, ...] = ()  # how many fields it had in earlier formats; those added since may be None
+    fields: dict[str, Field] = field(default_factory=dict)
+
+    def holding(self, **fields: Field) -> Record:
+        "The record with these fields, by the attribute that holds each, in the order in which they are stored."
+        return replace(self, fields=fields)
 
     def values(self, instance: object) -> list[object]:
         return [getattr(instance, name) for name in self.fields]
@@ -206,7 +210,7 @@ class Record:
 
         return Field(self.kind, check)
 
-# %% ../../nbs/api/results/fields.ipynb #1e2d2e67
+# %% ../../nbs/api/results/fields.ipynb #c2372cdf
 def _check_shape(shape: tuple[object, ...], sizes: Sizes) -> None:
     require(len(shape) == 2, f"it has {len(shape)} axes, not 2")
     count_of("rows").check(shape[0], sizes)
@@ -219,36 +223,30 @@ def _sparse_rule(data: Array, indices: Array, indptr: Array, shape: tuple[int, i
     require(int(indices.max(initial=-1)) < shape[1], "it has entries past its last column")
 
 
-_RANGE = Record("range", range, {"start": Field(int), "stop": Field(int), "step": Field(int)})
-SPARSE = Record(
-    "sparse",
-    sparse.csr_array,
-    {
-        "data": column_of("entries"),
-        "indices": array_of(int, "entries", least=0, may_be_empty=True),
-        "indptr": array_of(int, "edges"),
-        "shape": Field(tuple, _check_shape),
-    },
-    _sparse_rule,
-    lambda data, indices, indptr, shape: sparse.csr_array((data, indices, indptr), shape),
+def _build_sparse(data: Array, indices: Array, indptr: Array, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((data, indices, indptr), shape)
+
+
+_RANGE = Record("range", range).holding(start=Field(int), stop=Field(int), step=Field(int))
+SPARSE = Record("sparse", sparse.csr_array, _sparse_rule, _build_sparse).holding(
+    data=column_of("entries"),
+    indices=array_of(int, "entries", least=0, may_be_empty=True),
+    indptr=array_of(int, "edges"),
+    shape=Field(tuple, _check_shape),
 )
-_CATEGORICAL = Record(
-    "categorical",
-    pd.Categorical,
-    {"codes": array_of(int, "rows", may_be_empty=True), "categories": index_of("categories")},
-    build=pd.Categorical.from_codes,  # which checks the codes
+# `from_codes` checks the codes.
+_CATEGORICAL = Record("categorical", pd.Categorical, build=pd.Categorical.from_codes).holding(
+    codes=array_of(int, "rows", may_be_empty=True),
+    categories=index_of("categories"),
 )
-_INDEX = Record(
-    "index",
-    pd.Index,
-    {"values": column_of("rows"), "name": Field(object)},
-    build=lambda values, name: pd.Index(values, name=name),
+_INDEX = Record("index", pd.Index, build=lambda values, name: pd.Index(values, name=name)).holding(
+    values=column_of("rows"),
+    name=Field(object),
 )
-_SERIES = Record(
-    "series",
-    pd.Series,
-    {"values": column_of("rows"), "index": index_of("rows"), "name": Field(object)},
-    build=lambda values, index, name: pd.Series(values, index, name=name),
+_SERIES = Record("series", pd.Series, build=lambda values, index, name: pd.Series(values, index, name=name)).holding(
+    values=column_of("rows"),
+    index=index_of("rows"),
+    name=Field(object),
 )
 
 
@@ -262,7 +260,7 @@ def matrix_of(rows: str, columns: str, finite: bool = True, may_be_empty: bool =
     dense = array_of(float, rows, columns, finite=finite, may_be_empty=may_be_empty)
     return either(dense, Field(sparse.csr_array, check_sparse))
 
-# %% ../../nbs/api/results/fields.ipynb #3ab3f281
+# %% ../../nbs/api/results/fields.ipynb #ec815e12
 def _features_rule(values: Matrix, names: object, levels: dict[int, list[str]], ordered: Sequence[int]) -> None:
     require(max(levels, default=-1) < values.shape[1], "it has categories for a column past the last")
     require(set(ordered) <= set(levels), "it orders a column that has no categories")
@@ -270,16 +268,11 @@ def _features_rule(values: Matrix, names: object, levels: dict[int, list[str]], 
     require(not (levels and sparse.issparse(values)), "it is sparse, and has categories")
 
 
-FEATURES = Record(
-    "features",
-    Features,
-    {
-        "values": matrix_of("samples", "features", finite=False, may_be_empty=True),
-        "names": optional(index_of("features")),
-        "levels": dict_of(count_of(), list_of(TEXT)),
-        "ordered": list_of(count_of()),
-    },
-    _features_rule,
+FEATURES = Record("features", Features, _features_rule).holding(
+    values=matrix_of("samples", "features", finite=False, may_be_empty=True),
+    names=optional(index_of("features")),
+    levels=dict_of(count_of(), list_of(TEXT)),
+    ordered=list_of(count_of()),
 )
 
 TABLE_RECORDS = [_RANGE, SPARSE, _CATEGORICAL, _INDEX, _SERIES, FEATURES]

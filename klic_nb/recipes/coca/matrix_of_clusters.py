@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #4616b5cc
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #21cc4eb9
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -38,7 +38,7 @@ from klic_nb.recipes.per_view import (
     view_clusterers,
     warn_of_default_ks,
 )
-from ..prediction import Voter, view_voter
+from ..prediction import Predictor, Voter, view_voter, view_votes
 from ..run import Run
 from ..selection import cluster_kernel
 from ...support.arrays import number_by_size, one_hot, unit_rows
@@ -206,3 +206,39 @@ class COCAFit(ConsensusFit):
     filled: pd.DataFrame  # the same, after any imputation
     imputation: pd.DataFrame | None  # its accuracy
     voters: dict[str, Voter]
+
+# %% ../../../nbs/api/recipes/coca/matrix_of_clusters.ipynb #1d6ee54c
+@dataclass(frozen=True)
+class PatternPredictor(Predictor):
+    "Labels new samples by their labels in the views."
+
+    patterns: Array  # the distinct ones of the fit x views, with -1 for no label
+    counts: Array  # patterns x clusters: how many fitted samples
+
+    def label(self, views: Views) -> tuple[Array, Array]:
+        new = np.full((len(views.order), len(self.voters)), -1)
+        for m, (rows, votes) in view_votes(self.voters, views).items():
+            new[rows, m] = np.where(votes.any(axis=1), votes.argmax(axis=1), -1)  # noise has no label
+        distinct, kinds = np.unique(new, axis=0, return_inverse=True)
+        labels, confidence = zip(*map(self._match, distinct))
+        return np.array(labels)[kinds.ravel()], np.array(confidence)[kinds.ravel()]
+
+    def _match(self, pattern: Array) -> tuple[int, float]:
+        fitted = self.patterns[:, pattern >= 0]
+        same = fitted == pattern[pattern >= 0]
+        known = fitted >= 0
+        differences = np.where(known, ~same, 0.5).sum(axis=1)
+        nearest = self.counts[differences == differences.min()].sum(axis=0)
+        cluster = int(nearest.argmax())
+        members = self.counts[:, cluster]
+        typical = members @ same / np.maximum(members @ known, 1)
+        return cluster, float(nearest[cluster] / nearest.sum() * typical.sum() / max(len(typical), 1))
+
+
+def pattern_predictor(voters: dict[str, Voter], view_labels: pd.DataFrame, labels: Array) -> PatternPredictor:
+    "The predictor of a fit whose samples have the categories `view_labels`, and the clusters `labels`."
+    codes = np.column_stack([column.cat.codes for _, column in view_labels.items()])
+    patterns, kinds = np.unique(codes.astype(np.int32), axis=0, return_inverse=True)
+    counts = np.zeros((len(patterns), labels.max() + 1), np.int64)
+    np.add.at(counts, kinds.ravel(), one_hot(labels, dtype=np.int64))
+    return PatternPredictor(voters, patterns, counts)

@@ -8,20 +8,21 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/klic/published.ipynb #d7e7c84f
+# %% ../../../nbs/api/recipes/klic/published.ipynb #35aa6589
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 
 from ...clusterers.kmeans import KMeans, cluster_centres
 from ...data.view import View
 from ...data.views import Views
 from ...kernels.consensus import consensus_factor, consensus_matrix, warn_if_unmet
-from ...kernels.ensemble import Ensemble
+from ...kernels.ensemble import UNDRAWN, Ensemble
 from klic_nb.kernels.interface import (
     CombinedKernel,
     DenseKernel,
@@ -31,7 +32,6 @@ from klic_nb.kernels.interface import (
     partition_kernel,
 )
 from ...kernels.spectrum import shift_in_place, shift_size, top_eigen
-from .nystrom import NystromPredictor, embedding_voter
 from klic_nb.recipes.per_view import (
     ResamplingSettings,
     distinct_candidates,
@@ -40,11 +40,13 @@ from klic_nb.recipes.per_view import (
     view_clusterers,
     warn_of_default_ks,
 )
+from ..prediction import Predictor, Voter, view_voter, view_votes
 from ..run import Fit, Run, Solution
 from ..selection import cluster_kernel
 from ...solver.alternation import Learned, learn_weights, per_sample_weights, working_precision
 from ...solver.kernel_kmeans import embedding_labels
-from ...support.arrays import unit_rows
+from ...solver.weights import project_rows
+from ...support.arrays import one_hot, unit_rows
 from ...support.messages import naming, warn
 from ...support.seeds import child_seed, random_rows
 from ...support.types import Array
@@ -169,7 +171,7 @@ def _ready_kernel(view: View, factor: float) -> ShiftedKernel:
         scale = 1 / (top + size)
     return ShiftedKernel(ViewKernel(DenseKernel(matrix), view.rows), scale)
 
-# %% ../../../nbs/api/recipes/klic/published.ipynb #550c4620
+# %% ../../../nbs/api/recipes/klic/published.ipynb #3b18498f
 @dataclass(frozen=True)
 class PublishedFit(Fit[Learned]):
     "The views' kernels, ready to be weighted."
@@ -210,7 +212,51 @@ class PublishedFit(Fit[Learned]):
         for m, (name, view) in enumerate(self.views.by_name.items()):
             weighted = self.scales[m] * (floored[:, m, None] * learned.vectors)[view.rows]
             ensemble = self.ensembles[name].ensemble if name in self.ensembles else None
-            voters[name] = embedding_voter(view, self.run.landmarks(view), ensemble, weighted)
+            voters[name] = _embedding_voter(view, self.run.landmarks(view), ensemble, weighted)
         centres = cluster_centres(unit_rows(learned.vectors), solution.labels)
         mean_weights = learned.weights.sum(axis=0) / self.views.present.sum(axis=0)
         return NystromPredictor(voters, centres, learned.values, mean_weights, self.settings.weighting == "localised")
+
+# %% ../../../nbs/api/recipes/klic/published.ipynb #5f8674f7
+def _embedding_voter(view: View, landmarks: Array, ensemble: Ensemble | None, weighted: Array) -> Voter:
+    "The voter of one view, from its samples' weighted embedding."
+    if ensemble is not None:
+        times_drawn = np.maximum((ensemble.labels != UNDRAWN).mean(axis=0), 1e-9)
+        table = ensemble.members().T @ (weighted[landmarks] / times_drawn[:, None]) * len(weighted) / len(landmarks)
+    elif view.kind == "partition":
+        table = one_hot(view.codes, len(view.data.levels[0])).T @ weighted
+    else:
+        table = weighted
+    return view_voter(view, table, ensemble)
+
+# %% ../../../nbs/api/recipes/klic/published.ipynb #4eb70fcf
+@dataclass(frozen=True)
+class NystromPredictor(Predictor):
+    "Labels new samples by their place in the embedding."
+
+    centres: Array  # clusters x eigenvectors
+    values: Array  # the eigenvalues
+    view_weights: Array  # to start from
+    localised: bool
+
+    def embed(self, views: Views) -> Array:
+        "Each working row's place, at unit length."
+        shape = (len(views.order), len(self.voters))
+        votes = np.zeros((*shape, len(self.values)))
+        observed = np.zeros(shape, bool)
+        for m, cast in view_votes(self.voters, views).items():
+            votes[cast.rows, m] = cast.votes
+            observed[cast.rows, m] = True
+        weights = per_sample_weights(self.view_weights + 1e-9, observed)
+        values = np.maximum(self.values, 1e-9 * self.values[0])
+        for _ in range(5 if self.localised else 0):
+            place = np.einsum("im,imk->ik", weights, votes) / values
+            weights = project_rows(np.einsum("ik,imk->im", place, votes), observed, np.ones(shape), 1.0, True)
+        return unit_rows(np.einsum("im,imk->ik", weights, votes) / values)
+
+    def label(self, views: Views) -> tuple[Array, Array]:
+        points = self.embed(views)
+        distances = np.pad(cdist(points, self.centres), ((0, 0), (0, 1)), constant_values=np.inf)  # K may be 1
+        first, second = np.partition(distances, 1, axis=1)[:, :2].T
+        confidence = np.where(points.any(axis=1), 1 - first / np.maximum(second, 1e-300), 0)
+        return distances.argmin(axis=1), confidence

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/index.ipynb #743939f6
+# %% ../../../nbs/api/recipes/multiscale/index.ipynb #ccc0276c
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,9 +16,8 @@ import numpy as np
 from ...data.views import Views
 from ...kernels.interface import FactoredKernel, KernelOperator
 from .graph import Cuts, cut_graph, link_samples
-from .kernels import MultiscaleSettings, fit_kernels
+from .kernels import MultiscaleSettings, ViewWeights, fit_kernels, weigh_views
 from .vote import Placement, Vote, VotePredictor, choose_landmarks, hold_vote, place_samples
-from .weights import ViewWeights, weigh_views
 from ..per_view import distinct_candidates
 from ..run import Fit, Run, Solution
 from ...solver.alternation import Learned, per_sample_weights

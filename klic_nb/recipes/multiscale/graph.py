@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/recipes/multiscale/graph.ipynb #01a8e0d8
+# %% ../../../nbs/api/recipes/multiscale/graph.ipynb #14b9ec07
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,15 +17,14 @@ from scipy import sparse
 
 from ...kernels.interface import SparseKernel
 from ...kernels.spectrum import top_eigen
-from .kernels import MultiscaleKernels, MultiscaleSettings
-from .weights import ViewWeights
+from .kernels import MultiscaleKernels, MultiscaleSettings, ViewWeights
 from ..prediction import Votes
 from ..run import Run
 from ...solver.kernel_kmeans import embedding_labels
 from ...support.compiling import jit
 from ...support.types import Array
 
-# %% ../../../nbs/api/recipes/multiscale/graph.ipynb #7ec37431
+# %% ../../../nbs/api/recipes/multiscale/graph.ipynb #92ec6462
 @dataclass(frozen=True)
 class Linker:
     "Links any samples to the fitted ones."
@@ -61,7 +60,7 @@ class Graph(NamedTuple):
 
 def _neighbours(n: int, finest: float, settings: MultiscaleSettings) -> Array:
     "How many links to keep: fewer in a small cohort, and more if the finest clusters are large."
-    fewer = min(1, n / 120)
+    fewer = min(1, n / settings.small_cohort)
     more = max(1, 2 * n / finest / max(settings.neighbours))
     counts = np.array(settings.neighbours) * fewer * more
     return counts.round().clip(1, n).astype(int)
