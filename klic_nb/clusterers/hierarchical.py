@@ -19,12 +19,12 @@ from ..support.checks import check_choice
 from ..support.compiling import jit
 from ..support.types import Array
 
-# %% ../../nbs/api/clusterers/hierarchical.ipynb #d2bd499e
+# %% ../../nbs/api/clusterers/hierarchical.ipynb #25b8d804
 LINKAGES = ("single", "complete", "average", "weighted", "ward.D", "ward")
 _SINGLE, _COMPLETE, _AVERAGE, _WEIGHTED, _WARD_D, _WARD = range(len(LINKAGES))  # as the compiled loops know them
 
 
-@numba.njit(fastmath=False, error_model="numpy")
+@numba.njit(fastmath=False, error_model="numpy")  # type: ignore[untyped-decorator]
 def _join_rows(da: Array, db: Array, size: Array, na: float, nb: float, dab: float, rule: int) -> None:
     "Overwrite `da` with the distances from the union of clusters a and b."
     if rule == _SINGLE:
