@@ -14,12 +14,14 @@ from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# %% ../nbs/api/former_paths.ipynb #88018b7f
+# %% ../nbs/api/former_paths.ipynb #abd33ec3
 FORMER_PATHS = {
     "klic_nb.data.ontology": ("klic_nb.evaluate", ["Annotations", "read_annotations"]),
     "klic_nb.data.reading": ("klic_nb", ["read_views"]),
     "klic_nb.data.table": ("klic_nb", ["read_table"]),
     "klic_nb.data.text": ("klic_nb.io.bytes.text", []),
+    "klic_nb.evaluate.risk_sets": ("klic_nb.evaluate", ["numbers_at_risk"]),
+    "klic_nb.evaluate.splitting": ("klic_nb.evaluate", ["splits"]),
     "klic_nb.io.gene_sets": ("klic_nb.io.formats.gene_sets", ["read_gene_sets"]),
     "klic_nb.io.ontology": ("klic_nb.io.formats.ontology", ["Annotations", "read_annotations"]),
     "klic_nb.io.reading": ("klic_nb.io.studies.views", ["read_views"]),

@@ -8,18 +8,16 @@ __all__ = ['Annotations', 'agreement', 'association', 'association_by_cluster', 
            'hazard_ratios', 'logrank', 'markers', 'numbers_at_risk', 'partition_scores', 'permutation_logrank',
            'read_annotations', 'read_gene_sets', 'splits', 'trait_table', 'trends']
 
-# %% ../../nbs/api/evaluate/index.ipynb #02426882
+# %% ../../nbs/api/evaluate/index.ipynb #3f83c8a3
 from .comparison import agreement, association, coincidence, compare
 from .hazards import hazard_ratios
 from .marker_features import markers
 from .over_representation import enrichment
-from .partitions import partition_scores
+from .partitions import partition_scores, splits
 from .permutation import permutation_logrank
 from .reference import gap_statistic
-from .risk_sets import numbers_at_risk
-from .splitting import splits
 from .stability import consensus_scores, cophenetic_correlation
-from .survival import logrank
+from .survival import logrank, numbers_at_risk
 from .term_overlap import goto, goto_by_cluster, goto_shuffled
 from .traits import association_by_cluster, trait_table
 from .trend_features import trends

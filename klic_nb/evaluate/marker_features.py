@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['markers']
 
-# %% ../../nbs/api/evaluate/marker_features.ipynb #413b133a
+# %% ../../nbs/api/evaluate/marker_features.ipynb #5e39e233
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +20,8 @@ from .as_fitted import as_fitted, design_for
 from .comparable import Kinds, comparable, diagnose_views
 from .comparison import q_values
 from .feature_tests import marker_contrasts
-from .labels import LabelsLike, labelled_samples, require_one_order
+from .labels import LabelsLike, labelled_samples, require_one_order, thinned_rows
 from .ranks import column_blocks
-from .thinning import thinned_rows
 from ..pp.diagnosis import diagnose_view
 from ..pp.kinds import UNLOGGED, Diagnosis
 from ..support.arrays import one_hot

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['logrank']
+__all__ = ['logrank', 'numbers_at_risk']
 
-# %% ../../nbs/api/evaluate/survival.ipynb #c809666f
+# %% ../../nbs/api/evaluate/survival.ipynb #67ec1d17
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from scipy import stats
 
 from ..checks.covariates import without_unknown
 from .events import event_codes, own_doubts, survival_times
-from .labels import as_labels, pair_with, require_one_order
+from .labels import LabelsLike, as_labels, pair_with, require_one_order
 from .patients import by_patient
 from ..support.checks import check_count
 from ..support.messages import warn
@@ -165,3 +165,18 @@ def logrank(
     elif rests_on_few(result["p_value"], table):
         warn("A cluster is too small for the chi-squared p-value, which may be far too low. Use permutation_logrank.")
     return pd.Series(result | {"n_samples": len(table), "n_events": table["event"].sum()})
+
+# %% ../../nbs/api/evaluate/survival.ipynb #8665a8ea
+def numbers_at_risk(
+    labels: LabelsLike,  # a Series of clusters, a fitted estimator or an array
+    time: ArrayLike,  # to the event or to censoring
+    event: ArrayLike,  # 1 for an event, 0 for censoring
+    at: ArrayLike,  # the times at which to count
+    *,
+    patients: ArrayLike | None = None,  # of the samples, if some share one; each then counts once
+) -> pd.DataFrame:  # clusters x times
+    "The patients of each cluster who are still followed, and have had no event, just before each time."
+    table = survival_table(labels, time, event, patients=patients)
+    times = pd.Index(np.atleast_1d(at), name="time")
+    followed = pd.DataFrame(table["time"].to_numpy()[:, None] >= times.to_numpy(float), table.index, times)
+    return followed.groupby(table["cluster"], observed=True).sum()

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Subtypes']
 
-# %% ../../nbs/api/methods/subtypes.ipynb #a447e257
+# %% ../../nbs/api/methods/subtypes.ipynb #58685fd9
 import warnings
 from typing import Literal, Self, overload
 
@@ -20,9 +20,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..checks import Checked, Checks, run_checks, wanted_checks
 from ..checks.annotations import own_annotations
-from ..checks.confounded import find_confounded
 from ..checks.covariates import as_typed
 from ..checks.findings import check_table
+from ..checks.followed import find_confounded
 from ..clusterers.neighbours import link_matrix
 from ..data.lazy import split_into_blocks
 from ..data.views import Views, ViewsLike, as_views, collect_views, warn_of_blanks

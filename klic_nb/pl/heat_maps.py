@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['heatmap', 'view']
 
-# %% ../../nbs/api/pl/heat_maps.ipynb #1a6a5a37
+# %% ../../nbs/api/pl/heat_maps.ipynb #d66b3ed6
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,8 +24,8 @@ from ..data.view import Table, View, as_text, as_view
 from ..data.views import Views, ViewsLike, collect_views
 from ..evaluate.as_fitted import container_views
 from ..evaluate.comparable import diagnose_views
+from ..evaluate.labels import thinned_rows
 from ..evaluate.marker_features import compared_view, numeric_views, view_markers
-from ..evaluate.thinning import thinned_rows
 from ..io.studies.annotations import annotations_for
 from .layout import DOUBLE, add_colour_bar, drawing
 from .style import GREY, MOST_CELLS, counted, plain_labels, sample_order, shades, shrink_rows

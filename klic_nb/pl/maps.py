@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['sample_map', 'confidence']
 
-# %% ../../nbs/api/pl/maps.ipynb #e18fbc4a
+# %% ../../nbs/api/pl/maps.ipynb #b4e72c7b
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +18,7 @@ from matplotlib.axes import Axes
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
-from ..evaluate.thinning import thinned_rows
+from ..evaluate.labels import thinned_rows
 from ..io.studies.annotations import annotations_for
 from .layout import SINGLE, add_colour_bar, add_legend, drawing
 from .style import INK, cluster_colours, counted, name_columns, plain_label, plain_labels, shades

@@ -8,19 +8,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['kernel', 'consensus', 'moc', 'coincidence', 'overlap', 'view']
 
-# %% ../../nbs/api/pl/matrices.ipynb #fff495db
+# %% ../../nbs/api/pl/matrices.ipynb #7fab10a8
 import numpy as np
 import pandas as pd
-from .layout import DOUBLE, SINGLE, add_colour_bar, drawing
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from sklearn.base import BaseEstimator
 
 from ..data.views import ViewsLike, as_views
 from ..evaluate import comparison
-from ..evaluate.labels import LabelsLike
-from ..evaluate.thinning import thinned_rows
+from ..evaluate.labels import LabelsLike, thinned_rows
 from .heat_maps import view  # noqa: F401
+from .layout import DOUBLE, SINGLE, add_colour_bar, drawing
 from klic_nb.pl.style import (
     GREY,
     INK,

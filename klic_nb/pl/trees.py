@@ -8,17 +8,17 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['tree']
 
-# %% ../../nbs/api/pl/trees.ipynb #a3518faf
+# %% ../../nbs/api/pl/trees.ipynb #8f564718
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from .layout import DOUBLE, SINGLE, drawing
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy.optimize import linear_sum_assignment
 
-from ..evaluate.splitting import splits
+from ..evaluate.partitions import splits
+from .layout import DOUBLE, SINGLE, drawing
 from .style import cluster_colours
 from ..results.finished import Result
 from ..results.result import Source, as_result
