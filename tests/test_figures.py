@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations
 from xml.etree import ElementTree
 
+import anndata
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -94,3 +95,12 @@ def test_the_names_on_a_map_stay_text(fit, tmp_path):
     drawing = ElementTree.parse(kl.pl.save(ax, tmp_path / "map.svg")).getroot()
     assert list(drawing.itertext()).count("Basal") == 2  # on the map and in its legend
     assert plt.get_fignums() == [ax.figure.number]
+
+
+def test_curves_count_the_patients_that_a_container_names():
+    views, annotations = cohort("clusters")
+    obs = annotations.iloc[np.arange(120) // 2 * 2].set_axis(annotations.index).assign(patient=np.arange(120) // 2)
+    data = anndata.AnnData(views["rna"], obs)
+    kl.tl.subtypes(data, checks=False, random_state=0)
+    legend = kl.pl.survival(data, obs["days"], obs["died"]).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["0 (n = 30)", "1 (n = 20)", "2 (n = 10)"]

@@ -17,6 +17,8 @@ from scipy import sparse
 import klic_nb as kl
 from klic_nb.pl import maps
 from klic_nb.report import explorer
+from klic_nb.report.outcomes import survival_section
+from klic_nb.report.subject import Subject, Survival
 from klic_nb.results.result import as_result
 
 pytestmark = [
@@ -168,6 +170,17 @@ def test_the_checks_are_stated_and_do_not_swell_the_page(fits, report):
     assert "technical replicates (n = 300,000)" in page.listings["methods"]
     assert "turned off (swaps)" in page.listings["methods"]
     assert "k-means" not in page.listings["methods"]  # nothing was cut
+
+
+def test_patients_are_found_from_the_names_of_their_samples(fits):
+    annotations = cohort("clusters")[1].iloc[np.arange(120) // 2 * 2]
+    names = pd.Index([f"P{i // 2:02}_T{i % 2 + 1}" for i in range(120)])
+    result = as_result(fits["clusters"])
+    result = replace(result, labels=result.labels.set_axis(names))
+    survival = Survival("days", "died", [])
+    section = survival_section(Subject(result, [], annotations.set_axis(names), survival), survival)
+    assert "each patient was counted once" in section.methods[0]
+    assert f"in 60 patients, with {annotations['died'].sum() // 2} events" in section.methods[1]
 
 
 def test_the_python_call_repeats_an_unseeded_fit_with_covariates(report, tmp_path):

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['survival']
 
-# %% ../../nbs/api/pl/curves.ipynb #9a8b1d48
+# %% ../../nbs/api/pl/curves.ipynb #133aa93c
 import warnings
 
 import numpy as np
@@ -23,8 +23,10 @@ from scipy import stats
 
 from ..data.view import label_text
 from ..evaluate.labels import LabelsLike, as_labels
+from ..evaluate.patients import annotated_patients
 from ..evaluate.permutation import permutation_logrank
-from ..evaluate.survival import logrank, numbers_at_risk, survival_table
+from ..evaluate.risk_sets import numbers_at_risk
+from ..evaluate.survival import logrank, survival_table
 from .layout import SINGLE, Key, add_legend, band, depth_below, drawing, line_height
 from .style import cluster_colours, p_text, plain_label, plain_labels, short_names
 from ..results.finished import Result
@@ -125,11 +127,9 @@ def _logrank_title(table: pd.DataFrame) -> str:
     permuted = permuted_p_text(table) if has_few_events else None
     return f"Log-rank {usual}" + (f"; by permutation, {permuted}" if permuted else "")
 
-# %% ../../nbs/api/pl/curves.ipynb #f9875924
+# %% ../../nbs/api/pl/curves.ipynb #22e533cb
 def survival(
-    labels: LabelsLike
-    | MuData
-    | AnnData,  # a Series of clusters, an array, a fitted estimator or a container with a result
+    labels: LabelsLike | MuData | AnnData,  # clusters, a fitted estimator, or a container with a result
     time: pd.Series | ArrayLike,
     event: pd.Series | ArrayLike,  # 1 for an event, 0 for censoring
     *,
@@ -140,6 +140,8 @@ def survival(
 ) -> Axes:
     "Kaplan-Meier curves by cluster, with ticks for censoring and the log-rank p-value."
     if isinstance(labels, MuData | AnnData):
+        if patients is None and isinstance(time, pd.Series):
+            patients = annotated_patients(labels.obs)
         labels = as_result(labels, key)
     numbers = _cluster_numbers(labels)
     clusters = labels.clusters if isinstance(labels, Result) else labels

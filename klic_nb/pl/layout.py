@@ -35,11 +35,12 @@ from .style import plain_labels
 from ..support.checks import check_choice
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/layout.ipynb #870dd04a
+# %% ../../nbs/api/pl/layout.ipynb #e4245f42
 _INCH = 25.4  # millimetres
 SINGLE = 89 / _INCH
 DOUBLE = 183 / _INCH
 _PRINT = 7  # points
+_SCREEN = 120  # dots per inch, at which such print can be read
 _STYLE = {
     "font.size": _PRINT,
     "axes.titlesize": "medium",
@@ -69,7 +70,7 @@ def _fit_height(figure: Figure, inches: float) -> None:
 @contextmanager
 def new_figure(width: float, height: float) -> Iterator[Figure]:
     "A figure of this many inches, in the journal's style until the block ends."
-    figure = plt.figure(figsize=(width, height), dpi=150, layout="constrained")
+    figure = plt.figure(figsize=(width, height), dpi=_SCREEN, layout="constrained")
     with mpl.rc_context(mpl.RcParams(_STYLE)):
         yield figure
 

@@ -40,7 +40,7 @@ from .subject import Subject, sample_annotations, survival_columns
 from ..results.result import Source, as_result
 from ..results.slots import result_keys
 
-# %% ../../nbs/api/report/page.ipynb #88f00959
+# %% ../../nbs/api/report/page.ipynb #3427b9b9
 def _hash(script: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
@@ -56,6 +56,9 @@ def _fixed_parts() -> dict[str, str]:
 
 def _findings(subject: Subject) -> list[Section]:
     "The sections that depend on the verdict."
+    survival = []  # it is made first, so that any doubt about who the patients are is shown there
+    if subject.survival is not None and (subject.has_clusters or subject.verdict == "continuum"):
+        survival.append(survival_section(subject, subject.survival))
     sections = [nothing_section(subject)] if subject.verdict == "none" else []
     if subject.has_clusters:
         sections.append(cluster_section(subject))
@@ -63,9 +66,7 @@ def _findings(subject: Subject) -> list[Section]:
         sections.append(trait_section(subject))
     if subject.verdict == "continuum":
         sections.append(continuum_section(subject))
-    if subject.survival is not None and (subject.has_clusters or subject.verdict == "continuum"):
-        sections.append(survival_section(subject, subject.survival))
-    return sections
+    return sections + survival
 
 
 def _render(subject: Subject, title: str | None, account: str | None, cautions: Sequence[str], command: str) -> str:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/subject.ipynb #1dd0ee9f
+# %% ../../nbs/api/report/subject.ipynb #4c997965
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ from mudata import MuData
 
 from ..data.view import View, label_text
 from ..evaluate.over_representation import GeneSets
-from ..evaluate.patients import annotated_patients
+from ..evaluate.patients import annotated_patients, inferred_patients
 from ..evaluate.survival import survival_table
 from ..evaluate.traits import association_by_cluster
 from ..evaluate.typing import typed_traits
@@ -32,7 +32,7 @@ from ..results.result import Source
 from ..results.slots import result_keys
 from ..support.messages import muted, some_names
 
-# %% ../../nbs/api/report/subject.ipynb #149746d9
+# %% ../../nbs/api/report/subject.ipynb #4a098755
 _MOST_CLASSES = 30  # of an annotation that is tested
 _MOST_COLOURS = 15  # of one that is drawn as a track
 
@@ -71,8 +71,12 @@ class Subject:
 
     @cached_property
     def patients(self) -> pd.Series | None:
-        "Of the samples, if some share one."
-        return annotated_patients(self.annotations)
+        "Of the samples, if some share one: by an annotation, or else by their names, outcomes and the fit's checks."
+        annotated = annotated_patients(self.annotations)
+        if annotated is not None or self.survival is None:
+            return annotated
+        checks = None if self.result.finding is None else self.result.finding.checks
+        return inferred_patients(self.annotations[[self.survival.time, self.survival.event]], checks)
 
     @cached_property
     def associations(self) -> pd.DataFrame:
