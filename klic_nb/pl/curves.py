@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['survival']
 
-# %% ../../nbs/api/pl/curves.ipynb #133aa93c
+# %% ../../nbs/api/pl/curves.ipynb #c913a4b3
 import warnings
 
 import numpy as np
@@ -25,8 +25,7 @@ from ..data.view import label_text
 from ..evaluate.labels import LabelsLike, as_labels
 from ..evaluate.patients import annotated_patients
 from ..evaluate.permutation import permutation_logrank
-from ..evaluate.risk_sets import numbers_at_risk
-from ..evaluate.survival import logrank, survival_table
+from ..evaluate.survival import logrank, numbers_at_risk, survival_table
 from .layout import SINGLE, Key, add_legend, band, depth_below, drawing, line_height
 from .style import cluster_colours, p_text, plain_label, plain_labels, short_names
 from ..results.finished import Result
