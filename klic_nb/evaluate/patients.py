@@ -75,7 +75,7 @@ def inferred_patients(table: pd.DataFrame, checks: pd.DataFrame | None) -> pd.Se
         patients = _checked_patients(outcomes, checks)
     return None if patients is None else patients.reindex(table.index)
 
-# %% ../../nbs/api/evaluate/patients.ipynb #684e9431
+# %% ../../nbs/api/evaluate/patients.ipynb #d5d08fb2
 _FEWEST_TIES = 3  # of each outcome
 _TIE_LEVEL = 1e-4
 _LARGEST_TIE = 10  # samples; a larger tie counts as this many
@@ -95,13 +95,14 @@ def _warn_of_repeats(table: pd.DataFrame) -> None:
 def by_patient(table: pd.DataFrame, patients: pd.Series | None, checks: pd.DataFrame | None = None) -> pd.DataFrame:
     "One row of `cluster`, `time` and `event` for each patient. A sample whose patient is unknown stands for itself."
     outcomes = table.groupby(["time", "event"]).ngroup()
-    if patients is None and (patients := inferred_patients(table[["time", "event"]], checks)) is not None:
+    if patients is None:
+        patients = inferred_patients(table[["time", "event"]], checks)
+        if patients is None:
+            if not outcomes.is_unique:
+                _warn_of_repeats(table)
+            return table
         counted = f"the {len(table):,} samples are from {patients.nunique():,} patients"
         warn(f"By {patients.name}, {counted}. Each was counted once. If that is wrong, give `patients`.")
-    if patients is None:
-        if not outcomes.is_unique:
-            _warn_of_repeats(table)
-        return table
     patients = patients.reindex(table.index)
     codes = pd.factorize(without_unknown(patients))[0]
     codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)
