@@ -7,13 +7,12 @@ __all__ = ['cdf', 'coincidence', 'confidence', 'consensus', 'criteria', 'embeddi
            'overlap', 'sample_map', 'save', 'survival', 'tracking', 'tree', 'view', 'weights']
 
 # %% ../../nbs/api/pl/index.ipynb #b07e7be8
-from .layout import save
-
 from .choice import cdf, criteria, tracking
 from .clusters import embedding, weights
 from .curves import survival
 from .forest import hazard_ratios
 from .heat_maps import heatmap, view
+from .layout import save
 from .maps import confidence, sample_map
 from .matrices import coincidence, consensus, kernel, moc, overlap
 from .trees import tree

@@ -11,10 +11,10 @@ __all__ = ['weights', 'embedding', 'survival']
 # %% ../../nbs/api/pl/clusters.ipynb #0dde940a
 import numpy as np
 import pandas as pd
-from .layout import DOUBLE, SINGLE, add_colour_bar, drawing
 from matplotlib.axes import Axes
 
 from .curves import survival  # noqa: F401
+from .layout import DOUBLE, SINGLE, add_colour_bar, drawing
 from .maps import SampleMap, draw_map, drawn_column, principal_axes
 from .style import INK, draw_image, name_columns, plain_labels, sample_order, shades, shrink_rows, write_cells
 from .tracks import annotation_table, draw_tracks

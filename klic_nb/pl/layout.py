@@ -182,12 +182,12 @@ def add_colour_bar(ax: Axes, colours: ScalarMappable, label: str, bottom: float 
     bar.tick_params(labelsize="small", length=1.5, pad=1.5)
     return bar
 
-# %% ../../nbs/api/pl/layout.ipynb #3ca5644c
+# %% ../../nbs/api/pl/layout.ipynb #b8de5c1e
 _COLUMNS = {"single": SINGLE, "double": DOUBLE}
 _WIDEST_SINGLE = 5  # inches; a figure that is wider needs both columns
 _MOST_STRETCH = 1.4  # of the height of axes that are made wider
 _LEAST_SHRINK = 0.8  # of the height of a figure with several panels
-EDITABLE = mpl.RcParams({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": None})
+EDITABLE: dict[str, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": None}
 
 
 def figure_of(plot: Axes | Figure | Array) -> Figure:
@@ -204,7 +204,7 @@ def _resize(figure: Figure, width: float) -> None:
     else:
         figure.set_figheight(figure.get_figheight() * max(scale, _LEAST_SHRINK))
 
-# %% ../../nbs/api/pl/layout.ipynb #5dfa686a
+# %% ../../nbs/api/pl/layout.ipynb #2802146e
 def save(
     plot: Axes | Figure | Array,  # what a function of `pl` returned
     path: str | os.PathLike[str],  # .pdf, .svg, .eps, .png or .tiff
@@ -220,7 +220,7 @@ def save(
     if not isinstance(width, str) and not 30 <= width <= 1500:
         raise ValueError(f"width is in millimetres, from 30 to 1,500, not {width!r}.")
     inches = _COLUMNS[check_choice(width, "width", _COLUMNS)] if isinstance(width, str) else width / _INCH
-    with staged_files(path.parent, [path.name], overwrite) as folder, plt.ioff(), mpl.rc_context(EDITABLE):
+    with staged_files(path.parent, [path.name], overwrite) as folder, plt.ioff(), plt.style.context(EDITABLE):
         figure = copy.deepcopy(figure_of(plot))
         plt.close(figure)
         _resize(figure, inches)
