@@ -187,6 +187,32 @@ def test_a_shifted_cohort_is_aligned_and_its_survival_compared(fitted, capsys):
     assert survival["patients"].tolist() == known.groupby("cluster").size().tolist()
     assert survival["events"].tolist() == known.groupby("cluster")["event"].sum().tolist()
     assert survival["logrank_p"].max() < 0.001
+    by_time = known.groupby("cluster")["time"].median().sort_values().index
+    assert survival["median"][by_time].is_monotonic_increasing
+    assert survival["hazard_ratio"][by_time].is_monotonic_decreasing
+    assert Path("out/survival.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_survival_under_other_headings_is_pointed_to_and_can_be_adjusted(fitted, capsys):
+    write_matrix(TABLES["mrna"].loc[NEW], "mrna.tsv")
+    rng = np.random.default_rng(0)
+    grade = np.where(rng.random(len(NEW)) < 0.8, TRUTH[NEW] == 0, TRUTH[NEW] != 0)
+    outcome = pd.DataFrame({"grade": grade * 1, "t.dmfs": rng.exponential(1 / (1 + 9 * grade)), "e.dmfs": 1}, NEW)
+    outcome.to_csv("outcome.csv")
+    klic(f"predict {fitted} mrna.tsv --annotations outcome.csv --out plain")
+    assert "If it is in 't.dmfs', 'e.dmfs', name them" in capsys.readouterr().out
+    options = "--time t.dmfs --event e.dmfs --adjust-for grade"
+    labels = klic(f"predict {fitted} mrna.tsv --annotations outcome.csv {options} --out out")["cluster"].dropna()
+    expected = kl.evaluate.hazard_ratios(
+        labels.astype(int), outcome["t.dmfs"], outcome["e.dmfs"], covariates=outcome["grade"]
+    )
+    assert np.allclose(np.sort(pd.read_csv("out/survival.csv")["hazard_ratio"]), np.sort(expected["hazard_ratio"][:3]))
+
+
+def test_the_figures_are_written_on_request():
+    write_study(Path("study"), NEW)
+    klic("subtypes study --figures --out out")
+    assert sorted(path.stem for path in Path("out").glob("*.pdf")) == ["consensus", "heat_map", "survival"]
 
 
 def test_survival_is_named_and_counts_a_patient_once(fitted):

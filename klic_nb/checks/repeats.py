@@ -171,7 +171,7 @@ def _pairs_of(subjects: pd.Series) -> Array:
     first = rows[np.unique(codes[rows], return_index=True)[1]][codes[rows]]
     return np.column_stack([first, rows])[(first != rows) & (len(rows) <= _MOST_PER_SUBJECT * (codes.max() + 1))]
 
-# %% ../../nbs/api/checks/repeats.ipynb #f54b2b5f
+# %% ../../nbs/api/checks/repeats.ipynb #87c750af
 _FEWEST_TWINS = 3  # pairs; fewer occur among unrelated people, and sway no verdict
 _SAME_SUBJECT = 0.9  # spacings, on average over the views
 
@@ -204,7 +204,8 @@ def find_subjects(evidence: Evidence, twins: Twins, replicates: Array) -> Repeat
     doubts = [_stem_finding(evidence, stems)] if stems is not None and stems.nunique() <= sets.max() else []
     if not sources:
         return Repeats(sets, doubts)
-    what = f"Repeated subjects, by {' and '.join(sources)}, so that {n:,} samples are of {sets.max() + 1:,}: {{}}."
+    counted = f"{n:,} samples are of {sets.max() + 1:,} subjects"
+    what = f"Repeated subjects, by {' and '.join(sources)}, so that {counted}: {{}}."
     remedy = "All were clustered, but the verdict counts each subject once. So should any test of the clusters."
     samples = evidence.names[_is_repeated(sets)]
     if sets.max() + 1 < FEWEST_FITTED:

@@ -80,14 +80,17 @@ def _with_survival(table: pd.DataFrame, sources: list[str], event: str) -> Sampl
     coded = table.drop(columns=sources).assign(**{name: times, event: events})
     return SampleData(coded, (name, event), (note, how_events_were_read(table[event])), table[event])
 
-# %% ../../nbs/api/cli/clinical.ipynb #a7648125
+# %% ../../nbs/api/cli/clinical.ipynb #e0c0f753
 _SURVIVAL_HEADINGS = [  # the columns of time, and that of the event
     (["OS (months|days)"], "OS status"),
     (["OS time"], "OS( event)?"),
     (["(days to death|death days to)", "(days to last follow.?up|last contact days to)"], "vital status"),
-    (["overall survival( time| months| days)?"], "(overall survival |vital )?status"),
+    ([r"(overall )?survival( time)?( \(?(days|months|years)\)?)?"], "(overall survival |vital )?status"),
     (["(survival )?time"], "event"),
 ]
+_ABOUT_SURVIVAL = re.compile(
+    r"(?i)surviv|vital|death|dead|censor|follow.?up|(?<![a-z])(os|pfs|dfs|rfs|dmfs|event)(?![a-z])"
+)
 
 
 def _survival_columns(table: pd.DataFrame) -> list[str]:
@@ -106,7 +109,9 @@ def _survival_columns(table: pd.DataFrame) -> list[str]:
 def _with_found_survival(table: pd.DataFrame) -> SampleData:
     columns = _survival_columns(table)
     if not table[columns].notna().any(axis=None):
-        return SampleData(table)
+        likely = [] if columns else [name for name in table if _ABOUT_SURVIVAL.search(name)]
+        note = f"No survival was recognised. If it is in {some_names(likely, 6)}, name them with --time and --event."
+        return SampleData(table, notes=(note,) if likely else ())
     *sources, event = columns
     for source in sources:
         negative = pd.to_numeric(table[source], errors="coerce") < 0
@@ -192,7 +197,16 @@ def read_clinical(
     console.say(*data.notes)
     return replace(data, notes=(*notes, *data.notes))
 
-# %% ../../nbs/api/cli/clinical.ipynb #4bd3393f
+# %% ../../nbs/api/cli/clinical.ipynb #9cef99c2
+def adjusting_columns(given: str | None, data: SampleData) -> list[str]:
+    "Those that the hazard ratios allow for."
+    if not given:
+        return []
+    if data.table is None or data.survival[0] is None:
+        raise ValueError("--adjust-for needs survival: give --annotations, --time and --event.")
+    return columns_named(data.table, given)
+
+
 def read_covariates(given: str | None, data: SampleData, account: ReadingAccount) -> pd.DataFrame | None:
     "Columns of the annotations, or the whole table in a file. Unless told otherwise, files of events are batches."
     if given is None and any(sum(file.format in EVENT_FORMATS for file in own) > 1 for own in account.sources.values()):

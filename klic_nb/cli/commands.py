@@ -62,7 +62,7 @@ def _repeated(metavar: str) -> dict[str, Any]:
 def _comma_list(text: str) -> list[str]:
     return text.split(",")
 
-# %% ../../nbs/api/cli/commands.ipynb #cf8d1dd7
+# %% ../../nbs/api/cli/commands.ipynb #9ca65bcf
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading (found from the files unless set)").add_argument
     add("--samples", **_by_view(choices=("rows", "columns")), help="rows or columns: where the samples are")
@@ -89,7 +89,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--drop", **_repeated("NAME"), help="leave out this feature")
 
 
-def _add_inputs(parser: argparse.ArgumentParser, has_report: bool = False) -> None:
+def _add_inputs(parser: argparse.ArgumentParser, has_report: bool = False, has_ratios: bool = False) -> None:
     files = "a folder, an archive, a view, or NAME=FILE; files under one NAME are stacked"
     parser.add_argument("files", nargs="+", metavar="FILE", help=files)
     add_reading_arguments(parser)
@@ -97,8 +97,9 @@ def _add_inputs(parser: argparse.ArgumentParser, has_report: bool = False) -> No
     add("--annotations", metavar="FILE", help="a table of clinical columns")
     add("--time", metavar="COLUMNS", help="survival time; with several, comma-separated, the first that is filled")
     add("--event", metavar="COLUMN", help="1 or dead for an event, 0 or alive for censoring")
-    if has_report:
+    if has_ratios or has_report:
         add("--adjust-for", metavar="COLUMNS", help="annotations that the hazard ratios allow for, such as age,stage")
+    if has_report:
         add("--gene-sets", metavar="FILE", help="a GMT file, to describe each cluster's markers")
 
 
@@ -151,11 +152,13 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     add("--jobs", dest="n_jobs", type=int, metavar="N", help="threads (all cores)")
     add("--seed", dest="random_state", type=int, default=0, metavar="N", help="the same seed gives the same result (0)")
 
-# %% ../../nbs/api/cli/commands.ipynb #768eba29
+# %% ../../nbs/api/cli/commands.ipynb #dc13f2c8
 def _subtypes(parser: argparse.ArgumentParser) -> None:
     parser.usage = "klic subtypes FILE... --out DIR [options]"
     parser.description = "Writes labels.csv, weights.csv, result.h5mu, report.html and model.h5."
     _add_outputs(parser)
+    figures = "also write heat_map.pdf, consensus.pdf and survival.pdf, at a journal's column width"
+    parser.add_argument("--figures", action="store_true", help=figures)
     add = parser.add_argument_group("method (chosen from the data unless set)").add_argument
     add("--clusters", type=_cluster_numbers, metavar="K", help="a number is obeyed; of 2-6 or 3,5 the best is taken")
     add("--jobs", dest="n_jobs", type=int, default=-1, metavar="N", help="threads (all cores)")
@@ -166,13 +169,13 @@ def _subtypes(parser: argparse.ArgumentParser) -> None:
 
 def _predict(parser: argparse.ArgumentParser) -> None:
     parser.usage = "klic predict MODEL FILE... --out DIR [options]"
-    parser.description = "Writes labels.csv, and survival.csv if the annotations have survival."
+    parser.description = "Writes labels.csv; and if the annotations have survival, survival.csv and survival.pdf."
     parser.add_argument("model", metavar="MODEL", help="the model.h5 of klic subtypes, its folder, or any saved model")
     _add_outputs(parser)
     add = parser.add_argument
     add("--align", action="store_true", help="these are a cohort of their own: bring them onto the model's scale")
     add("--replication", action="store_true", help="also check whether each cluster recurs here: replication.csv")
-    _add_inputs(parser)
+    _add_inputs(parser, has_ratios=True)
 
 
 def _inspect(parser: argparse.ArgumentParser) -> None:

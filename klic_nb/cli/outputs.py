@@ -8,37 +8,42 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/outputs.ipynb #7f02fcf4
+# %% ../../nbs/api/cli/outputs.ipynb #a48c57fd
 import argparse
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import anndata
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from matplotlib.axes import Axes
 from mudata import MuData
 from scipy import sparse
 
 import klic_nb as kl
 from ..checks.findings import reasons_left_out
-from .clinical import SampleData, columns_named, read_clinical
+from .clinical import SampleData, adjusting_columns, read_clinical
 from .console import Console, with_flags
 from .inputs import read_inputs
 from ..data.containers import as_modality, as_mudata
 from ..data.features import as_features
 from ..data.view import Kernel, ViewLike, hint_of, label_text
 from ..evaluate.labels import as_labels
+from ..evaluate.patients import annotated_patients
 from ..io.account import ReadingAccount
 from ..io.bytes.writing import check_room, write_csv
 from ..io.formats.gene_sets import read_gene_sets
 from ..results.finished import Result, escape_key
 from ..results.slots import write_result
+from ..support.messages import muted, warn
 from ..support.types import Array
 
-# %% ../../nbs/api/cli/outputs.ipynb #bed0627d
+# %% ../../nbs/api/cli/outputs.ipynb #5a6f317d
 RESULT_FILES = ("labels.csv", "weights.csv", "result.h5mu", "report.html")
 
 
@@ -57,11 +62,7 @@ def read_study(options: argparse.Namespace, console: Console) -> Study:
     "Everything that can be refused is read before the fit."
     views, account = read_inputs(options, console)
     data = read_clinical(options, views, account, console)
-    adjust_for = []
-    if options.adjust_for:
-        if data.table is None or data.survival[0] is None:
-            raise ValueError("--adjust-for needs survival: give --annotations, --time and --event.")
-        adjust_for = columns_named(data.table, options.adjust_for)
+    adjust_for = adjusting_columns(options.adjust_for, data)
     return Study(views, data, account, adjust_for, read_gene_sets(options.gene_sets) if options.gene_sets else None)
 
 # %% ../../nbs/api/cli/outputs.ipynb #78565cf4
@@ -152,3 +153,31 @@ def write_results(
         cautions=[warning for warning in console.warnings if warning not in own],
         command=console.command,
     )
+
+# %% ../../nbs/api/cli/outputs.ipynb #23a80d44
+FIGURE_FILES = ("heat_map.pdf", "consensus.pdf", "survival.pdf")
+
+
+def write_figure(path: Path, draw: Callable[[], Axes]) -> None:
+    "Its doubts have been raised already, by the report or by the tests."
+    try:
+        with plt.ioff(), muted():
+            ax = draw()
+    except ValueError as error:
+        warn(f"{path.name} was not written. {error}")
+    else:
+        kl.pl.save(ax, path)
+        plt.close(ax.get_figure(root=True))
+
+
+def write_figures(folder: Path, model: kl.Subtypes, study: Study) -> None:
+    if model.n_clusters_ < 2:
+        warn("No figures were written, since there is one cluster. To cut it anyway, give --clusters.")
+        return
+    write_figure(folder / "heat_map.pdf", lambda: kl.pl.heatmap(model, study.views))
+    write_figure(folder / "consensus.pdf", lambda: kl.pl.consensus(model))
+    table = study.data.table
+    time, event = study.data.survival
+    if table is not None and time is not None:
+        curves = partial(kl.pl.survival, model, table[time], table[event], patients=annotated_patients(table))
+        write_figure(folder / "survival.pdf", curves)

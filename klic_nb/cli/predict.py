@@ -8,16 +8,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/predict.ipynb #a799a207
+# %% ../../nbs/api/cli/predict.ipynb #c12422b8
 import argparse
 from pathlib import Path
 
 import pandas as pd
+from scipy import stats
 
 import klic_nb as kl
-from .clinical import SampleData, read_clinical
+from .clinical import SampleData, adjusting_columns, read_clinical
 from .console import Console
 from .matching import expected_views
+from .outputs import write_figure
 from .remembering import read_for_model
 from ..data.view import ViewLike
 from ..evaluate.patients import annotated_patients
@@ -25,7 +27,7 @@ from ..evaluate.survival import survival_table
 from ..io.account import about_file
 from ..io.bytes.writing import check_free, staged_files, write_csv
 from ..methods.estimator import PredictingEstimator
-from ..support.messages import muted, warn
+from ..support.messages import muted, some_names, warn
 
 # %% ../../nbs/api/cli/predict.ipynb #a2576e36
 def _assessed(
@@ -58,11 +60,17 @@ def _tally(labels: pd.DataFrame) -> str:
         text += f" Flagged as unfamiliar, and left without a cluster: {labels['flagged'].sum():,}."
     return text
 
-# %% ../../nbs/api/cli/predict.ipynb #24950788
+# %% ../../nbs/api/cli/predict.ipynb #a65e5611
 _PERMUTATIONS = 9999  # the least p-value is then 0.0001
 
 
-def _survival(clusters: pd.Series, data: SampleData, console: Console) -> pd.DataFrame | None:
+def _median_time(patients: pd.DataFrame) -> float:
+    "When the Kaplan-Meier curve first reaches one half; NaN if it never does."
+    curve = stats.ecdf(stats.CensoredData.right_censored(patients["time"], patients["event"] == 0)).sf
+    return float(pd.Series(curve.quantiles)[curve.probabilities.round(12) <= 0.5].min())
+
+
+def _patients(clusters: pd.Series, data: SampleData) -> pd.DataFrame | None:
     "None without survival, or without two clusters to compare."
     time, event = data.survival
     if data.table is None or time is None:
@@ -72,27 +80,45 @@ def _survival(clusters: pd.Series, data: SampleData, console: Console) -> pd.Dat
         warn("Survival was not compared, since fewer than two clusters have patients with it.")
         return None
     with muted():  # its doubts were raised when it was read
-        patients = survival_table(
-            clusters, data.table[time], data.table[event], patients=annotated_patients(data.table)
-        )
-        test = kl.evaluate.permutation_logrank(
-            patients["cluster"], patients["time"], patients["event"], max_permutations=_PERMUTATIONS
-        )
-    table = patients.groupby("cluster", observed=True)["event"].agg(patients="size", events="sum").astype(int)
-    console.say("", table.to_string(), f"Survival by cluster: log-rank p = {test['p_value']:.2g}, by permutation.")
+        return survival_table(clusters, data.table[time], data.table[event], patients=annotated_patients(data.table))
+
+
+def _survival(patients: pd.DataFrame, covariates: pd.DataFrame | None, console: Console) -> pd.DataFrame:
+    outcome = patients["cluster"], patients["time"], patients["event"]
+    with muted():
+        test = kl.evaluate.permutation_logrank(*outcome, max_permutations=_PERMUTATIONS)
+    groups = patients.groupby("cluster", observed=True)
+    table = groups["event"].agg(patients="size", events="sum").astype(int)
+    table["median"] = groups[["time", "event"]].apply(_median_time)
+    lines = [f"Survival by cluster: log-rank p = {test['p_value']:.2g}, by permutation."]
+    if patients["event"].any():
+        ratios = kl.evaluate.hazard_ratios(*outcome, covariates=covariates).query("term == 'cluster'")
+        by_cluster = ratios.set_index(ratios["level"].astype(int))
+        table = table.join(by_cluster[["hazard_ratio", "lower", "upper"]])
+        if covariates is not None:
+            p_value = ratios["p_term"].iloc[0]
+            lines.append(f"Allowing for {some_names(covariates)}, as the ratios do: p = {p_value:.2g}.")
+    console.say("", table.round(2).to_string(), *lines)
     return table.assign(logrank_p=test["p_value"])
+
+# %% ../../nbs/api/cli/predict.ipynb #ac6266f8
+_LEGEND = (
+    "share, fitted_share: of these samples, and of the fit's. overlap: the Jaccard index with its match when these\n"
+    "are clustered by themselves; it replicates at 0.6, with p_value under 0.01. igp: the in-group proportion,\n"
+    "the share of its members whose nearest neighbour is a member."
+)
 
 
 def _replication(table: pd.DataFrame, console: Console) -> pd.DataFrame:
     recurring = f"{table['replicates'].sum()} of the {len(table)} clusters replicate."
     verdict = f"Clustered by themselves, these samples have the verdict {table.attrs['verdict']!r}."
-    console.say("", table.round(3).to_string(), f"{recurring} {verdict}")
+    console.say("", table.to_string(float_format="{:.2g}".format), _LEGEND, f"{recurring} {verdict}")
     return table
 
-# %% ../../nbs/api/cli/predict.ipynb #9df9ac5e
+# %% ../../nbs/api/cli/predict.ipynb #8bcb2c3a
 def execute(options: argparse.Namespace, console: Console) -> None:
     out = Path(options.out)
-    names = ["labels.csv", "replication.csv", "survival.csv"]
+    names = ["labels.csv", "replication.csv", "survival.csv", "survival.pdf"]
     check_free(out, names, options.overwrite)
     path = Path(options.model, "model.h5") if Path(options.model).is_dir() else Path(options.model)
     model = kl.load(path)
@@ -104,19 +130,26 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     model.set_params(progress=console.shows_progress)
     views, account = read_for_model(model, expected, options, console)
     data = read_clinical(options, views, account, console)
-    replication = None
+    adjust_for = adjusting_columns(options.adjust_for, data)
+    tables = {}
     if isinstance(model, kl.Subtypes):
         adjusted_for = dict.fromkeys(model._predictor.design.names)
         covariates = account.observed[[]] if data.table is None else data.table.filter(list(adjusted_for))
         labels = _assessed(model, views, covariates, options.align)
         if options.replication:
-            replication = _replication(model.replication(views, covariates=covariates, align=options.align), console)
+            found = model.replication(views, covariates=covariates, align=options.align)
+            tables["replication.csv"] = _replication(found, console)
     else:
         labels = _predicted(model, views)
-    survival = _survival(labels["cluster"], data, console)
+    patients = _patients(labels["cluster"], data)
+    if patients is not None:
+        given = data.table[adjust_for] if adjust_for and data.table is not None else None
+        tables["survival.csv"] = _survival(patients, given, console)
     with staged_files(out, names, options.overwrite) as folder:
         write_csv(labels.reindex(account.observed.index).round(4), folder / "labels.csv")
-        for name, table in {"replication.csv": replication, "survival.csv": survival}.items():
-            if table is not None:
-                table.to_csv(folder / name, lineterminator="\n")
+        for name, table in tables.items():
+            table.to_csv(folder / name, lineterminator="\n")
+        if patients is not None:
+            outcome = patients["cluster"], patients["time"].rename(data.survival[0]), patients["event"]
+            write_figure(folder / "survival.pdf", lambda: kl.pl.survival(*outcome))
     console.say("", f"{_tally(labels)} The labels are in {out / 'labels.csv'}.")

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/subtypes.ipynb #ebf03799
+# %% ../../nbs/api/cli/subtypes.ipynb #1e6053e3
 import argparse
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,14 +19,14 @@ import pandas as pd
 from .clinical import read_covariates
 from .console import Console
 from .inputs import feature_views, for_views
-from .outputs import RESULT_FILES, read_study, write_results
+from .outputs import FIGURE_FILES, RESULT_FILES, read_study, write_figures, write_results
 from .remembering import reading_arguments
 from ..data.view import ViewLike
 from ..io.bytes.writing import check_free, staged_files
 from ..methods.subtypes import Subtypes
 from ..results.result import as_result
 
-# %% ../../nbs/api/cli/subtypes.ipynb #02497578
+# %% ../../nbs/api/cli/subtypes.ipynb #e24d898e
 def asked_model(
     options: argparse.Namespace, views: Mapping[str, ViewLike], covariates: pd.DataFrame | None
 ) -> Subtypes:
@@ -43,7 +43,7 @@ def asked_model(
 
 def execute(options: argparse.Namespace, console: Console) -> None:
     out = Path(options.out)
-    names = [*RESULT_FILES, "model.h5"]
+    names = [*RESULT_FILES, "model.h5", *(FIGURE_FILES if options.figures else ())]
     check_free(out, names, options.overwrite)
     study = read_study(options, console)
     data = study.data
@@ -63,5 +63,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     with staged_files(out, names, options.overwrite) as folder:
         model.save(folder / "model.h5")
         write_results(folder, "subtypes", result, study, console, confidence=model.confidence_)
+        if options.figures:
+            write_figures(folder, model, study)
     prepared = (f"{view}: taken for {row['kind']}; {row['steps']}." for view, row in model.preparation_.iterrows())
     console.say("", *prepared, "", model.summary(), "", f"The results are in {out}; open {out / 'report.html'}.")

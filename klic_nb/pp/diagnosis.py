@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['prepare']
 
-# %% ../../nbs/api/pp/diagnosis.ipynb #f80d330c
+# %% ../../nbs/api/pp/diagnosis.ipynb #965f1c35
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -18,13 +18,13 @@ from anndata import AnnData
 
 from ..data.view import Table, View
 from ..data.views import Views
-from .kinds import KINDS, UNLOGGED, Diagnosis, as_told, tell_kind
+from .kinds import KINDS, NARROW, UNLOGGED, Diagnosis, as_told, tell_kind
 from .preparation import describe_preparation, fit_preparation
 from ..support.arrays import as_dense
 from ..support.checks import check_choice
 from ..support.messages import naming, some_names
 
-# %% ../../nbs/api/pp/diagnosis.ipynb #e9f95c96
+# %% ../../nbs/api/pp/diagnosis.ipynb #2dd5ba36
 Prepare: TypeAlias = "str | Mapping[str, str | None] | None"
 
 
@@ -49,9 +49,17 @@ def diagnose_view(view: View, asked: str | None = "auto") -> Diagnosis:
     if asked != "auto":
         return as_told(view.data, asked, "as you asked")
     told = tell_kind(view.data)
-    if view.hint in KINDS and _could_be(view.hint, told):
+    if view.hint in KINDS and (_could_be(view.hint, told) or _are_few_counts(view)):
         return Diagnosis(view.hint, "as its source says", told.zero_is_missing)
     return told
+
+
+def _are_few_counts(view: View) -> bool:
+    "Whole numbers in a few columns could be anything, so the source's word decides."
+    if view.hint != "counts" or view.data.levels or view.data.values.shape[1] > NARROW:
+        return False
+    values = as_dense(view.data.values)
+    return not ((values < 0) | (values % 1 > 0)).any()
 
 
 def _could_be(hint: str, told: Diagnosis) -> bool:

@@ -238,7 +238,7 @@ def _list_folder(folder: Path, listing: Listing, may_lack_views: bool = False) -
             raise ValueError(f"{shown(folder)}: It is an archive with no table of measurements. {why or advice + '.'}")
         raise IsADirectoryError(f"{folder}: Is a directory, and has no table of measurements. {advice}.")
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #dcefa7b8
+# %% ../../../nbs/api/io/studies/folders.ipynb #c74902eb
 def files_in(path: Path, remarks: Remarks) -> list[Path]:
     "The files of one view that a path stands for."
     path = _as_folder(path, remarks)
@@ -248,7 +248,7 @@ def files_in(path: Path, remarks: Remarks) -> list[Path]:
         return matrix_files(path)
     listing = Listing(remarks=remarks)
     _list_folder(path, listing)
-    remarks.leave_out("file", (table.name for table in listing.sample_tables), "about the samples")
+    remarks.leave_out("file", (table.name for table in listing.sample_tables), "annotations, and so no view")
     return [file for item in listing.inputs for file in files_in(item.path, remarks)]
 
 
@@ -280,5 +280,5 @@ def list_inputs(inputs: list[Input], sort_files: bool = False) -> Listing:
     if not listing.inputs:
         raise ValueError("There is no table of measurements among the files.")
     names = [path.name for path in listing.sample_tables]
-    listing.remarks.leave_out("file", names, "about the samples, so not a view; to cluster on one, give it a name")
+    listing.remarks.leave_out("file", names, "annotations, and so no view; to cluster on one, give it a name")
     return listing
