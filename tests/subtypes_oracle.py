@@ -242,24 +242,35 @@ def touching_pairs(graph, clusters):
     return closeness
 
 
-def find_groups(x, rng):
+def find_groups(x, rng, repeats=()):
     graph = neighbour_graph(x)
     communities = louvain(graph, rng)
-    clusters, gaps = communities.copy(), set()
-    while untested := {pair: c for pair, c in touching_pairs(graph, clusters).items() if pair not in gaps}:
-        i, j = max(untested, key=untested.get)
-        if has_gap(x, graph, communities, clusters == i, clusters == j):
-            gaps.add((i, j))
+    clusters, gaps = communities.copy(), {}
+    while True:
+        if untested := {pair: c for pair, c in touching_pairs(graph, clusters).items() if pair not in gaps}:
+            i, j = max(untested, key=untested.get)
+            if has_gap(x, graph, communities, clusters == i, clusters == j):
+                gaps[i, j] = untested[i, j]
+                continue
+        elif lucky := [(i, j) for i, j in gaps if repeats and not is_parted(clusters == i, clusters == j, repeats)]:
+            i, j = max(lucky, key=gaps.get)
         else:
-            clusters[clusters == j] = i
-            gaps = {pair for pair in gaps if i not in pair and j not in pair}
-    return np.unique(clusters, return_inverse=True)[1]
+            return np.unique(clusters, return_inverse=True)[1]
+        clusters[clusters == j] = i
+        gaps = {pair: c for pair, c in gaps.items() if i not in pair and j not in pair}
 
 
-def gap_support(x, rng):
-    """The share of the repeats that find a gap."""
+def is_parted(first, second, repeats):
+    homes = [
+        [np.bincount(groups[own[rows]], minlength=1).argmax() for own in (first, second)] for rows, groups in repeats
+    ]
+    return np.mean([one != other for one, other in homes]) >= SETTINGS["gap_support"]
+
+
+def repeated_groups(x, rng):
+    """Each repeat's rows, and their groups."""
     deals = [rng.permutation(len(x)) % 5 for _ in range(np.clip(1200 // len(x), 1, 4))]
-    return np.mean([find_groups(x[folds != fold], rng).max() > 0 for folds in deals for fold in range(5)])
+    return [(folds != fold, find_groups(x[folds != fold], rng)) for folds in deals for fold in range(5)]
 
 
 # Section 5: the test for structure
@@ -333,8 +344,8 @@ def subtypes(list_of_arrays, seed=0):
     weights = view_weights(points, strengths, rng)
     joint = np.hstack([np.sqrt(w) * x for w, x in zip(weights, points, strict=True)])
     groups = find_groups(joint, rng)
-    if groups.max() > 0 and gap_support(joint, rng) < SETTINGS["gap_support"]:
-        groups[:] = 0
+    if groups.max() > 0:
+        groups = find_groups(joint, np.random.default_rng(seed), repeated_groups(joint, rng))
     largest = groups == np.bincount(groups).argmax()
     dominant = bool(largest.mean() >= SETTINGS["dominant_share"])
     kernel = sum(w * view_kernel(x) for w, x in zip(weights, points, strict=True))
@@ -345,6 +356,6 @@ def subtypes(list_of_arrays, seed=0):
         for table, (x, strength) in zip(list_of_arrays, map(components, list_of_arrays), strict=True)
         if strength >= SETTINGS["least_strength"] or table.shape[1] < 10
     ]
-    structure = structure_p(strong, rng) <= 0.05
+    structure = structure_p(strong, rng) * (1 if dominant else groups.max() + 1) <= 0.05
     verdict = "clusters" if groups.max() > 0 else "continuum" if structure else "none"
     return Result(verdict, int(groups.max()) + 1, kernel_k_means(kernel, groups, dominant, structure, rng), weights)

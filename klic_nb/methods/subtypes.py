@@ -240,7 +240,7 @@ def _named_views(given: ViewsLike, names: list[str]) -> ViewsLike:
         return {names[0]: given}
     return given
 
-# %% ../../nbs/api/methods/subtypes.ipynb #fb7a4c0f
+# %% ../../nbs/api/methods/subtypes.ipynb #56959009
 def _set_finding(model: Subtypes, fit: SubtypesFit, checked: Checked, ks: list[int] | None, run: Run) -> None:
     views = checked.views
     clustering = fit.clustering
@@ -249,7 +249,7 @@ def _set_finding(model: Subtypes, fit: SubtypesFit, checked: Checked, ks: list[i
     model.route_ = "dense" if run.dense else "factored"
     model.seed_ = run.seed
     model.versions_ = dict(library_versions())
-    model.criterion_ = clustering.merit_name if clustering.k > clustering.groups.max() + 1 else "gap_p"
+    model.criterion_ = clustering.cuts.merit_name if clustering.k > clustering.groups.max() + 1 else "gap_p"
     model.verdict_ = clustering.verdict
     model.evidence_ = {
         "gap_p": float(clustering.cuts.tree.gaps.min()),
@@ -267,7 +267,7 @@ def _set_finding(model: Subtypes, fit: SubtypesFit, checked: Checked, ks: list[i
     model.tree_ = tree_table(fit)
     model.preparation_ = preparation_table(fit, views)
     model.explanations_ = explanation_table(fit, views, checked.covariates)
-    model.repeats_ = views.frame(clustering.repeats.labels(clustering.k).T[fit.proxies], None, fill=-1)
+    model.repeats_ = views.frame(clustering.repeats(clustering.k).T[fit.proxies], None, fill=-1)
     if checked.covariates.shape[1]:
         model.covariates_ = as_typed(checked.covariates).reindex(views.obs_names)
 
@@ -292,7 +292,7 @@ def _set_cautions(model: Subtypes, fit: SubtypesFit, checked: Checked) -> None:
         model.explanations_[~is_said.astype(bool)],
     )
 
-# %% ../../nbs/api/methods/subtypes.ipynb #a1f0624b
+# %% ../../nbs/api/methods/subtypes.ipynb #7253f7dd
 def _set_space(model: Subtypes, fit: SubtypesFit, views: Views, run: Run) -> None:
     names = list(views.by_name)
     model.weights_ = views.frame(fit.weights.astype(float), names, fill=0)
@@ -307,7 +307,7 @@ def _set_space(model: Subtypes, fit: SubtypesFit, views: Views, run: Run) -> Non
     model.kernel_ = expose_kernel(FactoredKernel(factors), views.order, len(views.obs_names), run.dense)
     model.graph_ = _graph(fit.neighbours, views)
 
-    repeats = fit.clustering.repeats.labels(fit.clustering.k)
+    repeats = fit.clustering.repeats(fit.clustering.k)
     means = consensus_with_clusters(fit.labels[fit.integration.subsample.rows], repeats)[fit.proxies]
     clusters = model.clusters_.index
     model.sample_consensus_ = views.frame(means, clusters, fill=np.nan)

@@ -56,7 +56,7 @@ def default_ks(cohort: Cohort, tree: Tree, settings: Settings) -> list[int]:
     parts = min(max(len(tree.groups) // (SMALLEST_GROUP + 1), 2), settings.most_clusters)
     return list(range(1, tree.n_groups + parts))
 
-# %% ../../nbs/api/subtypes/clusters.ipynb #658905b9
+# %% ../../nbs/api/subtypes/clusters.ipynb #a1fd6f19
 @dataclass(frozen=True)
 class Cuts:
     "A cohort's clusters at each K up to `most`."
@@ -80,9 +80,9 @@ class Cuts:
     @cached_property
     def first_to_cut(self) -> Array:
         "The rows of the dominant group, or else of the one that the kernel would cut first; none by the tree."
-        if self.has_dominant_group or self.by_tree or not len(self._pooled[1]):
+        if self.has_dominant_group or self.by_tree or not len(self._eigenvalues[1]):
             return dominant_group(self.cohort, self.tree, self.settings)
-        return np.flatnonzero(self.tree.groups == self._pooled[1][0])
+        return np.flatnonzero(self.tree.groups == self._eigenvalues[1][0])
 
     def labels(self, k: int) -> Array:
         "There are fewer than `k` clusters only if there are fewer distinct samples."
@@ -92,18 +92,22 @@ class Cuts:
         return self._labels[k]
 
     def _cut_groups(self, k: int) -> Array:
-        owners = self._pooled[1]
+        owners = self._eigenvalues[1]
         extra = np.bincount(owners[: k - self.tree.n_groups], minlength=self.tree.n_groups)
         labels = self.tree.groups * k
         for group in np.flatnonzero(extra).tolist():
             labels[self.tree.groups == group] += self._cut_group(group, 1 + extra[group])
         return np.unique(labels, return_inverse=True)[1]
 
+    @property
+    def merit_name(self) -> str:
+        return "modularity" if self.by_tree else "eigengap"
+
     def merit(self, k: int) -> float:
         "The modularity or the eigengap; NaN where it does not apply."
         if self.by_tree:
             return self._modularity(k) if k <= len(self.tree.levels) else np.nan
-        values = np.concatenate([np.ones(self.tree.n_groups), self._pooled[0]])
+        values = np.concatenate([np.ones(self.tree.n_groups), self._eigenvalues[0]])
         return float(values[k - 1] - values[k]) if self.tree.n_groups <= k < len(values) else np.nan
 
     def best_k(self, offered: Sequence[int], cut_further: bool) -> int:
@@ -122,7 +126,7 @@ class Cuts:
         return {group: leading_spectrum(block, self.most + 1) for group, block in blocks.items()}
 
     @cached_property
-    def _pooled(self) -> tuple[Array, Array]:
+    def _eigenvalues(self) -> tuple[Array, Array]:
         "Every group's eigenvalues but its first, from the largest down, and whose each is."
         values = [spectrum.values[1:] for spectrum in self._spectra.values()]
         owners = np.repeat(list(self._spectra), [len(own) for own in values])

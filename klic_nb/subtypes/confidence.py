@@ -8,20 +8,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/confidence.ipynb #cb80a2e8
+# %% ../../nbs/api/subtypes/confidence.ipynb #09c3b4e7
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
-from .clusters import Cuts
+from .view_models import spread_out
 from ..support.seeds import random_stream
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/confidence.ipynb #d2142bb3
+# %% ../../nbs/api/subtypes/confidence.ipynb #10e2082f
 _FOLDS = 5
 _MOST_DEALS = 4
 _DEALT_SAMPLES = 1200  # over all deals; a larger cohort has more neighbours to share its evidence
@@ -36,22 +35,11 @@ def draw_repeats(subjects: Array, seed: int) -> list[Array]:
     return [np.flatnonzero(deal != fold) for deal in deals for fold in range(_FOLDS)]
 
 
-@dataclass(frozen=True)
-class Repeats:
-    "The cuts of each repeat, and which of the `n` samples it has."
+def stacked(n: int, rows: Sequence[Array], labels: Sequence[Array]) -> Array:
+    "Repeats x samples, from each repeat's `labels` at its `rows`. A sample that was left out has -1."
+    return np.array([spread_out(own.astype(np.int16), drawn, n, -1) for own, drawn in zip(labels, rows)])
 
-    n: int
-    rows: list[Array]
-    cuts: list[Cuts]
-
-    def labels(self, ks: int | Sequence[int]) -> Array:
-        "Repeats x samples, at one K or each at its own. A sample that was left out has -1."
-        labels = np.full((len(self.rows), self.n), -1, np.int16)
-        for own, rows, cuts, k in zip(labels, self.rows, self.cuts, np.broadcast_to(ks, len(labels))):
-            own[rows] = cuts.labels(k)
-        return labels
-
-# %% ../../nbs/api/subtypes/confidence.ipynb #78e93b3f
+# %% ../../nbs/api/subtypes/confidence.ipynb #e74e3d1d
 _OWN_SAY = 0.75  # the neighbours rank the samples that always stayed; more of them makes every border too doubtful
 
 
@@ -74,6 +62,12 @@ def _adjusted_rand(shared: Array) -> float:
 def stability(labels: Array, repeats: Array) -> float:
     "The mean adjusted Rand index of `labels` with the repeats."
     return float(np.mean([_adjusted_rand(_shared(labels, repeat)) for repeat in repeats]))
+
+
+def share_parted(labels: Array, repeats: Array) -> Array:
+    "Clusters x clusters: the share of the repeats that have most of one and most of the other in different clusters."
+    homes = np.array([_shared(labels, repeat).argmax(axis=1) for repeat in repeats])
+    return (homes[:, :, None] != homes[:, None, :]).mean(axis=0)
 
 
 def share_staying(labels: Array, repeats: Array) -> Array:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/finding.ipynb #1ec18a3c
+# %% ../../nbs/api/subtypes/finding.ipynb #fc4762a1
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +17,14 @@ import numpy as np
 
 from ..recipes.run import Run
 from .clusters import Cohort, Cuts, default_ks
-from .confidence import Repeats, draw_repeats, share_staying, smoothed_confidence, stability
+from klic_nb.subtypes.confidence import (
+    draw_repeats,
+    share_parted,
+    share_staying,
+    smoothed_confidence,
+    stability,
+    stacked,
+)
 from .groups import Tree, find_groups
 from .settings import Settings
 from .verdict import STRUCTURE_LEVEL, structure_p_value
@@ -25,7 +32,7 @@ from .view_models import FittedView
 from ..support.seeds import random_stream
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/finding.ipynb #e572cef7
+# %% ../../nbs/api/subtypes/finding.ipynb #9a720c65
 @dataclass(frozen=True)
 class Search:
     "The search for gaps in a cohort, and in its repeats when those are needed."
@@ -50,12 +57,14 @@ class Search:
         "The share of the repeats that found any gap."
         return float(np.mean([tree.n_groups > 1 for _, tree in self.repeated]))
 
+    def _parted(self, labels: Array) -> Array:
+        return share_parted(labels, stacked(len(labels), self.drawn, [tree.groups for _, tree in self.repeated]))
+
     @cached_property
     def tree(self) -> Tree:
-        tree = find_groups(self.cohort.graph, self.settings, random_stream(self.run.seed, "groups"))
-        return tree if tree.n_groups > 1 and self.support >= self.settings.gap_support else tree.without_gaps()
+        return find_groups(self.cohort.graph, self.settings, random_stream(self.run.seed, "groups"), self._parted)
 
-# %% ../../nbs/api/subtypes/finding.ipynb #35ecc2b2
+# %% ../../nbs/api/subtypes/finding.ipynb #ba6cd0b7
 @dataclass(frozen=True)
 class Clustering:
     "What was found among the samples that were clustered."
@@ -75,18 +84,18 @@ class Clustering:
     def is_faint(self) -> bool:
         return self.verdict == "continuum" and self.structure > STRUCTURE_LEVEL
 
-    @property
-    def merit_name(self) -> str:
-        return "modularity" if self.cuts.by_tree else "eigengap"
-
     @cached_property
-    def repeats(self) -> Repeats:
+    def _repeated_cuts(self) -> list[Cuts]:
         "They look for groups only if the whole cohort has some."
-        cuts = [
+        return [
             replace(self.cuts, cohort=cohort, tree=tree if self.verdict == "clusters" else tree.without_gaps())
             for cohort, tree in self.search.repeated
         ]
-        return Repeats(len(self.groups), self.search.drawn, cuts)
+
+    def repeats(self, ks: int | list[int]) -> Array:
+        "Repeats x samples: their clusters, at one K or each at its own."
+        labels = [cuts.labels(int(k)) for cuts, k in np.broadcast(self._repeated_cuts, ks)]
+        return stacked(len(self.groups), self.search.drawn, labels)
 
     @cached_property
     def is_cut_further(self) -> bool:
@@ -99,8 +108,8 @@ class Clustering:
 
     def is_steady(self, k: int) -> bool:
         "Whether the cut into `k` clusters is stable, or no less so than the groups are."
-        of_groups = stability(self.groups, self.repeats.labels(self.cuts.tree.n_groups))
-        return stability(self.labels[k], self.repeats.labels(k)) >= min(self.cuts.settings.stable, of_groups)
+        of_groups = stability(self.groups, self.repeats(self.cuts.tree.n_groups))
+        return stability(self.labels[k], self.repeats(k)) >= min(self.cuts.settings.stable, of_groups)
 
     @cached_property
     def k(self) -> int:
@@ -110,13 +119,13 @@ class Clustering:
     def confidence(self) -> Array:
         "A repeat that loses the gaps between large groups would find structure there, and cut."
         ks = []
-        for cuts in self.repeats.cuts:
+        for cuts in self._repeated_cuts:
             lost_gaps = cuts.has_dominant_group and not self.cuts.has_dominant_group
             ks.append(cuts.best_k(self.offered, self.is_cut_further or lost_gaps))
         labels = self.labels[self.k]
-        return smoothed_confidence(labels, share_staying(labels, self.repeats.labels(ks)), self.cuts.cohort.graph.links)
+        return smoothed_confidence(labels, share_staying(labels, self.repeats(ks)), self.cuts.cohort.graph.links)
 
-# %% ../../nbs/api/subtypes/finding.ipynb #f6f18157
+# %% ../../nbs/api/subtypes/finding.ipynb #c1bc498a
 _BEYOND_NOISE = 2  # Tracy-Widom scales above the edge, which noise reaches less than once in a hundred times
 
 
@@ -151,6 +160,8 @@ def find_clusters(
     cuts = Cuts(cohort, tree, max(wanted), settings, run.seed)
     tested = rows[cohort.graph.one_for_each_subject(cuts.first_to_cut)]
     structure = _structure(views, tested, settings, run.seed) if len(tested) else np.nan
+    if len(tested) and not cuts.has_dominant_group:  # it was picked from all the groups
+        structure = min(structure * tree.n_groups, 1.0)
     is_faint = tree.n_groups == 1 and structure > STRUCTURE_LEVEL and _is_faint(views, weights, settings)
     without_gaps = "continuum" if structure <= STRUCTURE_LEVEL or is_faint else "none"
     verdict = "clusters" if tree.n_groups > 1 else without_gaps

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/groups.ipynb #60d2c334
+# %% ../../nbs/api/subtypes/groups.ipynb #0006f8d6
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -86,7 +87,7 @@ def _touching(links: Array, settings: Settings) -> Array:
     touches = is_strong & (volumes[:, None] <= volumes)
     return touches | touches.T
 
-# %% ../../nbs/api/subtypes/groups.ipynb #a90d7a02
+# %% ../../nbs/api/subtypes/groups.ipynb #40ab7f34
 class _Merging:
     "Communities while they are merged into clusters."
 
@@ -100,6 +101,7 @@ class _Merging:
         self.community_links = (members.T @ (graph.links @ members)).toarray() + faint
         self.links = self.community_links.copy()
         self.cluster = np.arange(len(self.links))
+        self.levels = [self.cluster.copy()]
         self.valleys = np.full(self.links.shape, np.nan)  # the p-values of the pairs that are kept apart
 
     def merge(self, first: int, second: int) -> None:
@@ -107,7 +109,8 @@ class _Merging:
         self.links[:, first] += self.links[:, second]
         self.links[second] = self.links[:, second] = 0
         self.cluster[self.cluster == second] = first
-        self.valleys[first] = self.valleys[:, first] = np.nan
+        self.levels.append(self.cluster.copy())
+        self.valleys[[first, second]] = self.valleys[:, [first, second]] = np.nan
 
     def valley(self, first: int, second: int) -> tuple[float, bool]:
         "The p-value of the valley where two clusters touch, and whether it makes a gap."
@@ -134,7 +137,7 @@ class _Merging:
         distances = ((self.graph.points[rows] - self.centres[community]) ** 2).sum(axis=1)
         return rows[np.argsort(distances * ~inside, kind="stable")[: self.settings.contact]]
 
-# %% ../../nbs/api/subtypes/groups.ipynb #9246014d
+# %% ../../nbs/api/subtypes/groups.ipynb #7d9f74d2
 class Tree(NamedTuple):
     "Communities, merged step by step. The first `n_groups` clusters have gaps between them."
 
@@ -166,12 +169,9 @@ def _few_enough(community: Array, points: Array) -> Array:
     community[~kept] = community[kept][nearest(points[~kept], points[kept], 1).places[:, 0]]
     return np.unique(community, return_inverse=True)[1]
 
-
-def find_groups(graph: NeighbourGraph, settings: Settings, rng: np.random.Generator) -> Tree:
-    "The tree of the samples in `graph`."
-    community = _few_enough(communities(graph.links, settings.resolution, rng), graph.points)
-    merging = _Merging(graph, community, settings)
-    levels = [merging.cluster.copy()]
+# %% ../../nbs/api/subtypes/groups.ipynb #506f06ce
+def _merge_without_gaps(merging: _Merging) -> None:
+    settings = merging.settings
     while (untested := _touching(merging.links, settings) & np.isnan(merging.valleys)).any():
         first, second = _best_pair(_closeness(merging.links, settings) * untested)
         p_value, is_gap = merging.valley(first, second)
@@ -179,7 +179,27 @@ def find_groups(graph: NeighbourGraph, settings: Settings, rng: np.random.Genera
             merging.valleys[first, second] = merging.valleys[second, first] = p_value
         else:
             merging.merge(first, second)
-            levels.append(merging.cluster.copy())
+
+
+def find_groups(
+    graph: NeighbourGraph,
+    settings: Settings,
+    rng: np.random.Generator,
+    support: Callable[[Array], Array] | None = None,  # from labels, the share of the repeats that part each pair
+) -> Tree:
+    "The tree of the samples in `graph`."
+    community = _few_enough(communities(graph.links, settings.resolution, rng), graph.points)
+    merging = _Merging(graph, community, settings)
+    _merge_without_gaps(merging)
+    while support is not None and len(left := np.unique(merging.cluster)) > 1:
+        is_lucky = ~np.isnan(merging.valleys)
+        is_lucky[np.ix_(left, left)] &= (
+            support(np.searchsorted(left, merging.cluster)[community]) < settings.gap_support
+        )
+        if not is_lucky.any():
+            break
+        merging.merge(*_best_pair(_closeness(merging.links, settings) * is_lucky))
+        _merge_without_gaps(merging)
 
     groups = merging.cluster.copy()
     n_groups = len(np.unique(groups))
@@ -190,6 +210,5 @@ def find_groups(graph: NeighbourGraph, settings: Settings, rng: np.random.Genera
         between = valleys[np.ix_(groups[merging.cluster == first], groups[merging.cluster == second])]
         gaps[k - 1] = merging.valley(first, second)[0] if np.isnan(between).all() else np.nanmax(between)
         merging.merge(first, second)
-        levels.append(merging.cluster.copy())
-    numbered = np.array([np.unique(level, return_inverse=True)[1] for level in levels[::-1]])
+    numbered = np.array([np.unique(level, return_inverse=True)[1] for level in merging.levels[::-1]])
     return Tree(community, numbered, gaps, n_groups)

@@ -11,7 +11,7 @@ __all__ = []
 # %% ../../nbs/api/subtypes/settings.ipynb #f1b8c4a8
 from dataclasses import dataclass
 
-# %% ../../nbs/api/subtypes/settings.ipynb #d39509d6
+# %% ../../nbs/api/subtypes/settings.ipynb #f7cebb81
 @dataclass(frozen=True)
 class Settings:
     "The tunable numbers, by stage."
@@ -52,7 +52,7 @@ class Settings:
     gap_power: float = 2.5  # over the smaller side's size to this power: more samples offer more places to cut
 
     # K and the verdict
-    gap_support: float = 0.6  # the share of the repeats that must find a gap too; one search can be lucky
+    gap_support: float = 0.6  # the share of the repeats that must find the same gap; one search can be lucky
     least_strength: float = 0.6  # a weaker view is mostly noise or outliers, and its shape says nothing
     dominant_share: float = 0.8  # a group with this share of the samples is the cohort, and may be cut further
     cut_resolution: float = 0.4  # of the modularity by which large groups are cut; below 1, which shatters them

@@ -25,7 +25,7 @@ from .confidence import share_staying, stability
 from ..support.seeds import random_rows
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/tables.ipynb #54a31e88
+# %% ../../nbs/api/subtypes/tables.ipynb #5df2fe8a
 def preparation_table(fit: SubtypesFit, views: Views) -> pd.DataFrame:
     rows = {}
     for (name, view), weight in zip(fit.integration.views.items(), fit.integration.weights.values):
@@ -72,7 +72,7 @@ def tree_table(fit: SubtypesFit) -> pd.DataFrame:
     for k in fit.clustering.labels:
         labels = fit.labels_by_k[k][subsample.rows]
         shared = (members_of(labels).T @ (members_of(above) * subsample.counts[:, None])).toarray()
-        staying = share_staying(labels, fit.clustering.repeats.labels(k))
+        staying = share_staying(labels, fit.clustering.repeats(k))
         levels[k] = pd.DataFrame(
             {
                 "parent": shared.argmax(axis=1) if k > 1 else -1,
@@ -85,7 +85,7 @@ def tree_table(fit: SubtypesFit) -> pd.DataFrame:
         above = labels
     return pd.concat(levels, names=["K", "cluster"]).reset_index()
 
-# %% ../../nbs/api/subtypes/tables.ipynb #17dbe9a2
+# %% ../../nbs/api/subtypes/tables.ipynb #512a4a30
 _SCORED_SAMPLES = 1000  # for the silhouette
 _PAIRED_SAMPLES = 200  # for the distribution of the consensus
 
@@ -107,7 +107,7 @@ def score_tables(fit: SubtypesFit, ks: list[int], seed: int) -> tuple[pd.DataFra
     scores = []
     cdfs = []
     for k in ks:
-        repeats = clustering.repeats.labels(k)
+        repeats = clustering.repeats(k)
         steadiness = stability(clustering.labels[k], repeats)
         is_stable = steadiness >= clustering.cuts.settings.stable
         cuts_groups = clustering.k <= tree.n_groups < k
@@ -117,7 +117,7 @@ def score_tables(fit: SubtypesFit, ks: list[int], seed: int) -> tuple[pd.DataFra
             {
                 "stability": steadiness,
                 "gap_p": tree.gaps[k - 1] if k <= tree.n_groups else 1.0,
-                clustering.merit_name: clustering.cuts.merit(k),
+                clustering.cuts.merit_name: clustering.cuts.merit(k),
                 "silhouette": mean_criteria((members_of(labels).T @ distances).T, labels)["silhouette"],
                 "pac": distribution["pac"],
                 "defensible": ((is_stable and not cuts_groups) or k == clustering.k) and clustering.verdict != "none",
