@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from speed import Cost, Row
 
 FULL_SIZE = (200_000, 500)
-GOAL = 1.2
 Matrix = np.typing.NDArray[np.float64]
 
 
@@ -102,8 +101,8 @@ def compare(n_features: int, n_samples: int, samples_in: str) -> Iterator["Row"]
     ours = costs.pop("klic")
     for reader, theirs in costs.items():
         agreement = f"the same sum; {ours.gb / theirs.gb:.2f} times the memory"
-        yield row(work, f"{reader} {version(reader)}", ours, theirs, agreement, GOAL, slower=True)
-    yield row(work, "our reading of a tenth", ours, smaller, goal=12, slower=True)
+        yield row(work, f"{reader} {version(reader)}", ours, theirs, agreement, slower=True)
+    yield row(work, "our reading of a tenth", ours, smaller, slower=True)
 
 
 def main() -> None:

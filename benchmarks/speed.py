@@ -77,23 +77,14 @@ def timed(
     return Timed(seconds, gigabytes, answer)
 
 
-def row(
-    work: str,
-    against: str,
-    ours: Cost,
-    theirs: Cost,
-    agreement: str = "",
-    goal: float | None = None,
-    slower: bool = False,
-) -> Row:
-    """`slower` marks a ratio of our time to the reference's, which should stay under the goal."""
+def row(work: str, against: str, ours: Cost, theirs: Cost, agreement: str = "", slower: bool = False) -> Row:
+    """`slower` marks a ratio of our time to the reference's, and not of theirs to ours."""
     ratio = ours.seconds / theirs.seconds if slower else theirs.seconds / ours.seconds
     return {
         "work": work,
         "against": against,
         "ratio": round(ratio, 1),
         "slower": slower,
-        "goal": goal,
         "our_seconds": round(ours.seconds, 2),
         "our_gb": round(ours.gb, 2),
         "their_seconds": round(theirs.seconds, 2),
@@ -122,7 +113,7 @@ def consensus_kernels(n: int) -> list[Array]:
     return [kl.spectrum_shift(model.fit(view).consensus_) for view in complete_views(n).values()]
 
 
-def mkl(n: int, solvers: list[str], goal: float) -> Iterator[Row]:
+def mkl(n: int, solvers: list[str]) -> Iterator[Row]:
     kernels = consensus_kernels(n)
     ours = timed(tasks.mkl, kernels, 9, "native", repeats=3)
     solver = solvers[0]
@@ -139,10 +130,10 @@ def mkl(n: int, solvers: list[str], goal: float) -> Iterator[Row]:
         *(f"one round of {name} took {seconds:.0f} s" for name, seconds in one_round.items()),
     ]
     work = f"Localised MKL, {n:,} tumours, 4 kernels, K = 9"
-    yield row(work, f"cvxpy with {solver}", ours, theirs, "; ".join(notes), goal)
+    yield row(work, f"cvxpy with {solver}", ours, theirs, "; ".join(notes))
 
 
-def consensus(name: str, clusterer: BaseEstimator, r_algorithm: str, r_distance: str, goal: float) -> Iterator[Row]:
+def consensus(name: str, clusterer: BaseEstimator, r_algorithm: str, r_distance: str) -> Iterator[Row]:
     table = complete_views(1000)["protein"]
     ks = range(2, 11)
     model = kl.ConsensusClustering(ks, clusterer=clusterer, progress=False, random_state=0)
@@ -158,28 +149,28 @@ def consensus(name: str, clusterer: BaseEstimator, r_algorithm: str, r_distance:
     # The two draw different resamples, so their matrices differ by sampling error.
     require(max(errors) < 0.1, f"{name} consensus differs by {max(errors):.3f}")
     agreement = f"entries differ by {np.mean(errors):.3f} on average, {max(errors):.3f} at the worst K"
-    yield row(f"Consensus, {name}, K = 2 to 10", "R's ccRun", ours, Cost(float(seconds), gb), agreement, goal)
+    yield row(f"Consensus, {name}, K = 2 to 10", "R's ccRun", ours, Cost(float(seconds), gb), agreement)
 
 
-def snf(models: Mapping[str, tuple[BaseEstimator, float | None]]) -> Iterator[Row]:
-    """`models` have a goal each. `Subtypes` gets the views as they came, and no K."""
+def snf(models: Mapping[str, BaseEstimator]) -> Iterator[Row]:
+    """`Subtypes` gets the views as they came, and no K."""
     views = {name: kl.pp.scale(table) for name, table in complete_views().items()}
     tissue = cohort().obs["tissue"][views["mirna"].index]
     theirs = timed(tasks.snfpy, views, 9)
     their_ari = ari(tissue, theirs.answer.labels)
-    for name, (model, goal) in models.items():
+    for name, model in models.items():
         is_subtypes = isinstance(model, kl.Subtypes)
         ours = timed(tasks.estimator, model, complete_views() if is_subtypes else views, repeats=3)
         own_k = " with its own K" * is_subtypes
         agreement = f"ARI with tissue {ari(tissue, ours.answer.labels):.2f}{own_k}, and {their_ari:.2f} for SNF"
-        yield row(f"{name}, 2,366 tumours", "snfpy", ours, theirs, agreement, goal)
+        yield row(f"{name}, 2,366 tumours", "snfpy", ours, theirs, agreement)
 
 
 def sweep(recipe: str) -> Iterator[Row]:
     views = dict(cohort().mod)
     one = timed(tasks.estimator, kl.KLIC(11, recipe=recipe), views, repeats=2)
     many = timed(tasks.estimator, kl.KLIC(range(2, 21), recipe=recipe), views, repeats=2)
-    yield row(f"KLIC, {recipe}, whole pan-cancer, K = 2 to 20", "our fit at K = 11", many, one, goal=6, slower=True)
+    yield row(f"KLIC, {recipe}, whole pan-cancer, K = 2 to 20", "our fit at K = 11", many, one, slower=True)
 
 
 def partitions() -> Iterator[Row]:
@@ -198,7 +189,7 @@ def scale(name: str, model: BaseEstimator) -> Iterator[Row]:
     for n in 10**5, 10**6:
         larger = timed(tasks.simulated, model, n)
         agreement = f"ARI with the truth {accuracy(larger):.3f}, against {accuracy(smaller):.3f}"
-        yield row(f"{name}, {n:,} samples", f"our fit at {n // 10:,}", larger, smaller, agreement, 12, slower=True)
+        yield row(f"{name}, {n:,} samples", f"our fit at {n // 10:,}", larger, smaller, agreement, slower=True)
         smaller = larger
 
 
@@ -207,14 +198,21 @@ def million() -> Iterator[Row]:
     theirs = timed(tasks.simulated, kl.KLIC(6), 10**6)
     found, published = (ari(run.answer.truth, run.answer.labels) for run in (ours, theirs))
     agreement = f"ARI with the truth {found:.3f} with its own K, against {published:.3f} at the true K"
-    yield row("Subtypes, 1,000,000 samples", "published KLIC", ours, theirs, agreement, goal=1.5, slower=True)
+    yield row("Subtypes, 1,000,000 samples", "published KLIC", ours, theirs, agreement, slower=True)
 
 
-def raw_cells(n: int, goal: float) -> Iterator[Row]:
+def raw_cells(n: int) -> Iterator[Row]:
     ours, theirs = (timed(tasks.raw_cells, method, n) for method in ("Subtypes", "scanpy"))
     found, leiden = (ari(run.answer.truth, run.answer.labels) for run in (ours, theirs))
     agreement = f"ARI with the truth {found:.2f}, and {leiden:.2f} for Leiden"
-    yield row(f"Subtypes, raw counts of {n:,} cells", "scanpy", ours, theirs, agreement, goal)
+    yield row(f"Subtypes, raw counts of {n:,} cells", "scanpy", ours, theirs, agreement)
+
+
+def batched() -> Iterator[Row]:
+    smaller, larger = (timed(tasks.batched_cells, n) for n in (20_000, 200_000))
+    first, second = (ari(run.answer.truth, run.answer.labels) for run in (larger, smaller))
+    agreement = f"ARI with the truth {first:.2f}, against {second:.2f}"
+    yield row("Subtypes, 200,000 cells in 8 batches", "our fit at 20,000", larger, smaller, agreement, slower=True)
 
 
 def streaming() -> Iterator[Row]:
@@ -237,15 +235,13 @@ def compiling() -> Iterator[Row]:
 
 
 CASES: dict[str, Callable[[], Iterator[Row]]] = {
-    "mkl/1000": partial(mkl, 1000, ["CLARABEL"], goal=20),
-    "mkl/2366": partial(mkl, 2366, ["CLARABEL", "OSQP"], goal=100),
-    "consensus/hierarchical": partial(consensus, "hierarchical", Hierarchical(metric="pearson"), "hc", "pearson", 40),
-    "consensus/kmeans": partial(consensus, "k-means", KMeans(n_init=1), "km", "euclidean", 30),
-    "consensus/pam": partial(consensus, "PAM", PAM(metric="pearson"), "pam", "pearson", 50),
-    "snf/klic": partial(
-        snf, {"KLIC, published": (kl.KLIC(9), 20), "KLIC, multiscale": (kl.KLIC(9, recipe="multiscale"), None)}
-    ),
-    "snf/subtypes": partial(snf, {"Subtypes": (kl.Subtypes(), 30)}),
+    "mkl/1000": partial(mkl, 1000, ["CLARABEL"]),
+    "mkl/2366": partial(mkl, 2366, ["CLARABEL", "OSQP"]),
+    "consensus/hierarchical": partial(consensus, "hierarchical", Hierarchical(metric="pearson"), "hc", "pearson"),
+    "consensus/kmeans": partial(consensus, "k-means", KMeans(n_init=1), "km", "euclidean"),
+    "consensus/pam": partial(consensus, "PAM", PAM(metric="pearson"), "pam", "pearson"),
+    "snf/klic": partial(snf, {"KLIC, published": kl.KLIC(9), "KLIC, multiscale": kl.KLIC(9, recipe="multiscale")}),
+    "snf/subtypes": partial(snf, {"Subtypes": kl.Subtypes()}),
     "sweep/published": partial(sweep, "published"),
     "sweep/multiscale": partial(sweep, "multiscale"),
     "partitions": partitions,
@@ -253,8 +249,9 @@ CASES: dict[str, Callable[[], Iterator[Row]]] = {
     "scale/coca": partial(scale, "COCA", kl.COCA(6)),
     "scale/consensus": partial(scale, "Consensus, one view", kl.ConsensusClustering(6)),
     "scale/multiscale": partial(scale, "KLIC, multiscale", kl.KLIC(6, recipe="multiscale")),
-    "counts/20000": partial(raw_cells, 20_000, goal=1),
-    "counts/200000": partial(raw_cells, 200_000, goal=3),
+    "counts/20000": partial(raw_cells, 20_000),
+    "counts/200000": partial(raw_cells, 200_000),
+    "batched": batched,
     "million": million,
     "streaming": streaming,
     "compiling": compiling,

@@ -74,6 +74,17 @@ def raw_cells(method: str, n: int) -> Work:
     return lambda: Answer(cluster(slice(None)), truth=truth)
 
 
+def batched_cells(n: int) -> Work:
+    """Twelve types in 50 features, and eight batches that shift each type differently."""
+    rng = np.random.default_rng(0)
+    truth = rng.integers(12, size=n)
+    batch = rng.integers(8, size=n)
+    shifts = rng.normal(0, 0.7, (8, 1, 50)) + rng.normal(0, 0.3, (8, 12, 50))
+    values = rng.normal(size=(12, 50))[truth] + shifts[batch, truth] + rng.normal(size=(n, 50))
+    model = kl.Subtypes(covariates=pd.Series(batch, name="batch").astype(str), random_state=0, progress=False)
+    return estimator(model, values, truth)
+
+
 def snfpy(views: dict[str, pd.DataFrame], k: int) -> Work:
     import snf
     from sklearn.cluster import spectral_clustering

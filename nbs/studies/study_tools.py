@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -51,3 +52,10 @@ def show_claims(claims: Iterable[Claim]) -> HTML:
 
 def listed(values: Iterable[float], style: str = ".2f") -> str:
     return ", ".join(format(value, style) for value in values)
+
+
+def check_readme(*phrases: str) -> None:
+    """Fail unless the README, which repeats the headline figures, has these as the tables give them."""
+    readme = " ".join(Path(__file__).parents[2].joinpath("README.md").read_text(encoding="utf-8").split())
+    if stale := [phrase for phrase in phrases if phrase not in readme]:
+        raise ValueError(f"nbs/index.ipynb should say {stale}.")
