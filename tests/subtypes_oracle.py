@@ -261,10 +261,9 @@ def find_groups(x, rng, repeats=()):
 
 
 def is_parted(first, second, repeats):
-    homes = [
-        [np.bincount(groups[own[rows]], minlength=1).argmax() for own in (first, second)] for rows, groups in repeats
-    ]
-    return np.mean([one != other for one, other in homes]) >= SETTINGS["gap_support"]
+    members = [(groups[first[rows]], groups[second[rows]]) for rows, groups in repeats]
+    parts = [np.bincount(a).argmax() != np.bincount(b).argmax() for a, b in members if min(len(a), len(b)) >= 4]
+    return bool(parts) and np.mean(parts) >= SETTINGS["gap_support"]
 
 
 def repeated_groups(x, rng):
@@ -345,7 +344,9 @@ def subtypes(list_of_arrays, seed=0):
     joint = np.hstack([np.sqrt(w) * x for w, x in zip(weights, points, strict=True)])
     groups = find_groups(joint, rng)
     if groups.max() > 0:
-        groups = find_groups(joint, np.random.default_rng(seed), repeated_groups(joint, rng))
+        repeats = repeated_groups(joint, rng)
+        has_support = np.mean([own.max() > 0 for _, own in repeats]) >= SETTINGS["gap_support"]
+        groups = find_groups(joint, np.random.default_rng(seed), repeats) * has_support
     largest = groups == np.bincount(groups).argmax()
     dominant = bool(largest.mean() >= SETTINGS["dominant_share"])
     kernel = sum(w * view_kernel(x) for w, x in zip(weights, points, strict=True))

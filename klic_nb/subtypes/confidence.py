@@ -39,7 +39,7 @@ def stacked(n: int, rows: Sequence[Array], labels: Sequence[Array]) -> Array:
     "Repeats x samples, from each repeat's `labels` at its `rows`. A sample that was left out has -1."
     return np.array([spread_out(own.astype(np.int16), drawn, n, -1) for own, drawn in zip(labels, rows)])
 
-# %% ../../nbs/api/subtypes/confidence.ipynb #e74e3d1d
+# %% ../../nbs/api/subtypes/confidence.ipynb #012d63c3
 _OWN_SAY = 0.75  # the neighbours rank the samples that always stayed; more of them makes every border too doubtful
 
 
@@ -64,10 +64,14 @@ def stability(labels: Array, repeats: Array) -> float:
     return float(np.mean([_adjusted_rand(_shared(labels, repeat)) for repeat in repeats]))
 
 
-def share_parted(labels: Array, repeats: Array) -> Array:
-    "Clusters x clusters: the share of the repeats that have most of one and most of the other in different clusters."
-    homes = np.array([_shared(labels, repeat).argmax(axis=1) for repeat in repeats])
-    return (homes[:, :, None] != homes[:, None, :]).mean(axis=0)
+def share_parted(labels: Array, repeats: Array, fewest: int) -> Array:
+    "Clusters x clusters: of the repeats with `fewest` samples of both, the share that put most of each apart."
+    tables = [_shared(labels, repeat) for repeat in repeats]
+    homes = np.array([shared.argmax(axis=1) for shared in tables])
+    has_enough = np.array([shared.sum(axis=1) >= fewest for shared in tables])
+    can_part = has_enough[:, :, None] & has_enough[:, None, :]
+    parts = can_part & (homes[:, :, None] != homes[:, None, :])
+    return parts.sum(axis=0) / np.maximum(can_part.sum(axis=0), 1)
 
 
 def share_staying(labels: Array, repeats: Array) -> Array:

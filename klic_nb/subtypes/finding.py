@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/finding.ipynb #fc4762a1
+# %% ../../nbs/api/subtypes/finding.ipynb #fbbced69
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,14 +25,14 @@ from klic_nb.subtypes.confidence import (
     stability,
     stacked,
 )
-from .groups import Tree, find_groups
+from .groups import SMALLEST_GROUP, Tree, find_groups
 from .settings import Settings
 from .verdict import STRUCTURE_LEVEL, structure_p_value
 from .view_models import FittedView
 from ..support.seeds import random_stream
 from ..support.types import Array
 
-# %% ../../nbs/api/subtypes/finding.ipynb #9a720c65
+# %% ../../nbs/api/subtypes/finding.ipynb #ce6fe9bd
 @dataclass(frozen=True)
 class Search:
     "The search for gaps in a cohort, and in its repeats when those are needed."
@@ -58,13 +58,15 @@ class Search:
         return float(np.mean([tree.n_groups > 1 for _, tree in self.repeated]))
 
     def _parted(self, labels: Array) -> Array:
-        return share_parted(labels, stacked(len(labels), self.drawn, [tree.groups for _, tree in self.repeated]))
+        groups = stacked(len(labels), self.drawn, [tree.groups for _, tree in self.repeated])
+        return share_parted(labels, groups, SMALLEST_GROUP)
 
     @cached_property
     def tree(self) -> Tree:
-        return find_groups(self.cohort.graph, self.settings, random_stream(self.run.seed, "groups"), self._parted)
+        tree = find_groups(self.cohort.graph, self.settings, random_stream(self.run.seed, "groups"), self._parted)
+        return tree if tree.n_groups > 1 and self.support >= self.settings.gap_support else tree.without_gaps()
 
-# %% ../../nbs/api/subtypes/finding.ipynb #ba6cd0b7
+# %% ../../nbs/api/subtypes/finding.ipynb #03c69f7e
 @dataclass(frozen=True)
 class Clustering:
     "What was found among the samples that were clustered."
