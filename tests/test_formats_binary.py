@@ -213,6 +213,19 @@ def test_a_modality_has_its_own_layer_and_the_container_its_obs(tmp_path, name):
         command(tmp_path / name, "--layer", "protein=X_pca")
 
 
+def test_a_joint_embedding_is_one_view_and_obs_serves_as_annotations(tmp_path):
+    data = mudata.MuData({"rna": cells(0), "protein": cells(0)[:, :9].copy()})
+    data.obsm["X_mofa"] = np.random.default_rng(0).normal(size=(90, 5))
+    data.obs["site"] = pd.Categorical(np.array(["a", "b", "c"])[TRUTH])
+    data.write(tmp_path / "both.h5mu")
+    views, table = command(tmp_path / "both.h5mu", "--layer", "X_mofa")
+    assert_array_equal(views["both"].X, data.obsm["X_mofa"])
+    assert "site" in table
+    cells(0).to_df().to_csv(tmp_path / "counts.csv")
+    table = command(tmp_path / "counts.csv", "--annotations", tmp_path / "both.h5mu")[1]
+    assert set(table) == {"site", "batch"} and table["site"].tolist() == data.obs["site"].tolist()
+
+
 def test_covariates_come_from_obs_and_new_counts_from_a_layer(tmp_path):
     cells(0).write(tmp_path / "first.h5ad")
     new = cells(1)

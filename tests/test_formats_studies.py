@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 from numpy.testing import assert_array_equal
 from test_folders import MAF, MATRIX, STUDY, fill
 from test_formats import MATRICES, SINGLES, TABLE, cells, write
@@ -202,6 +203,15 @@ def test_a_second_count_of_the_same_cells_is_no_view(tmp_path):
         shutil.copytree(FILES / "starsolo-raw-view/Solo.out/Gene", tmp_path / name)
     with pytest.warns(UserWarning, match="GeneFull.*has the samples and features of"):
         assert list(kl.read_views(tmp_path)) == ["filtered"]
+
+
+def test_a_dense_copy_of_the_same_cells_is_no_view(tmp_path):
+    barcodes = [f"AAACCTGAGAAACC{a}{b}-1" for a in "ACGT" for b in "ACGT"]
+    counts = pd.DataFrame(np.arange(48.0).reshape(16, 3), barcodes, ["CD3E", "MS4A1", "LYZ"])
+    AnnData(counts).write(tmp_path / "cells.h5ad")
+    np.log1p(counts).T.to_csv(tmp_path / "normalised.csv")
+    with pytest.warns(UserWarning, match="normalised.csv has the samples and features of 'cells'"):
+        assert list(kl.read_views(tmp_path)) == ["cells"]
 
 
 @pytest.mark.parametrize("prefix", ["GSM{}_", "library{}/outs/filtered_feature_bc_matrix/"])

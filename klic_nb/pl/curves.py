@@ -96,7 +96,7 @@ def _draw_at_risk(ax: Axes, counts: pd.DataFrame, colours: Array) -> None:
         tick.tick1line.set_markeredgecolor(colour)
     panel.set_title("Number at risk", loc="left", fontsize="small", pad=2)
 
-# %% ../../nbs/api/pl/curves.ipynb #fcef2e18
+# %% ../../nbs/api/pl/curves.ipynb #d8db0144
 _MOST_PERMUTED = 50_000  # patients
 _FEW_EVENTS = 10  # in a cluster, below which the chi-squared approximation can fail
 
@@ -124,7 +124,7 @@ def _logrank_title(table: pd.DataFrame) -> str:
         return "No log-rank test is possible"
     has_few_events = table.groupby("cluster", observed=True)["event"].sum().min() < _FEW_EVENTS
     permuted = permuted_p_text(table) if has_few_events else None
-    return f"Log-rank {usual}" + (f"; by permutation, {permuted}" if permuted else "")
+    return f"Log-rank (χ²) {usual}" + (f"; by permutation, {permuted}" if permuted else "")
 
 # %% ../../nbs/api/pl/curves.ipynb #22e533cb
 def survival(

@@ -101,7 +101,7 @@ def _add_ratios(section: Section, subject: Subject, survival: Survival, by_clust
         cox = "Hazard ratios are from a Cox model (Cox 1972) with Efron's rule for ties."
         section.methods.append(f"They were also {adjusted}." if adjusted else cox)
 
-# %% ../../nbs/api/report/outcomes.ipynb #ca2e1376
+# %% ../../nbs/api/report/outcomes.ipynb #754a29f9
 def _add_patients(section: Section, subject: Subject, survival: Survival, patients: pd.DataFrame) -> None:
     "Who was counted, how the events were read, and what is doubtful."
     counted = f"{len(patients):,} of the {subject.n_samples:,} samples have a survival time"
@@ -129,7 +129,10 @@ def _add_curves(section: Section, subject: Subject, survival: Survival, patients
     elif permuted is None:
         section.say(f"Log-rank {usual}, by the chi-squared approximation.")
     else:
-        section.say(f"Log-rank {permuted} by permutation, which holds for small clusters too; by chi-squared, {usual}.")
+        section.say(
+            f"Log-rank {permuted} by permutation, which holds for small clusters too. The usual chi-squared "
+            f"approximation gives {usual.removeprefix('p ').removeprefix('= ')}."
+        )
     outcome = subject.result, subject.annotations[survival.time], subject.annotations[survival.event]
     caption = "Kaplan-Meier curves. A tick is a censored patient."
     section.add(figure("survival", caption, lambda: pl.survival(*outcome, patients=subject.patients)))

@@ -8,10 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/subtypes/finding.ipynb #fbbced69
+# %% ../../nbs/api/subtypes/finding.ipynb #311f9190
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Search:
         tree = find_groups(self.cohort.graph, self.settings, random_stream(self.run.seed, "groups"), self._parted)
         return tree if tree.n_groups > 1 and self.support >= self.settings.gap_support else tree.without_gaps()
 
-# %% ../../nbs/api/subtypes/finding.ipynb #03c69f7e
+# %% ../../nbs/api/subtypes/finding.ipynb #79faf4d2
 @dataclass(frozen=True)
 class Clustering:
     "What was found among the samples that were clustered."
@@ -96,7 +97,7 @@ class Clustering:
 
     def repeats(self, ks: int | list[int]) -> Array:
         "Repeats x samples: their clusters, at one K or each at its own."
-        labels = [cuts.labels(int(k)) for cuts, k in np.broadcast(self._repeated_cuts, ks)]
+        labels = [cuts.labels(k) for cuts, k in zip(self._repeated_cuts, ks if isinstance(ks, list) else repeat(ks))]
         return stacked(len(self.groups), self.search.drawn, labels)
 
     @cached_property

@@ -119,7 +119,7 @@ def _packaged_matrix(stored: Any, options: ReadOptions, account: FileAccount) ->
     account.samples = "rows (as set)" if options.samples else "rows (from the features' identifiers)"
     return data
 
-# %% ../../../nbs/api/io/formats/r_objects.ipynb #ee77bb33
+# %% ../../../nbs/api/io/formats/r_objects.ipynb #2b2fc044
 def _experiment(stored: Any, account: FileAccount) -> AnnData:
     listed = _slot(stored, "assays", "data", "listData")
     assays = listed if isinstance(listed, Mapping) else {f"assay {i}": own for i, own in enumerate(listed or [], 1)}
@@ -128,6 +128,10 @@ def _experiment(stored: Any, account: FileAccount) -> AnnData:
         advice = "Save one with saveRDS(as.matrix(assay(x)))"
         raise ValueError(f"It is a SummarizedExperiment with no assay in memory. {advice}.")
     account.leave_out("assay", map(str, assays.keys() - matrices.keys()), "not in memory")
+    internal = dict(_slot(stored, "int_colData", "listData") or {})
+    if others := list(map(str, _slot(internal.get("altExps"), "listData") or ())):
+        account.leave_out("experiment", others, "alternative experiments")
+        account.cautions.append(f"{some_names(others)} of its altExps was left out. Save each in a list, with altExp")
     homes = [("NAMES",), ("rowRanges", "partitioning", "NAMES"), ("rowRanges", "ranges", "NAMES")]
     features = next((names for home in homes if (names := _slot(stored, *home)) is not None), None)
     data = _annotated(matrices, _slot(stored, "colData", "rownames"), features, account)

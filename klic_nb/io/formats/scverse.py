@@ -31,7 +31,7 @@ from ...support.arrays import as_dense
 from ...support.limits import require_memory
 from ...support.messages import some_names
 
-# %% ../../../nbs/api/io/formats/scverse.ipynb #03569c56
+# %% ../../../nbs/api/io/formats/scverse.ipynb #7584d5af
 _OTHER_HDF5 = {
     "observation/matrix": "a BIOM 2 table. Convert it with biom convert --to-tsv",
     "row_attrs": "a loom file. Read it with anndata.io.read_loom, and save it as .h5ad",
@@ -48,6 +48,9 @@ def _as_tables(data: AnnData | MuData, options: ReadOptions, account: FileAccoun
     tables: dict[str, AnnData] = collect_views(data) if isinstance(data, MuData) else {"": data}
     if isinstance(data, MuData):  # its own columns, without the copies of the modalities'
         account.annotations.append(data.obs.loc[:, [str(name).partition(":")[0] not in data.mod for name in data.obs]])
+        key = options.layer.get(None)
+        if key in data.obsm and not any(key == name or key in own.obsm for name, own in tables.items()):
+            return {"": AnnData(obs=data.obs[[]], obsm={key: data.obsm[key]})}
     return {name: table.T if options.samples == "columns" else table for name, table in tables.items()}
 
 

@@ -8,13 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/annotations.ipynb #3a30de86
+# %% ../../../nbs/api/io/studies/annotations.ipynb #b3078449
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from ...data.names import loose_name, patient_key, tidy_barcode, tissue_code, unpadded_name
 from ..account import FileAccount, Remarks, about_file
@@ -97,7 +99,7 @@ def _read_matched(source: Source, known: set[str]) -> pd.DataFrame:
     sheet = Sheet(source, 0 if is_given else column or 0)
     return clinical_table(sheet.settle("columns" if column is None else "rows", "from the names in the views"))
 
-# %% ../../../nbs/api/io/studies/annotations.ipynb #6871a461
+# %% ../../../nbs/api/io/studies/annotations.ipynb #7c131302
 def _by_sample(table: pd.DataFrame, samples: pd.Index, account: FileAccount) -> pd.DataFrame:
     link = next(iter(files_of_type(account.path.parent, "SAMPLE_ATTRIBUTES", "data_clinical*sample*")), account.path)
     known = name_keys(samples)
@@ -112,11 +114,23 @@ def _by_sample(table: pd.DataFrame, samples: pd.Index, account: FileAccount) -> 
     return table.reindex(linked["PATIENT_ID"]).set_axis(linked.index).assign(PATIENT_ID=linked["PATIENT_ID"])
 
 
+def _from_container(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, FileAccount]:
+    "The `obs` of an AnnData or a MuData, if it has any; else its one table."
+    if container := container_of(path):
+        account = FileAccount(path=path)
+        with about_file(path):
+            held = container.read(path, options, account).values()
+        tables = [*account.annotations, *(own.obs for own in held if isinstance(own, AnnData))]
+        if tables := [table for table in tables if table.shape[1]]:
+            return reduce(pd.DataFrame.combine_first, tables), account
+    table, files = read_one_table(path, options, Remarks())
+    return table, files[0]
+
+
 def read_sample_data(path: Path, samples: pd.Index, options: ReadOptions) -> tuple[pd.DataFrame, FileAccount]:
     "A table of annotations, whose names are those of `samples` as far as the file allows."
     if path.is_dir() or (path.is_file() and container_of(path)):
-        table, files = read_one_table(path, replace(options, text_columns=True), Remarks())
-        return table, files[0]
+        return _from_container(path, replace(options, text_columns=True))
     account = FileAccount(path=path)
     with about_file(path):
         source = Source(StoredFile(path), replace(options, text_columns=True), account)

@@ -195,11 +195,11 @@ def _sort_table(path: Path, listing: Listing) -> None:
     else:
         listing.inputs.append(Input(None, path, is_found=True))
 
-# %% ../../../nbs/api/io/studies/folders.ipynb #e91fdcf8
+# %% ../../../nbs/api/io/studies/folders.ipynb #06876938
 def _is_result(path: Path) -> bool:
     "Whether one of our own commands wrote it."
     labels = path.with_name("labels.csv")
-    if path.name not in ("labels.csv", "weights.csv", "replication.csv", "result.h5mu", "model.h5"):
+    if path.name not in ("labels.csv", "weights.csv", "replication.csv", "survival.csv", "result.h5mu", "model.h5"):
         return False
     return labels.is_file() and read_text(labels).startswith("sample,cluster")
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #35115f61
+# %% ../../../nbs/api/io/studies/gathering.ipynb #27061e21
 import os
 import re
 from collections import Counter, defaultdict
@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 from tqdm import tqdm
@@ -47,7 +48,7 @@ def file_stem(path: Path) -> str:
     name = Path(os.path.abspath(path)).name
     return Path(re.sub(r"\.(gz|bz2|xz)$|(?<=\.[ct]sv)\.zip$", "", name)).stem
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #30b5a6c8
+# %% ../../../nbs/api/io/studies/gathering.ipynb #44d34737
 class _File(NamedTuple):
     given: Input
     name: str  # of its view, unless it joins a family
@@ -55,14 +56,32 @@ class _File(NamedTuple):
     table: Table | Sheet  # its first
 
 
+_BARCODE = re.compile("[ACGT]{12}")
+
+
 def _is_sparse(table: object) -> TypeGuard[AnnData]:
     return isinstance(table, AnnData) and sparse.issparse(table.X)
 
 
+def _cells_and_features(table: object) -> tuple[pd.Index, pd.Index] | None:
+    "Of a sparse matrix, or of any table with the barcodes of cells along one side."
+    if _is_sparse(table):
+        return table.obs_names, table.var_names
+    if not isinstance(table, AnnData | Sheet):
+        return None
+    sides = (table.obs_names, table.var_names) if isinstance(table, AnnData) else (table.ids, table.header[1:])
+    rows, columns = map(pd.Index, sides)
+    for cells, features in (rows, columns), (columns, rows):
+        if len(cells) and _BARCODE.search(str(cells[-1])):
+            return cells, features
+    return None
+
+
 def _are_twins(one: object, other: object) -> bool:
     "Whether these are the same cells and genes, or the very same table. Libraries share only a few barcodes."
-    if _is_sparse(one) and _is_sparse(other) and one.var_names.equals(other.var_names):
-        return bool(one.obs_names.isin(other.obs_names).sum() > min(len(one), len(other)) / 2)
+    first, second = _cells_and_features(one), _cells_and_features(other)
+    if first and second and first[1].equals(second[1]):
+        return bool(first[0].isin(second[0]).sum() > min(len(first[0]), len(second[0])) / 2)
     if isinstance(one, Sheet) and isinstance(other, Sheet):
         has_same_names = one.header == other.header and one.ids == other.ids
         return has_same_names and np.array_equal(one.values, other.values, equal_nan=True)
