@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/provenance.ipynb #7686dbb0
+# %% ../../nbs/api/report/provenance.ipynb #4126bc7f
 import re
 import tomllib
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ from .repeating import changed_arguments
 from .subject import Subject, fitted_covariates
 from ..results.finding import Finding
 from ..results.finished import Result
+from ..subtypes.settings import Settings
 from ..subtypes.subsample import SUBSAMPLE_SIZE
 from ..subtypes.words import is_current
 
@@ -70,7 +71,7 @@ def data_section(subject: Subject, account: str | None) -> Section:
         section.add(Listing(account, "account"))
     return section
 
-# %% ../../nbs/api/report/provenance.ipynb #82569544
+# %% ../../nbs/api/report/provenance.ipynb #81c47b57
 def _clustering_sentences(result: Result, finding: Finding, n_views: int) -> list[str]:
     current = is_current(finding.evidence)
     sentences = []
@@ -89,6 +90,8 @@ def _clustering_sentences(result: Result, finding: Finding, n_views: int) -> lis
         f"lay between them, and the search was repeated on {resamples} to measure stability and consensus "
         "(Monti et al. 2003)."
     )
+    if finding.verdict == "clusters" and current:
+        sentences.append(f"A valley counted only if at least {Settings.gap_support:.0%} of those found it too.")
     if finding.verdict != "clusters":
         shape = "departure from an elliptical shape (Mardia 1970)" if current else "clumping (after Liu et al. 2008)"
         agreement = "agreement between views and for " * (n_views > 1)
