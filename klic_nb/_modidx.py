@@ -2242,6 +2242,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'klic_nb.pl.layout.inches_from': ('api/pl/layout.html#inches_from', 'klic_nb/pl/layout.py'),
                                    'klic_nb.pl.layout.line_height': ('api/pl/layout.html#line_height', 'klic_nb/pl/layout.py'),
                                    'klic_nb.pl.layout.new_figure': ('api/pl/layout.html#new_figure', 'klic_nb/pl/layout.py'),
+                                   'klic_nb.pl.layout.offscreen': ('api/pl/layout.html#offscreen', 'klic_nb/pl/layout.py'),
                                    'klic_nb.pl.layout.save': ('api/pl/layout.html#save', 'klic_nb/pl/layout.py')},
             'klic_nb.pl.maps': { 'klic_nb.pl.maps.SampleMap': ('api/pl/maps.html#samplemap', 'klic_nb/pl/maps.py'),
                                  'klic_nb.pl.maps.SampleMap.axis_names': ('api/pl/maps.html#samplemap.axis_names', 'klic_nb/pl/maps.py'),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/outputs.ipynb #a48c57fd
+# %% ../../nbs/api/cli/outputs.ipynb #dd75cb97
 import argparse
 import warnings
 from collections.abc import Callable, Sequence
@@ -35,6 +35,7 @@ from ..evaluate.patients import annotated_patients
 from ..io.account import ReadingAccount
 from ..io.bytes.writing import check_room, write_csv
 from ..io.formats.gene_sets import read_gene_sets
+from ..pl.layout import offscreen
 from ..results.finished import Result, escape_key
 from ..results.slots import write_result
 from ..support.messages import muted, warn
@@ -151,14 +152,14 @@ def write_results(
         command=console.command,
     )
 
-# %% ../../nbs/api/cli/outputs.ipynb #23a80d44
+# %% ../../nbs/api/cli/outputs.ipynb #3d98c6c3
 FIGURE_FILES = ("heat_map.pdf", "consensus.pdf", "survival.pdf")
 
 
 def write_figure(path: Path, draw: Callable[[], Axes]) -> None:
     "Its doubts have been raised already, by the report or by the tests."
     try:
-        with plt.ioff(), muted():
+        with offscreen(), muted():
             ax = draw()
     except ValueError as error:
         warn(f"{path.name} was not written. {error}")

@@ -8,12 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['save']
 
-# %% ../../nbs/api/pl/layout.ipynb #e5ffb90a
+# %% ../../nbs/api/pl/layout.ipynb #4e38dd6e
 import copy
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -182,12 +182,17 @@ def add_colour_bar(ax: Axes, colours: ScalarMappable, label: str, bottom: float 
     bar.tick_params(labelsize="small", length=1.5, pad=1.5)
     return bar
 
-# %% ../../nbs/api/pl/layout.ipynb #b8de5c1e
+# %% ../../nbs/api/pl/layout.ipynb #573ceb14
 _COLUMNS = {"single": SINGLE, "double": DOUBLE}
 _WIDEST_SINGLE = 5  # inches; a figure that is wider needs both columns
 _MOST_STRETCH = 1.4  # of the height of axes that are made wider
 _LEAST_SHRINK = 0.8  # of the height of a figure with several panels
 EDITABLE: dict[str, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none", "savefig.bbox": None}
+
+
+def offscreen() -> AbstractContextManager[None]:
+    "No figure is shown. `plt.ioff` would also unhook IPython, which fails if its shell has changed."
+    return plt.rc_context({"interactive": False})
 
 
 def figure_of(plot: Axes | Figure | Array) -> Figure:
@@ -204,7 +209,7 @@ def _resize(figure: Figure, width: float) -> None:
     else:
         figure.set_figheight(figure.get_figheight() * max(scale, _LEAST_SHRINK))
 
-# %% ../../nbs/api/pl/layout.ipynb #2802146e
+# %% ../../nbs/api/pl/layout.ipynb #ae065415
 def save(
     plot: Axes | Figure | Array,  # what a function of `pl` returned
     path: str | os.PathLike[str],  # .pdf, .svg, .eps, .png or .tiff
@@ -220,7 +225,7 @@ def save(
     if not isinstance(width, str) and not 30 <= width <= 1500:
         raise ValueError(f"width is in millimetres, from 30 to 1,500, not {width!r}.")
     inches = _COLUMNS[check_choice(width, "width", _COLUMNS)] if isinstance(width, str) else width / _INCH
-    with staged_files(path.parent, [path.name], overwrite) as folder, plt.ioff(), plt.style.context(EDITABLE):
+    with staged_files(path.parent, [path.name], overwrite) as folder, offscreen(), plt.style.context(EDITABLE):
         figure = copy.deepcopy(figure_of(plot))
         plt.close(figure)
         _resize(figure, inches)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/blocks.ipynb #537472ef
+# %% ../../nbs/api/report/blocks.ipynb #5c0d982f
 import base64
 import csv
 import gzip
@@ -28,7 +28,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..io.tables.values import defuse_formula
-from ..pl.layout import EDITABLE, figure_of
+from ..pl.layout import EDITABLE, figure_of, offscreen
 from ..pl.style import p_text
 from ..support.messages import warn
 from ..support.types import Array
@@ -147,7 +147,7 @@ def table(name: str, shown: pd.DataFrame, whole: pd.DataFrame | None = None) -> 
     file = download(name, shown if whole is None else whole)
     return Table([str(heading) for heading in shown], [list(row) for row in zip(*columns)], numeric, file)
 
-# %% ../../nbs/api/report/blocks.ipynb #34d61b64
+# %% ../../nbs/api/report/blocks.ipynb #ac7712ea
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _PIXELS_PER_INCH = 140  # on the page, so that print of 6 points is read with ease
 
@@ -156,7 +156,11 @@ def figure(name: str, caption: str, draw: Callable[[], Axes | Array]) -> Figure:
     "The figure that `draw` makes."
     svg = io.StringIO()
     already_open = set(plt.get_fignums())
-    with plt.ioff(), plt.style.context(["default", {**EDITABLE, "svg.hashsalt": "klic_nb"}]), warnings.catch_warnings():
+    with (
+        offscreen(),
+        plt.style.context(["default", {**EDITABLE, "svg.hashsalt": "klic_nb"}]),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         try:
             drawn = figure_of(draw())
