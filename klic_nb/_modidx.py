@@ -965,6 +965,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                               'klic_nb/evaluate/survival.py'),
                                            'klic_nb.evaluate.survival._with_ties': ( 'api/evaluate/survival.html#_with_ties',
                                                                                      'klic_nb/evaluate/survival.py'),
+                                           'klic_nb.evaluate.survival.kaplan_meier': ( 'api/evaluate/survival.html#kaplan_meier',
+                                                                                       'klic_nb/evaluate/survival.py'),
                                            'klic_nb.evaluate.survival.logrank': ( 'api/evaluate/survival.html#logrank',
                                                                                   'klic_nb/evaluate/survival.py'),
                                            'klic_nb.evaluate.survival.logrank_statistics': ( 'api/evaluate/survival.html#logrank_statistics',

@@ -78,6 +78,14 @@ def test_clusters_get_cards_and_survival(fits, report):
     assert not plt.get_fignums()
 
 
+@pytest.mark.filterwarnings("error:.*looks like counts")
+def test_a_wide_clinical_table_is_not_taken_for_counts(fits, report):
+    found = fits["continuum"]
+    steps = np.exp(3 * pd.Series(found.embedding_[:, 0], found.obs_names_).rank(pct=True))
+    traits = pd.DataFrame(np.outer(steps, np.arange(1, 26) ** 2).round(), found.obs_names_).add_prefix("trait ")
+    assert "Annotations were related to the main axes" in report(found, annotations=traits).text
+
+
 def test_a_continuum_is_described_along_its_length(fits, report):
     found = fits["continuum"]
     annotations = cohort("continuum")[1]

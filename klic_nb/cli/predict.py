@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/cli/predict.ipynb #c12422b8
+# %% ../../nbs/api/cli/predict.ipynb #166f72d1
 import argparse
 from pathlib import Path
 
 import pandas as pd
-from scipy import stats
 
 import klic_nb as kl
 from .clinical import SampleData, adjusting_columns, read_clinical
@@ -20,7 +19,7 @@ from .outputs import write_figure
 from .remembering import read_for_model
 from ..data.view import ViewLike
 from ..evaluate.patients import annotated_patients
-from ..evaluate.survival import survival_table
+from ..evaluate.survival import kaplan_meier, survival_table
 from ..io.account import about_file
 from ..io.bytes.writing import check_free, staged_files, write_csv
 from ..methods.estimator import PredictingEstimator
@@ -57,13 +56,13 @@ def _tally(labels: pd.DataFrame) -> str:
         text += f" Flagged as unfamiliar, and left without a cluster: {labels['flagged'].sum():,}."
     return text
 
-# %% ../../nbs/api/cli/predict.ipynb #a65e5611
+# %% ../../nbs/api/cli/predict.ipynb #a86b529d
 _PERMUTATIONS = 9999  # the least p-value is then 0.0001
 
 
 def _median_time(patients: pd.DataFrame) -> float:
     "When the Kaplan-Meier curve first reaches one half; NaN if it never does."
-    curve = stats.ecdf(stats.CensoredData.right_censored(patients["time"], patients["event"] == 0)).sf
+    curve = kaplan_meier(patients)
     return float(pd.Series(curve.quantiles)[curve.probabilities.round(12) <= 0.5].min())
 
 

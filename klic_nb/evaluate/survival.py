@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['logrank', 'numbers_at_risk']
 
-# %% ../../nbs/api/evaluate/survival.ipynb #67ec1d17
+# %% ../../nbs/api/evaluate/survival.ipynb #5e6954ae
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ from ..support.messages import warn
 from ..support.seeds import random_stream, root_seed
 from ..support.types import Array, Seed
 
-# %% ../../nbs/api/evaluate/survival.ipynb #d0a482f1
+# %% ../../nbs/api/evaluate/survival.ipynb #26ab1677
 class Timeline(NamedTuple):
     "The patients of one stratum."
 
@@ -45,6 +45,11 @@ def _timeline(patients: pd.DataFrame) -> Timeline:
     at_risk = len(time) - np.searchsorted(np.sort(time), event_times)
     n_seen = np.searchsorted(event_times, time, side="right")
     return Timeline(patients["cluster"].to_numpy(), had_event, n_seen, deaths, at_risk)
+
+
+def kaplan_meier(patients: pd.DataFrame) -> Any:  # SciPy does not export the class of its curves
+    "The survival function."
+    return stats.ecdf(stats.CensoredData.right_censored(patients["time"], patients["event"] == 0)).sf
 
 
 def timelines(table: pd.DataFrame) -> list[Timeline]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['survival']
 
-# %% ../../nbs/api/pl/curves.ipynb #c913a4b3
+# %% ../../nbs/api/pl/curves.ipynb #e73e0073
 import warnings
 
 import numpy as np
@@ -19,13 +19,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from mudata import MuData
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from ..data.view import label_text
 from ..evaluate.labels import LabelsLike, as_labels
 from ..evaluate.patients import annotated_patients
 from ..evaluate.permutation import permutation_logrank
-from ..evaluate.survival import logrank, numbers_at_risk, survival_table
+from ..evaluate.survival import kaplan_meier, logrank, numbers_at_risk, survival_table
 from .layout import SINGLE, Key, add_legend, band, depth_below, drawing, line_height
 from .style import cluster_colours, p_text, plain_label, plain_labels, short_names
 from ..results.finished import Result
@@ -34,7 +33,7 @@ from ..support.arrays import number_by_size
 from ..support.messages import muted
 from ..support.types import Array
 
-# %% ../../nbs/api/pl/curves.ipynb #1cc7a7df
+# %% ../../nbs/api/pl/curves.ipynb #45feef41
 _MOST_BANDS = 3  # more would hide each other
 _MOST_STEPS = 300  # of a curve, which is more than the eye can tell apart
 
@@ -58,7 +57,7 @@ def _spaced(times: Array) -> Array:
 
 def _draw_curve(ax: Axes, patients: pd.DataFrame, colour: Array, has_band: bool) -> Line2D:
     censored = patients["event"] == 0
-    curve = stats.ecdf(stats.CensoredData.right_censored(patients["time"], censored)).sf
+    curve = kaplan_meier(patients)
     times = _spaced(curve.quantiles)
     (line,) = ax.step([0, *times], [1, *curve.evaluate(times)], where="post", color=colour)
     last_seen = _spaced(np.unique(patients["time"][censored]))

@@ -8,12 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/api/report/gradients.ipynb #98f6d120
+# %% ../../nbs/api/report/gradients.ipynb #637ae763
 import numpy as np
 import pandas as pd
 
-from ..evaluate.trend_features import trends, view_trends
+from ..evaluate.marker_features import feature_views
+from ..evaluate.trend_features import view_trends
 from ..pl.heat_maps import COMPARED_LIMIT
+from ..pp.kinds import Diagnosis
 from .blocks import Block, Card, Group, Section, Text
 from klic_nb.report.descriptions import (
     FDR,
@@ -28,7 +30,7 @@ from klic_nb.report.descriptions import (
 from .subject import Subject
 from ..results.finished import Result
 
-# %% ../../nbs/api/report/gradients.ipynb #b0a3332c
+# %% ../../nbs/api/report/gradients.ipynb #75e8f0df
 def _variances(result: Result) -> pd.Series:
     "Each axis's share of the variance."
     variances = np.asarray(result.embedding)[result.labels >= 0].var(axis=0, dtype=float)
@@ -75,7 +77,8 @@ def _axis_card(section: Section, subject: Subject, position: pd.Series) -> Card:
     blocks = _feature_blocks(section, subject, position)
     clinical = subject.clinical
     if clinical.shape[1]:
-        rows = trends(position, _as_numbers(clinical), n_top=None).drop(columns="view")
+        (traits,) = feature_views(_as_numbers(clinical))
+        rows = view_trends(traits, position, Diagnosis(None, "annotations"), None).drop(columns="view")
         columns = {"feature": "annotation", "rho": "rho", "q_value": "q"}
         shown = passing(rows).head(6)
         blocks += best_rows("Clinical associations", f"{position.name} associations", rows, shown, columns)

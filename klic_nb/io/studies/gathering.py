@@ -48,12 +48,13 @@ def file_stem(path: Path) -> str:
     name = Path(os.path.abspath(path)).name
     return Path(re.sub(r"\.(gz|bz2|xz)$|(?<=\.[ct]sv)\.zip$", "", name)).stem
 
-# %% ../../../nbs/api/io/studies/gathering.ipynb #44d34737
+# %% ../../../nbs/api/io/studies/gathering.ipynb #34a02e70
 class _File(NamedTuple):
     given: Input
     name: str  # of its view, unless it joins a family
     opened: Opened
     table: Table | Sheet  # its first
+    sides: tuple[pd.Index, pd.Index] | None  # that table's cells and features, if it is of cells
 
 
 _BARCODE = re.compile("[ACGT]{12}")
@@ -77,17 +78,18 @@ def _cells_and_features(table: object) -> tuple[pd.Index, pd.Index] | None:
     return None
 
 
-def _are_twins(one: object, other: object) -> bool:
+def _are_twins(file: _File, rival: _File) -> bool:
     "Whether these are the same cells and genes, or the very same table. Libraries share only a few barcodes."
-    first, second = _cells_and_features(one), _cells_and_features(other)
+    first, second = file.sides, rival.sides
     if first and second and first[1].equals(second[1]):
         return bool(first[0].isin(second[0]).sum() > min(len(first[0]), len(second[0])) / 2)
+    one, other = file.table, rival.table
     if isinstance(one, Sheet) and isinstance(other, Sheet):
         has_same_names = one.header == other.header and one.ids == other.ids
         return has_same_names and np.array_equal(one.values, other.values, equal_nan=True)
     return False
 
-
+# %% ../../../nbs/api/io/studies/gathering.ipynb #8f076cd7
 def _distinct_files(inputs: list[Input], options: Mapping[str, Any], remarks: Remarks) -> list[_File]:
     paths = [(item, path) for item in inputs for path in files_in(item.path, remarks)]
     files: list[_File] = []
@@ -97,13 +99,14 @@ def _distinct_files(inputs: list[Input], options: Mapping[str, Any], remarks: Re
         name = item.view or file_stem(item.path)
         opened = open_file(path, view_options(name, options))
         table = next(iter(opened.tables.values()))
+        new = _File(item, name, opened, table, _cells_and_features(table))
         rivals = files if item.is_found and not opened.family else []
-        if twin := next((file.name for file in rivals if _are_twins(file.table, table)), None):
+        if twin := next((file.name for file in rivals if _are_twins(file, new)), None):
             remarks.leave_out("file", [path.name], f"another form of {twin}")
             what = f"{shown(path)} has the samples and features of {twin!r}"
             remarks.cautions.append(f"{what}, and was left out. To use it, name it.")
         else:
-            files.append(_File(item, name, opened, table))
+            files.append(new)
     return files
 
 # %% ../../../nbs/api/io/studies/gathering.ipynb #7105c021
